@@ -1,0 +1,33 @@
+package epc
+
+// bitReader reads an id from its most significant bit. Past the end it gives zeros and turns invalid.
+type bitReader struct {
+	id      []byte
+	at      int // in bits
+	invalid bool
+}
+
+func (r *bitReader) require(ok bool) { r.invalid = r.invalid || !ok }
+
+// take reads a number of up to 64 bits.
+func (r *bitReader) take(bits int) (n uint64) {
+	at, end := r.at, r.at+bits
+	r.at = end
+	if end > 8*len(r.id) {
+		r.invalid = true
+		return 0
+	}
+	for at < end {
+		step := min(8-at&7, end-at)
+		n = n<<step | uint64(r.id[at>>3]<<(at&7)>>(8-step))
+		at += step
+	}
+	return n
+}
+
+// zeros reads bits that must all be zero.
+func (r *bitReader) zeros(bits int) {
+	for ; bits > 0; bits -= 64 {
+		r.require(r.take(min(bits, 64)) == 0)
+	}
+}
