@@ -1,0 +1,47 @@
+package epc
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+func TestEncodeThenDecode(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		digits := func(n int) string { return rapid.StringMatching(fmt.Sprintf("[0-9]{%d}", n)).Draw(t, "digits") }
+		filter, n := rapid.IntRange(0, 7).Draw(t, "filter"), rapid.IntRange(6, 12).Draw(t, "prefix length")
+		serial := rapid.Int64Range(0, 1<<38-1).Draw(t, "serial")
+		for _, uri := range []string{
+			fmt.Sprintf("urn:epc:tag:sgtin-96:%d.%s.%s.%d", filter, digits(n), digits(13-n), serial),
+			fmt.Sprintf("urn:epc:tag:sscc-96:%d.%s.%s", filter, digits(n), digits(17-n)),
+		} {
+			id, err := Encode(uri)
+			if got, _ := Decode(id, nil); got.TagURI != uri {
+				t.Fatalf("%s became %X (%v), then %q", uri, id, err, got.TagURI)
+			}
+		}
+	})
+}
+
+func TestEncodeExplainsMistakes(t *testing.T) {
+	for uri, want := range map[string]string{
+		"sgtin-96:3.0614141.812345.1":                        "must be an sgtin-96 or sscc-96 tag URI",
+		"urn:epc:id:sgtin:0614141.812345.1":                  "must be an sgtin-96 or sscc-96 tag URI",
+		"urn:epc:tag:sgtin-198:3.0614141.812345.1":           "must be an sgtin-96 or sscc-96 tag URI",
+		"urn:epc:tag:sgtin-96:0614141.812345.1":              "sgtin-96:<filter>.<company prefix>.<item reference>.<serial>",
+		"urn:epc:tag:sgtin-96:8.0614141.812345.1":            `filter "8" must be 0 to 7`,
+		"urn:epc:tag:sgtin-96:3.06141.81234567.1":            `company prefix "06141" must be 6 to 12 digits`,
+		"urn:epc:tag:sgtin-96:3.0614141.12345.1":             `item reference "12345" must be 6 digits`,
+		"urn:epc:tag:sgtin-96:3.0614141.+12345.1":            `item reference "+12345" must be 6 digits`,
+		"urn:epc:tag:sgtin-96:3.0614141.812345.01":           "no leading zero",
+		"urn:epc:tag:sgtin-96:3.0614141.812345.":             `serial ""`,
+		"urn:epc:tag:sgtin-96:3.0614141.812345.274877906944": "below 2^38",
+		"urn:epc:tag:sscc-96:3.0614141.123456789":            "must be 10 digits",
+	} {
+		if id, err := Encode(uri); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %X, %v; want an error with %q", uri, id, err, want)
+		}
+	}
+}
