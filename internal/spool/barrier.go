@@ -1,0 +1,127 @@
+package spool
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+)
+
+const (
+	maxWaiters = 1024
+	// Sync cannot tell whose event was dropped, so for this long it fails for every caller.
+	doubtPeriod = 5 * time.Second
+)
+
+var (
+	errUnsafe    = errors.New("the spool dropped events before they were safe")
+	errAbandoned = errors.New("the spool cannot write, and too many are waiting for it")
+	errClosed    = errors.New("the spool is closed")
+)
+
+// barriers is the state behind Sync.
+type barriers struct {
+	waiters   []waiter // oldest first
+	spoiledAt time.Time
+	untold    bool // no Sync has yet been called since spoiledAt
+}
+
+// A waiter waits for the records below end.
+type waiter struct {
+	end  uint64
+	done chan error
+}
+
+// Sync yields nil once everything appended so far is safe: fsynced, or acknowledged by the broker.
+// It yields an error if something was dropped before it was safe: while the caller waits, since
+// the previous call, or in the last few seconds. While the spool is degraded it stays pending.
+func (s *Spool) Sync() <-chan error {
+	done := make(chan error, 1)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.closed:
+		done <- errClosed
+	case s.untold || time.Since(s.spoiledAt) < doubtPeriod:
+		s.untold = false
+		done <- errUnsafe
+	case s.next <= max(s.synced, s.first):
+		done <- nil
+	default:
+		if len(s.waiters) == maxWaiters {
+			s.waiters[0].done <- errAbandoned
+			s.waiters = slices.Delete(s.waiters, 0, 1)
+		}
+		s.waiters = append(s.waiters, waiter{s.next, done})
+		if s.written == s.next { // otherwise the writer asks for it
+			s.plan(syncChore, 0)
+		}
+	}
+	return done
+}
+
+func (s *Spool) releaseWaiters() {
+	i := 0
+	for ; i < len(s.waiters) && s.waiters[i].end <= max(s.synced, s.first); i++ {
+		s.waiters[i].done <- nil
+	}
+	s.waiters = slices.Delete(s.waiters, 0, i)
+}
+
+// failWaiters fails those who wait for record n.
+func (s *Spool) failWaiters(n uint64, err error) {
+	for i := len(s.waiters) - 1; i >= 0 && s.waiters[i].end > n; i-- {
+		s.waiters[i].done <- err
+		s.waiters = s.waiters[:i]
+	}
+}
+
+// spoil notes that record n will never be safe.
+func (s *Spool) spoil(n uint64) {
+	s.failWaiters(n, errUnsafe)
+	s.spoiledAt, s.untold = time.Now(), true
+}
+
+// fsync makes what is written durable, and closes the segments that take no more.
+// Only one goroutine at a time calls it.
+func (s *Spool) fsync() error {
+	s.mu.Lock()
+	upTo, active, dirty := s.written, s.active, s.written > s.synced
+	var open []*segment
+	for _, seg := range s.segments {
+		if seg.file != nil {
+			open = append(open, seg)
+		}
+	}
+	s.mu.Unlock()
+
+	var err error
+	for _, seg := range open {
+		if dirty {
+			err = cmp.Or(err, seg.file.Sync())
+		}
+		if !seg.listed {
+			s.syncFolder()
+			seg.listed = true
+		}
+	}
+
+	s.mu.Lock()
+	if err != nil {
+		// A second fsync could succeed although the kernel has thrown the pages away.
+		s.spoil(s.synced)
+	}
+	s.synced = upTo
+	s.releaseWaiters()
+	var finished []file
+	for _, seg := range open {
+		if seg != active {
+			finished, seg.file = append(finished, seg.file), nil
+		}
+	}
+	s.mu.Unlock()
+	for _, f := range finished {
+		f.Close()
+	}
+	return err
+}

@@ -1,0 +1,222 @@
+package spool
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"time"
+)
+
+const (
+	saveDelay = 5 * time.Second // the most that is redelivered after a crash
+	mendDelay = 2 * time.Second
+	// An emptied segment this small is kept for more records, so that lone events cost no file each.
+	idleSegment = 64 << 10
+)
+
+// A chore is work for the upkeep goroutine. With none planned, it sleeps without a timer.
+type chore int
+
+const (
+	syncChore chore = iota
+	trimChore
+	gapChore
+	saveChore
+	mendChore
+	choreCount
+)
+
+// plan asks for a chore now, or after a delay unless it is planned already.
+func (s *Spool) plan(c chore, delay time.Duration) {
+	if s.due[c].IsZero() || delay == 0 {
+		s.due[c] = time.Now().Add(delay)
+		s.wakeUpkeep.raise()
+	}
+}
+
+func (s *Spool) runUpkeep() {
+	chores := [choreCount]func() error{s.fsync, s.trim, s.makeGaps, s.checkpoint, s.mend}
+	for {
+		for c, run := range chores {
+			if s.takeIfDue(chore(c)) {
+				s.degrade(run())
+			}
+		}
+		s.logLosses()
+		select {
+		case <-s.stop:
+			return
+		case <-s.wakeUpkeep:
+		case <-s.nextDue():
+		}
+	}
+}
+
+func (s *Spool) takeIfDue(c chore) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.due[c].IsZero() || time.Until(s.due[c]) > 0 {
+		return false
+	}
+	s.due[c] = time.Time{}
+	return true
+}
+
+func (s *Spool) nextDue() <-chan time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.opts.MaxAge > 0 && s.first < s.next {
+		// This only frees the disk: Next looks at each record's age itself.
+		s.plan(trimChore, max(s.opts.MaxAge/16, saveDelay))
+	} else if time.Until(s.due[trimChore]) > 0 {
+		s.due[trimChore] = time.Time{}
+	}
+	var soonest time.Time
+	for _, due := range s.due {
+		if !due.IsZero() && (soonest.IsZero() || due.Before(soonest)) {
+			soonest = due
+		}
+	}
+	if soonest.IsZero() {
+		return nil
+	}
+	return time.After(time.Until(soonest))
+}
+
+// oldestToKeep returns the record before which segments must go for the spool to stay one
+// segment under MaxSize, or 0 if none must.
+func (s *Spool) oldestToKeep() (n uint64) {
+	excess := s.diskBytes + s.queue.unwritten() + fileHeader + s.segmentSize - s.opts.MaxSize
+	for _, seg := range s.segments {
+		if excess <= 0 || seg == s.active {
+			break
+		}
+		excess, n = excess-seg.size, seg.end
+	}
+	return n
+}
+
+// trim enforces MaxSize and MaxAge.
+func (s *Spool) trim() error {
+	s.mu.Lock()
+	keep := s.oldestToKeep()
+	unsynced := keep > max(s.synced, s.first)
+	s.mu.Unlock()
+	if unsynced { // or Sync would fail for the sake of a healthy disk
+		if err := s.fsync(); err != nil {
+			return err
+		}
+	}
+
+	s.readMu.Lock()
+	s.mu.Lock()
+	s.abandon(min(keep, s.read), maxSize)
+	_, _, err := s.front(keep)
+	s.mu.Unlock()
+	s.readMu.Unlock()
+	if err != nil || keep == 0 {
+		return err
+	}
+	defer s.wakeWriter.raise()
+	return s.checkpoint()
+}
+
+// checkpoint saves the cursor, and then deletes the segments behind it.
+func (s *Spool) checkpoint() error {
+	cursor, err := s.save()
+
+	s.mu.Lock()
+	if err != nil && s.gapsOwed()+len(s.droppedInFlight()) > 0 {
+		cursor = 0 // a loss is recorded before its segment goes; acknowledged ones may go to make room
+	}
+	if a := s.active; a != nil && a.size > idleSegment && cursor == s.next && s.written == s.next {
+		s.active = nil
+	}
+	var spent []*segment
+	for _, seg := range s.segments {
+		if seg.end <= cursor && seg != s.active {
+			spent = append(spent, seg)
+		}
+	}
+	s.mu.Unlock()
+
+	for _, seg := range spent {
+		if err := s.deleteSegment(seg); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// deleteSegment deletes the oldest segment, which Windows allows only once it is closed.
+func (s *Spool) deleteSegment(seg *segment) error {
+	s.readMu.Lock()
+	if s.scan.name == seg.name {
+		s.scan.close()
+	}
+	s.readMu.Unlock()
+	if seg.file != nil {
+		seg.file.Close()
+		seg.file = nil
+	}
+	if err := s.sys.remove(s.path(seg.name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.segments = slices.Delete(s.segments, 0, 1)
+	s.diskBytes -= seg.size
+	return nil
+}
+
+// degrade stops the writer, if err is not nil, until mend succeeds.
+func (s *Spool) degrade(err error) {
+	if err == nil {
+		return
+	}
+	s.mu.Lock()
+	healthy := s.fault == ""
+	s.mu.Unlock()
+	if healthy {
+		s.setFault(err)
+	}
+}
+
+// mend tries everything that a healthy disk can do.
+func (s *Spool) mend() error {
+	err := s.attach()
+	if err == nil {
+		err = cmp.Or(s.trim(), s.checkpoint())
+	}
+	if err == nil {
+		err = cmp.Or(s.flushAll(), s.fsync())
+	}
+	s.setFault(err)
+	s.wakeWriter.raise()
+	s.ready.raise()
+	return nil
+}
+
+func (s *Spool) setFault(err error) {
+	var fault string
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		// Without the file's name, which differs from try to try.
+		fault = fmt.Sprintf("%s in %s: %v", failed.Op, s.opts.Dir, failed.Err)
+	} else if err != nil {
+		fault = fmt.Sprintf("%s: %v", s.opts.Dir, err)
+	}
+	s.mu.Lock()
+	changed := s.fault != fault
+	s.fault = fault
+	if err != nil {
+		s.plan(mendChore, mendDelay)
+	}
+	s.mu.Unlock()
+	if changed && err != nil {
+		s.opts.Log.Error("the spool keeps events in memory only (check the folder's free space and permissions)", "error", fault)
+	} else if changed {
+		s.opts.Log.Info("the spool writes to disk again", "dir", s.opts.Dir)
+	}
+}
