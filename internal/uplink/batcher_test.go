@@ -1,0 +1,63 @@
+package uplink
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func testBatcher(t *testing.T, size int, wait time.Duration) (*rig, *batcher) {
+	r := newRig(t, Options{Batch: size, BatchWait: wait})
+	r.batcher.room = func(string) int { return maxPacket }
+	return r, r.batcher
+}
+
+func TestBatchWaitCountsFromTheOldestEvent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, b := testBatcher(t, 10, time.Second)
+		want := time.Now().Add(time.Second)
+		r.add(1, 1)
+		time.Sleep(400 * time.Millisecond)
+		r.add(1, 1)
+		if early, due := b.next(time.Now(), false); early != nil || !due.Equal(want) {
+			t.Fatalf("got %v, due at %v, want nothing until %v", early, due, want)
+		}
+		if got, _ := b.next(want, false); got == nil || string(got.payload) != `[{"id":0,"pad":""},{"id":1,"pad":""}]` {
+			t.Errorf("got %+v", got)
+		}
+	})
+}
+
+func TestSpoolKeepsAllFromTheOldestUnsettledEvent(t *testing.T) {
+	r, b := testBatcher(t, 2, 0)
+	r.add(4, 2)
+	first, _ := b.next(time.Now(), false)  // events 0 and 2
+	second, _ := b.next(time.Now(), false) // 1 and 3
+	for _, step := range []struct {
+		batch *batch
+		left  int
+	}{{first, 3}, {second, 0}} {
+		b.settle(step.batch)
+		b.commit()
+		if n := int(r.spool.Stats().Events); n != step.left {
+			t.Errorf("%d events are left, want %d", n, step.left)
+		}
+	}
+}
+
+func TestQuietTopicDoesNotWaitForTheWholeBacklog(t *testing.T) {
+	const size = 10_000
+	r, b := testBatcher(t, 10, time.Hour)
+	r.addOne("ev/quiet", 0)
+	for range maxSpan/size + 100 {
+		r.addOne("ev/busy", size)
+	}
+	for read := 0; read <= maxSpan; {
+		next, _ := b.next(time.Now(), false)
+		if next.topic == "ev/quiet" {
+			return
+		}
+		read += next.events * size
+	}
+	t.Error("the quiet topic's event is still waiting")
+}

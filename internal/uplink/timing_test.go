@@ -1,0 +1,42 @@
+package uplink
+
+import (
+	"testing"
+	"time"
+)
+
+func TestPaceKeepsEverySecondWithinTheRate(t *testing.T) {
+	for _, limit := range []int{1, 7, 100, 5000} {
+		p, now := newPace(limit), time.Now()
+		var sent []time.Time
+		for len(sent) < 10*limit {
+			if wait := p.wait(now); wait > 0 {
+				now = now.Add(wait + time.Millisecond) // timers are late
+				continue
+			}
+			p.take(now)
+			sent = append(sent, now)
+		}
+		for i := limit; i < len(sent); i++ {
+			if span := sent[i].Sub(sent[i-limit]); span <= time.Second {
+				t.Fatalf("%d publishes within %v", limit+1, span)
+			}
+		}
+		if took := now.Sub(sent[0]); took > 11*time.Second {
+			t.Errorf("at %d a second, ten seconds' worth took %v", limit, took)
+		}
+	}
+}
+
+func TestBackoffGrowsWithJitter(t *testing.T) {
+	var b backoff
+	if first := b.next(); first > minBackoff {
+		t.Errorf("the first delay is %v", first)
+	}
+	for range 20 {
+		b.next()
+	}
+	if one, two := b.next(), b.next(); one == two || min(one, two) < maxBackoff/2 || max(one, two) > maxBackoff {
+		t.Errorf("late delays are %v and %v", one, two)
+	}
+}

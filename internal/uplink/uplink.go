@@ -1,0 +1,184 @@
+// Package uplink carries the spool's events, retained states and replies to an MQTT broker, and
+// commands back. An event leaves the spool only on the broker's acknowledgement. Every connection
+// starts clean, so the broker never keeps a command for later.
+package uplink
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/spool"
+)
+
+const (
+	// A connection must last this long to reset the backoff. Two clients with one id each stay
+	// connected for as long as the other backs off.
+	stableAfter = 2 * maxBackoff
+
+	drainTime = 1500 * time.Millisecond // for what is left to send at a stop
+	stopTime  = 2 * time.Second         // for that, the will and the goodbye
+)
+
+// A Message is one MQTT publish. The last three fields exist only in MQTT 5.
+type Message struct {
+	Topic         string
+	Payload       []byte
+	Retained      bool
+	ResponseTopic string
+	Correlation   []byte
+	Expiry        time.Duration // what is left of it; 0: none. One that arrives with 0 s gets 1 ns.
+}
+
+// Status is the uplink's condition.
+type Status struct {
+	Connected  bool
+	Reconnects int64
+	Version    string // of the latest connection: "5" or "3.1.1"
+	Problem    string // why it is down, holds events or gets no commands; else ""
+}
+
+// An Uplink keeps one connection to the broker. Its methods may be called from any goroutine.
+type Uplink struct {
+	options Options
+	log     *slog.Logger
+	outbox  *outbox
+	batcher *batcher
+	pace    pace
+
+	mu     sync.Mutex
+	status Status
+	// The problems: of the connection, of events and of subscriptions.
+	down, held, deaf string
+}
+
+// New returns an uplink that is the spool's only reader. It connects in Run.
+func New(o Options, s *spool.Spool) *Uplink {
+	o = o.withDefaults()
+	o.Log = o.Log.With("broker", Redact(o.URL))
+	return &Uplink{
+		options: o, log: o.Log, outbox: newOutbox(o.Log), batcher: newBatcher(s, o.Batch, o.BatchWait), pace: newPace(o.MaxRate),
+	}
+}
+
+// Retain publishes a state now and after each reconnect; the latest wins. A nil payload clears
+// the topic. It never blocks, and keeps the payload.
+func (u *Uplink) Retain(topic string, payload []byte) { u.outbox.retain(topic, payload) }
+
+// Send publishes a reply ahead of any backlog. It never blocks, and keeps the message's bytes.
+func (u *Uplink) Send(m Message) { u.outbox.send(m) }
+
+// Status returns the condition now.
+func (u *Uplink) Status() Status {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	status := u.status
+	if status.Connected {
+		status.Problem = cmp.Or(u.held, u.deaf)
+	} else {
+		status.Problem = cmp.Or(u.down, "not connected")
+	}
+	return status
+}
+
+// Run connects and reconnects until ctx ends. Then, for at most two seconds, it sends what it
+// can, publishes the will and disconnects.
+func (u *Uplink) Run(ctx context.Context) {
+	grace, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopTime, cancel) })()
+
+	var retry backoff
+	for hangUps := 0; ; {
+		l, err := connect(grace, u.options)
+		if err == nil {
+			began := time.Now()
+			err = u.serve(ctx, grace, l, hangUps)
+			if time.Since(began) >= stableAfter {
+				retry.reset()
+				hangUps = 0
+			}
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		if !errors.Is(err, errHungUp) && !errors.Is(err, takenOver) {
+			hangUps = 0
+		} else if hangUps++; hangUps >= flapping && errors.Is(err, errHungUp) {
+			err = explainFlapping(u.options.ClientID, l.version)
+		}
+		u.report(&u.down, err, "")
+		select {
+		case <-time.After(retry.next()):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// flapping is how many short connections in a row count as one lasting failure.
+const flapping = 3
+
+// serve uses a link until it ends, and returns why it did.
+func (u *Uplink) serve(ctx, grace context.Context, l *link, hangUps int) error {
+	defer l.failWith(grace)()
+	refusal := l.subscribeAll(u.options.Subscribe)
+	if l.wire.err() != nil {
+		return explainLoss(l.wire.err())
+	}
+	u.report(&u.deaf, refusal, "subscribed")
+
+	u.setConnected(l.version)
+	defer u.setConnected("")
+	announce := func() {
+		u.log.Info("connected to the broker", "version", l.version, "client_id", u.options.ClientID)
+		u.report(&u.down, nil, "")
+	}
+	if hangUps < flapping {
+		announce()
+	} else { // not news until it lasts
+		defer time.AfterFunc(stableAfter, announce).Stop()
+	}
+	if l.maxQoS < u.options.QoS {
+		u.log.Warn("the broker takes only QoS 0, so events can be lost when the link drops")
+	}
+
+	u.outbox.restateAll()
+	u.batcher.room = func(topic string) int { return l.room(Message{Topic: topic}) }
+	p := pump{Uplink: u, link: l, accepted: map[string]bool{}, refusedStates: map[string]bool{}}
+	p.run(ctx)
+	return explainLoss(l.wire.err())
+}
+
+// setConnected takes the version of a new connection, or "" when it ends.
+func (u *Uplink) setConnected(version string) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.status.Connected = version != ""; u.status.Connected {
+		if u.status.Version != "" {
+			u.status.Reconnects++
+		}
+		u.status.Version = version
+	}
+}
+
+// report sets one of the problems, and logs it when it starts, changes or ends.
+func (u *Uplink) report(problem *string, err error, ended string) {
+	text := ""
+	if err != nil {
+		text = err.Error()
+	}
+	u.mu.Lock()
+	changed := *problem != text
+	*problem = text
+	u.mu.Unlock()
+	switch {
+	case changed && err != nil:
+		u.log.Warn(text)
+	case changed && ended != "":
+		u.log.Info(ended)
+	}
+}
