@@ -1,0 +1,136 @@
+package rfe
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
+)
+
+const (
+	cyclicRead      code = 0x9002
+	operationResult code = 0x9008
+)
+
+// interrupts are the frames that a reader sends unasked. A handler gets at least size bytes.
+var interrupts = map[code]struct {
+	name   string
+	size   int
+	handle func(*driver, []byte)
+}{
+	0x9001:          {"heartbeat", 0, (*driver).onHeartbeat},
+	cyclicRead:      {"tag", 1, (*driver).onRead},
+	0x9003:          {"state changed", 1, (*driver).onState},
+	0x9004:          {"status register changed", 4, (*driver).onStatusRegister},
+	0x9005:          {"boot", 1, (*driver).onBoot},
+	0x9006:          {"notification", 1, (*driver).onNotification},
+	operationResult: {"pending result", 2, func(d *driver, _ []byte) { d.FrameError(readers.Unexpected) }},
+	0x9009:          {"pins changed", 4, (*driver).onPins},
+}
+
+func (d *driver) onFrame(frame []byte) {
+	c, payload := decode(frame)
+	if d.asked.take(c, payload) {
+		return
+	}
+	switch interrupt, known := interrupts[c]; {
+	case !known:
+		d.FrameError(readers.Unexpected)
+	case len(payload) < interrupt.size:
+		d.FrameError(readers.Malformed)
+	default:
+		interrupt.handle(d, payload)
+	}
+}
+
+func (d *driver) onRead(record []byte) {
+	if d.parseRead(&d.read, record) {
+		d.Emit(d.read)
+	}
+}
+
+// parseRead returns false for the mark at the end of a round, and counts any other record with no id.
+func (d *driver) parseRead(e *event.Event, record []byte) bool {
+	if !parseTagInfo(e, record) {
+		if len(record) == 0 || record[0] != fieldRoundEnd {
+			d.FrameError(readers.Malformed)
+		}
+		return false
+	}
+	if splitPC(&e.Tag, d.PCPrefix); len(e.Tag.ID) == 12 {
+		d.bareIDs = e.Tag.PC == nil
+	}
+	return true
+}
+
+func (d *driver) onHeartbeat(payload []byte) {
+	d.heartbeatAt = time.Now()
+	if strings.HasPrefix(d.heartbeat.Mode, "duplex") {
+		_ = d.Send(encode(0x9001, payload)) // a failed link ends the conversation by itself
+	}
+	if len(payload) > 1 {
+		d.noteState(payload[1:])
+	}
+}
+
+// noteState has the inventory started again if the reader has stopped by itself.
+func (d *driver) noteState(payload []byte) {
+	if s, err := wire.Unmarshal[state](payload); err == nil && s.State == "idle" && d.Settings.Inventory {
+		d.idle = true
+		d.Wake()
+	}
+}
+
+func (d *driver) onState(payload []byte) {
+	if s, _ := wire.Unmarshal[state](payload); s.State != d.state {
+		d.state = s.State
+		d.Emit(event.Event{Type: event.ReaderState, Details: event.Details{State: s.State}})
+	}
+}
+
+func (d *driver) onStatusRegister(register []byte) {
+	fault := event.Fault{Code: register, Message: "the status register shows an error"}
+	if slices.Max(register) == 0 {
+		fault.Message, fault.Cleared = "the status register is clear", true
+	}
+	d.Emit(event.Event{Type: event.ReaderFault, Details: event.Details{Fault: &fault}})
+}
+
+func (d *driver) onBoot(payload []byte) {
+	if finished := payload[0] != 0; finished {
+		d.restarted = true
+		d.Emit(event.Event{Type: event.ReaderRestarted})
+		d.Wake()
+	}
+}
+
+func (d *driver) onNotification(payload []byte) {
+	note := event.Notification{ID: int(payload[0]), Data: payload[1:]}
+	d.Emit(event.Event{Type: event.ReaderNotification, Details: event.Details{Notification: &note}})
+}
+
+func (d *driver) onPins(payload []byte) {
+	levels, _ := wire.Unmarshal[pinLevels](payload)
+	d.Emit(event.Event{Type: event.ReaderInputs, Details: event.Details{Inputs: new(d.inputsAt(levels))}})
+}
+
+func explain(toDevice bool, frame []byte) string {
+	c, payload := decode(frame)
+	var read event.Event
+	if c == cyclicRead && parseTagInfo(&read, payload) {
+		return fmt.Sprintf("%s tag %s, antenna %d, signal %s", c, read.Tag.ID, read.Antenna, read.Signal.Raw)
+	}
+	name := interrupts[c].name
+	if name == "" {
+		name = portable.Names(slices.Concat(readerCommands, radioCommands, pinCommands, tagCommands), c.String())
+	}
+	if !toDevice && len(payload) == 1 && failures[payload[0]].message != "" && c>>8 != 0x01 {
+		return fmt.Sprintf("%s %s %X: %s", c, name, payload, failures[payload[0]].message)
+	}
+	return strings.TrimSpace(fmt.Sprintf("%s %s %X", c, name, payload))
+}

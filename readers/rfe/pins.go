@@ -1,0 +1,102 @@
+package rfe
+
+import (
+	"slices"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+)
+
+const (
+	raisePins code = 0x0505
+	lowerPins code = 0x0506
+)
+
+// pinCommands are group 05.
+var pinCommands = []readers.Command{
+	bare[pinAbilities](0x0501, "get_gpio_capabilities", "List the pins, and which can be outputs and inputs."),
+	bare[pinDirections](0x0502, "get_gpio_direction", "List the pins that are outputs."),
+	set[pinDirections](0x0503, "set_gpio_direction", readers.Write, "Make these pins outputs, and all others inputs.").That(readers.Reopens),
+	bare[pinLevels](0x0504, "get_gpio", "List the pins that are high."),
+	set[pins](raisePins, "set_gpio", readers.Control, "Drive outputs high."),
+	set[pins](lowerPins, "clear_gpio", readers.Control, "Drive outputs low."),
+	portable.GetInputs("05-04", func(d *driver) (event.Inputs, error) {
+		levels, err := fetch[pinLevels](d, 0x0504)
+		return d.inputsAt(levels), err
+	}),
+	portable.SetOutput("05-05 05-06", (*driver).setOutput),
+}
+
+type (
+	pins struct {
+		Pins []int `json:"pins" range:"0..31" wire:"mask,4"`
+	}
+	pinDirections struct {
+		Outputs []int `json:"outputs" range:"0..31" wire:"mask,4"`
+	}
+	pinAbilities struct {
+		pins
+		pinDirections
+		Inputs []int `json:"inputs" wire:"mask,4"`
+	}
+	pinLevels struct {
+		High []int `json:"high" wire:"mask,4"`
+	}
+)
+
+func (d *driver) learnInputs() error {
+	d.inputs = nil
+	abilities, err := fetch[pinAbilities](d, 0x0501)
+	if err != nil {
+		return err
+	}
+	directions, err := fetch[pinDirections](d, 0x0502)
+	d.inputs = slices.DeleteFunc(abilities.Inputs, func(pin int) bool { return slices.Contains(directions.Outputs, pin) })
+	return err
+}
+
+// inputsAt picks the inputs out of all pins' levels. If the reader did not say which pins those are,
+// it gives every high pin.
+func (d *driver) inputsAt(levels pinLevels) event.Inputs {
+	inputs := event.Inputs{High: []int{}, Low: []int{}}
+	if d.inputs == nil {
+		inputs.High = levels.High
+	}
+	for _, pin := range d.inputs {
+		if slices.Contains(levels.High, pin) {
+			inputs.High = append(inputs.High, pin)
+		} else {
+			inputs.Low = append(inputs.Low, pin)
+		}
+	}
+	return inputs
+}
+
+// setOutput times a pulse itself, since the reader cannot.
+func (d *driver) setOutput(o portable.Output) error {
+	delete(d.pulses, o.Output)
+	if !o.On {
+		return d.order(lowerPins, pins{[]int{o.Output}})
+	}
+	if o.Duration > 0 { // also if the answer is lost, since the pin may be high all the same
+		d.pulses[o.Output] = time.Now().Add(o.Duration)
+	}
+	return d.order(raisePins, pins{[]int{o.Output}})
+}
+
+// endPulses lowers the pins whose time is up, and shortens wait to the next one's.
+func (d *driver) endPulses(wait time.Duration) (time.Duration, error) {
+	for pin, end := range d.pulses {
+		if left := time.Until(end); left > 0 {
+			wait = min(wait, left)
+			continue
+		}
+		if err := d.order(lowerPins, pins{[]int{pin}}); err != nil && readers.AsError(err).DeviceCode == nil {
+			return 0, err // a refusal would only come again, but anything else is worth another try
+		}
+		delete(d.pulses, pin)
+	}
+	return wait, nil
+}

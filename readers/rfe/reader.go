@@ -1,0 +1,149 @@
+package rfe
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+)
+
+// readerCommands are groups 01, 03 and 10: the reader's identity, control and notifications.
+var readerCommands = []readers.Command{
+	portable.GetInfo("01-01 01-02 01-03 01-04", (*driver).identify),
+	bare[serialNumber](0x0101, "get_serial_number", "Read the serial number."),
+	bare[readerType](0x0102, "get_reader_type", "Read the reader type."),
+	bare[revision](0x0103, "get_hardware_revision", "Read the hardware revision."),
+	bare[software](0x0104, "get_software_revision", "Read the application and kernel revisions."),
+	bare[revision](0x0105, "get_bootloader_revision", "Read the bootloader revision."),
+	bare[system](0x0106, "get_system", "Tell whether the bootloader or the firmware runs."),
+	bare[state](0x0107, "get_state", "Tell what the reader is doing."),
+	bare[statusRegister](0x0108, "get_status_register", "Read the error bits."),
+	bare[antennaCount](0x0110, "get_antenna_count", "Count the antennas."),
+
+	portable.Reboot("03-01", func(d *driver) error { return d.Send(encode(0x0301, nil)) }),
+	portable.Order("set_heartbeat", readers.Control, "03-02", "Change the heartbeat until the next connection.", (*driver).setHeartbeat),
+	portable.FactoryReset("03-20", func(d *driver) error { return d.order(0x0320) }),
+	set[readers.Nothing](0x0321, "save_settings", readers.Write, "Keep the present settings across power cycles.").That(readers.Pauses),
+	portable.Order("set_param", readers.Destructive, "03-30", "Set a parameter from the reader's data sheet.", (*driver).setParam).That(readers.Pauses),
+	command[paramAddress, paramValue](0x0331, "get_param", readers.Read, "Read a parameter from the reader's data sheet."),
+	set[deviceName](0x0332, "set_name", readers.Write, "Name the reader."),
+	get[deviceName](0x0333, "get_name", "Read the reader's name."),
+	set[location](0x0334, "set_location", readers.Write, "Note where the reader is."),
+	get[location](0x0335, "get_location", "Read where the reader is."),
+
+	set[notificationID](0x1001, "activate_notification", readers.Control, "Have a notification sent as reader.notification."),
+	set[notificationID](0x1002, "deactivate_notification", readers.Control, "Stop a notification."),
+	bare[notifications](0x1003, "get_notifications", "List the active notifications."),
+
+	portable.RawCommand((*driver).raw),
+}
+
+type (
+	serialNumber struct {
+		Serial dashed `json:"serial" wire:"4"`
+	}
+	readerType struct {
+		Type dashed `json:"type" wire:"4"`
+	}
+	revision struct {
+		_        uint16
+		Revision dotted `json:"revision" wire:"2"`
+	}
+	software struct {
+		Application dotted `json:"application" wire:"2"`
+		Kernel      dotted `json:"kernel" wire:"2"`
+	}
+	system struct {
+		System string `json:"system" enum:"bootloader=0x22,firmware=0xBB"`
+	}
+	state struct {
+		State string `json:"state" enum:"idle,rebooting,scanning=0x10,writing,reading"`
+	}
+	statusRegister struct {
+		Bits []int `json:"bits" wire:"mask,8" doc:"The bits that are set; none means no error."`
+	}
+	antennaCount struct {
+		Count uint8 `json:"count"`
+	}
+	heartbeat struct {
+		Mode       string `json:"mode" enum:"off,on,duplex,state,duplex_state"`
+		IntervalMS uint16 `json:"interval_ms" default:"2000" range:"100..65535"`
+	}
+	paramAddress struct {
+		Address uint16 `json:"address"`
+	}
+	paramValue struct {
+		Data event.Hex `json:"data" len:"1..252" wire:"count"`
+	}
+	param struct {
+		paramAddress
+		paramValue
+	}
+	deviceName struct {
+		Name string `json:"name" len:"1..254"`
+	}
+	location struct {
+		Location string `json:"location" len:"1..254"`
+	}
+	notificationID struct {
+		ID uint8 `json:"id" range:"0..63"`
+	}
+	notifications struct {
+		Active []int `json:"active" wire:"mask,8"`
+	}
+)
+
+// dashed is four bytes as the vendor prints them: 03-00-00-15.
+type dashed string
+
+func (s *dashed) UnmarshalBinary(b []byte) error {
+	*s = dashed(fmt.Sprintf("%02X-%02X-%02X-%02X", b[0], b[1], b[2], b[3]))
+	return nil
+}
+
+// dotted is a revision in binary-coded decimal: 01.15.
+type dotted string
+
+func (s *dotted) UnmarshalBinary(b []byte) error {
+	*s = dotted(fmt.Sprintf("%02X.%02X", b[0], b[1]))
+	return nil
+}
+
+func (d *driver) identify() (event.Device, error) {
+	serial, err := fetch[serialNumber](d, 0x0101)
+	if err != nil {
+		return event.Device{}, err
+	}
+	model, err := fetch[readerType](d, 0x0102)
+	if err != nil {
+		return event.Device{}, err
+	}
+	hardware, err := fetch[revision](d, 0x0103)
+	if err != nil {
+		return event.Device{}, err
+	}
+	firmware, err := fetch[software](d, 0x0104)
+	return event.Device{
+		Model: "RFE " + string(model.Type), Serial: string(serial.Serial),
+		Hardware: string(hardware.Revision), Firmware: string(firmware.Application),
+	}, err
+}
+
+func (d *driver) setHeartbeat(h heartbeat) error {
+	err := d.order(0x0302, h)
+	if err == nil || errors.Is(err, readers.ErrTimeout) { // unconfirmed, it is still worth watching for
+		d.heartbeat, d.heartbeatAt = h, time.Now()
+	}
+	return err
+}
+
+func (d *driver) setParam(p param) error {
+	err := d.order(0x0330, p)
+	if err == nil && p.Address == paramReportOnce {
+		d.reportsOnce = number(p.Data) == 1
+	}
+	return err
+}
