@@ -4,11 +4,13 @@ package brokertest
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -33,10 +35,7 @@ type Server struct {
 func Mosquitto(t testing.TB, config ...string) *Server {
 	t.Helper()
 	program, dir := testenv.Program(t, "mosquitto"), t.TempDir()
-	s := &Server{Addr: testenv.FreeAddress(t), t: t}
-	for s.OpenAddr == "" || s.OpenAddr == s.Addr {
-		s.OpenAddr = testenv.FreeAddress(t)
-	}
+	s := &Server{Addr: freeAddress(t), OpenAddr: freeAddress(t), t: t}
 	lines := strings.Join(config, "\n")
 	if !strings.Contains(lines, "allow_anonymous") {
 		lines += "\nallow_anonymous true"
@@ -59,7 +58,7 @@ socket_domain ipv4
 // NATS starts a nats-server, which speaks only MQTT 3.1.1.
 func NATS(t testing.TB) *Server {
 	t.Helper()
-	program, addr := testenv.Program(t, "nats-server"), testenv.FreeAddress(t)
+	program, addr := testenv.Program(t, "nats-server"), freeAddress(t)
 	s := &Server{Addr: addr, OpenAddr: addr, t: t}
 	s.launch(program, fmt.Sprintf(`server_name: test
 listen: "127.0.0.1:-1"
@@ -67,6 +66,27 @@ jetstream { store_dir: %q }
 mqtt { listen: %q }
 `, t.TempDir(), addr))
 	return s
+}
+
+var (
+	firstPort  = rand.Uint32N(portCount)
+	portsTaken atomic.Uint32
+)
+
+const lowestPort, portCount = 12000, 20000
+
+// freeAddress stays below the ports that the system hands out, one of which could go to a
+// client before the broker binds it, or while the broker is stopped.
+func freeAddress(t testing.TB) string {
+	t.Helper()
+	for range 100 {
+		addr := fmt.Sprint("127.0.0.1:", lowestPort+(firstPort+portsTaken.Add(1))%portCount)
+		if l, err := net.Listen("tcp", addr); err == nil {
+			l.Close()
+			return addr
+		}
+	}
+	return testenv.FreeAddress(t)
 }
 
 func port(addr string) string { return addr[strings.LastIndex(addr, ":")+1:] }

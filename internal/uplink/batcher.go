@@ -1,7 +1,6 @@
 package uplink
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -143,7 +142,7 @@ func (b *batcher) setAside(single *batch, why code) {
 	if b.size > 1 {
 		payload = payload[1 : len(payload)-1]
 	}
-	b.spool.SetAside(spool.Record{Seq: single.last, Topic: single.topic, Payload: payload, At: single.oldest}, fmt.Sprint(why))
+	b.spool.SetAside(spool.Record{Seq: single.last, Topic: single.topic, Payload: payload, At: single.oldest}, why.Error())
 	b.settle(single)
 }
 

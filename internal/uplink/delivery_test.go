@@ -145,20 +145,23 @@ func TestBatchesKeepWithinThePayloadLimit(t *testing.T) {
 				if sizes := r.start().awaitAll(s, huge); batch > 1 && slices.Max(sizes) < 10 {
 					t.Errorf("batches of at most %d", slices.Max(sizes))
 				}
-				if r.Status().Reconnects > 0 || strings.Count(r.logText(), "message too large") != 1 {
-					t.Error("want one event set aside, on one connection")
+				if n := r.spool.Stats().Dropped["rejected"]; n != 1 {
+					t.Errorf("%d events were set aside", n)
 				}
+				r.awaitLog("never take: message too large")
 			})
 		}
 	}
 }
 
+// Some builds of Mosquitto hang up after each refusal.
 func TestRefusedEventsAreHeldInOrder(t *testing.T) {
 	t.Parallel()
 	const allowed = "topic readwrite status\ntopic readwrite reply\ntopic readwrite cmd/#\ntopic write ev/0\n"
 	acl := brokertest.File(t, allowed)
 	server, s := mosquitto(t, "acl_file "+acl)
 	r := newRig(t, options(server.URL()))
+	r.Retain("forbidden/status", []byte("no"))
 	r.add(300, 2)
 	r.start().awaitProblem("holding events, because the broker refuses ev/1: not authorized")
 
@@ -167,16 +170,18 @@ func TestRefusedEventsAreHeldInOrder(t *testing.T) {
 	r.Retain("status", []byte("holding"))
 	awaitMessage(s, "reply", "yes")
 	awaitMessage(s, "status", "holding")
-	r.awaitLog("topic=forbidden")
+	r.awaitLog("topic=forbidden ")
+	r.awaitLog("topic=forbidden/status")
 	if n := r.spool.Stats().Events; n != 299 {
 		t.Errorf("the spool holds %d events, want 299", n)
 	}
 
-	must(t, os.WriteFile(acl, []byte(allowed+"topic write ev/1\n"), 0o600))
+	must(t, os.WriteFile(acl, []byte(allowed+"topic write ev/1\ntopic write forbidden/status\n"), 0o600))
 	server.Reload()
 	r.awaitAll(s)
-	if got := r.Status(); got.Problem != "" || got.Reconnects > 0 || strings.Count(r.logText(), "holding events") != 1 {
-		t.Error("want the problem logged once and gone, on one connection")
+	awaitMessage(s, "forbidden/status", "no")
+	if r.Status().Problem != "" || strings.Count(r.logText(), "holding events") != 1 {
+		t.Error("want the problem logged once, and gone")
 	}
 }
 

@@ -136,11 +136,11 @@ func explainLoss(err error) error {
 // explainFlapping names the usual causes when a broker accepts and then hangs up, again and again.
 // Only some brokers say that it was a clash of client ids.
 func explainFlapping(clientID, version string) error {
-	hint := fmt.Sprintf("does another client use the client id %q?", clientID)
+	hint := "forbid one of our topics"
 	if version == version311 {
-		hint += " Or does it forbid a topic, or need max_payload or retain = false?"
+		hint += ", or need max_payload or retain = false"
 	}
-	return fmt.Errorf("the broker keeps closing the connection soon after accepting it: %s", hint)
+	return fmt.Errorf("the broker keeps closing the connection soon after accepting it (does another client use the client id %s? does the broker %s?)", clientID, hint)
 }
 
 // hungUp reports whether the other side ended the connection.

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -151,10 +152,10 @@ func TestRequestAndResponse(t *testing.T) {
 		t.Errorf("reply %+v", m)
 	}
 
+	must(t, c.Err())
 	if err := c.Publish(t.Context(), Message{Topic: "$SYS/x"}); err == nil || !strings.Contains(err.Error(), "not authorized") {
 		t.Errorf("a refused publish: %v", err)
 	}
-	must(t, c.Err())
 	server.Stop()
 	<-c.Done()
 	if c.Err() == nil || c.Publish(t.Context(), Message{Topic: "x"}) == nil {
@@ -236,11 +237,38 @@ func TestRefusedSubscriptionAndOneBadEventInABatch(t *testing.T) {
 	r.add(50, 1)
 	r.start().awaitProblem("refused the subscription to cmd/#: not authorized")
 	testenv.Eventually(t, "an empty spool", func() bool { return r.spool.Stats().Events == 0 })
-	if n := r.published.Load(); n != 49 {
-		t.Errorf("%d events were published, want 49", n)
+	if n := r.published.Load(); n != 50 || r.spool.Stats().Dropped["rejected"] != 1 {
+		t.Errorf("%d events were published, want 49 and a gap; the spool: %+v", n, r.spool.Stats())
 	}
 	if _, err := Dial(t.Context(), o); err == nil || !strings.Contains(err.Error(), "refused the subscription") {
 		t.Errorf("Dial: %v", err)
+	}
+}
+
+func TestQuotaHoldsEventsOnOneConnection(t *testing.T) {
+	t.Parallel()
+	var quota, taken, replies atomic.Int64
+	quota.Store(30)
+	r := newRig(t, options(scripted(t, func(conn net.Conn, p *packets.Publish) {
+		switch {
+		case p.Topic != "ev/0":
+			replies.Add(1)
+		case taken.Load() >= quota.Load():
+			answer(conn, p, 0x97)
+			return
+		case !strings.Contains(string(p.Payload), fmt.Sprintf(`"id":%d,`, taken.Add(1)-1)):
+			t.Errorf("%s is out of order", p.Payload)
+		}
+		answer(conn, p, 0)
+	})))
+	r.add(500, 1)
+	r.start().awaitProblem("quota exceeded")
+	r.Send(Message{Topic: "reply"})
+	testenv.Eventually(t, "the reply", func() bool { return replies.Load() == 1 })
+	quota.Store(500)
+	testenv.Eventually(t, "every event", func() bool { return r.published.Load() == 500 })
+	if n := r.Status().Reconnects; n > 0 {
+		t.Errorf("%d reconnects", n)
 	}
 }
 

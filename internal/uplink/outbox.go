@@ -38,15 +38,8 @@ func newOutbox(log *slog.Logger) *outbox {
 
 func (o *outbox) retain(topic string, payload []byte) {
 	o.mu.Lock()
-	o.states[topic] = payload
-	o.mu.Unlock()
-	o.restate(topic)
-}
-
-// restate has the topic's state published again.
-func (o *outbox) restate(topic string) {
-	o.mu.Lock()
 	defer o.mu.Unlock()
+	o.states[topic] = payload
 	if !slices.Contains(o.stale, topic) {
 		o.stale = append(o.stale, topic)
 	}
@@ -57,6 +50,12 @@ func (o *outbox) restateAll() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.stale = slices.Sorted(maps.Keys(o.states))
+}
+
+func (o *outbox) state(topic string) Message {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return Message{Topic: topic, Payload: o.states[topic], Retained: true}
 }
 
 func (o *outbox) nextState() (Message, bool) {
@@ -111,21 +110,25 @@ func (o *outbox) nextReply() (reply, bool) {
 	return reply{}, false
 }
 
-// resend takes back the replies that were in flight when a connection ended. A stranger chooses
-// the topic, and may have found one that makes the broker hang up: such a topic is given up.
+// resend takes back the replies that were in flight when a connection ended.
 func (o *outbox) resend(replies []reply) {
+	for i := range replies {
+		if replies[i].tries++; replies[i].tries >= replyTries {
+			o.shun(replies[i].Topic)
+		}
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.replies = append(replies, o.replies...)
+}
+
+// shun drops replies to a topic for a while. A stranger chooses the topic, and may have found one
+// that makes the broker hang up.
+func (o *outbox) shun(topic string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	now := time.Now()
 	maps.DeleteFunc(o.shunned, func(_ string, until time.Time) bool { return now.After(until) })
-	var again []reply
-	for _, r := range replies {
-		if r.tries++; r.tries < replyTries {
-			again = append(again, r)
-			continue
-		}
-		o.shunned[r.Topic] = now.Add(shunFor)
-		o.log.Warn("the connection ends whenever a reply is sent to this topic; dropping replies to it for a while", "topic", r.Topic, "for", shunFor)
-	}
-	o.replies = append(again, o.replies...)
+	o.shunned[topic] = now.Add(shunFor)
+	o.log.Warn("the connection ends when a reply is sent to this topic; dropping replies to it", "topic", clip(topic), "for", shunFor)
 }

@@ -2,16 +2,11 @@ package uplink
 
 import (
 	"context"
-	"fmt"
-	"slices"
 	"time"
 )
 
-const (
-	maxInFlight = 256 << 10        // bytes; a reply waits behind no more than this and one message
-	carefulFor  = 30 * time.Second // after a refusal, events go one at a time for this long
-	restateIn   = 10 * time.Second // until a refused state is tried again
-)
+// maxInFlight bounds the bytes that a reply waits behind, give or take one message.
+const maxInFlight = 256 << 10
 
 type kind int
 
@@ -27,7 +22,7 @@ type flight struct {
 	Message
 	kind  kind
 	batch *batch // of events
-	tries int    // of a reply
+	tries int    // before this one, of a reply or a refused state
 	alone bool   // nothing follows it until it is answered
 
 	id       uint16
@@ -45,16 +40,10 @@ type pump struct {
 	answerBy  time.Time // for the oldest flight
 	replyLast bool      // replies take turns with events, so that a flood starves neither
 
-	// Events already in flight can overtake one that is refused. So an event goes alone if its
-	// topic is new to this connection, or if there has just been a refusal.
-	accepted     map[string]bool
-	carefulUntil time.Time
-	rewinding    bool // after a refusal, until the events in flight are answered
-	heldUntil    time.Time
-	holds        backoff
-
-	refusedStates map[string]bool
-	restateAt     time.Time
+	accepted      map[string]bool // the topics on which this link has had events taken
+	rewinding     bool            // after a refusal, until the events in flight are answered
+	lastRefused   flight
+	lastRefusedAt time.Time
 
 	drainUntil time.Time // set once stopping
 	willSent   bool
@@ -62,12 +51,14 @@ type pump struct {
 
 // run pumps until the link breaks, or until it has wound down after ctx ended.
 func (p *pump) run(ctx context.Context) {
-	defer p.abandon()
 	alarm := newAlarm()
 	defer alarm.timer.Stop()
 	stop := ctx.Done()
 	for p.link.wire.err() == nil {
 		now := time.Now()
+		if stop != nil && ctx.Err() != nil {
+			stop, p.drainUntil = nil, now.Add(drainTime)
+		}
 		p.settle(now)
 		if len(p.flights) > 0 && now.After(p.answerBy) {
 			p.link.wire.fail(errUnacknowledged)
@@ -76,12 +67,6 @@ func (p *pump) run(ctx context.Context) {
 		if p.willSent && len(p.flights) == 0 {
 			p.link.close()
 			return
-		}
-		if !p.restateAt.IsZero() && now.After(p.restateAt) {
-			p.restateAt = time.Time{}
-			for topic := range p.refusedStates {
-				p.outbox.restate(topic)
-			}
 		}
 
 		p.link.wire.cork(true)
@@ -97,7 +82,9 @@ func (p *pump) run(ctx context.Context) {
 			alarm.set(p.answerBy)
 		}
 		alarm.set(retryAt)
-		alarm.set(p.restateAt)
+		if len(p.refusedStates) > 0 && p.restateAt.After(now) {
+			alarm.set(p.restateAt)
+		}
 
 		var events <-chan struct{}
 		if wantsEvents {
@@ -111,7 +98,6 @@ func (p *pump) run(ctx context.Context) {
 			alarm.at = time.Time{}
 		case <-p.link.wire.alive.Done():
 		case <-stop:
-			stop, p.drainUntil = nil, time.Now().Add(drainTime)
 		}
 	}
 }
@@ -126,6 +112,10 @@ func (p *pump) fill(now time.Time) (retryAt time.Time, wantsEvents bool) {
 		f, retryAt, ok := p.pick(now)
 		if !ok {
 			return retryAt, !p.rewinding && !now.Before(p.heldUntil)
+		}
+		if p.doubted[f.Topic] > 0 {
+			p.doubted[f.Topic]--
+			f.alone = true
 		}
 		if why := p.link.check(f.Message); why.refused() {
 			f.answered, f.answer = true, why
@@ -155,7 +145,7 @@ func (p *pump) hasRoom() bool {
 func (p *pump) pick(now time.Time) (f flight, retryAt time.Time, ok bool) {
 	stopping := !p.drainUntil.IsZero()
 	if !stopping || now.Before(p.drainUntil) {
-		if f, ok = p.pickState(); ok {
+		if f, ok = p.pickState(now); ok {
 			return f, retryAt, true
 		}
 		if !p.replyLast {
@@ -175,21 +165,30 @@ func (p *pump) pick(now time.Time) (f flight, retryAt time.Time, ok bool) {
 	return flight{kind: kindWill, Message: will}, now, will.Topic != ""
 }
 
-func (p *pump) pickState() (flight, bool) {
+func (p *pump) pickState(now time.Time) (flight, bool) {
+	if len(p.refusedStates) > 0 && !now.Before(p.restateAt) {
+		for topic := range p.refusedStates { // any one: each try may cost the connection
+			p.restateAt = now.Add(maxBackoff)
+			return flight{kind: kindState, Message: p.outbox.state(topic), tries: 1}, true
+		}
+	}
 	for {
 		m, ok := p.outbox.nextState()
-		if !ok || m.Payload != nil || p.link.canRetain {
-			return flight{kind: kindState, Message: m}, ok
+		switch {
+		case !ok:
+			return flight{}, false
+		case m.Payload == nil && !p.link.canRetain: // nothing was retained, so there is nothing to clear
+			p.outbox.stated(m)
+		case !p.refusedStates[m.Topic]:
+			return flight{kind: kindState, Message: m}, true
 		}
-		p.outbox.stated(m) // nothing was retained, so there is nothing to clear
 	}
 }
 
 func (p *pump) pickReply() (flight, bool) {
 	r, ok := p.outbox.nextReply()
 	p.replyLast = ok
-	// A second try goes alone, so that others are not blamed if it ends the connection again.
-	return flight{kind: kindReply, Message: r.Message, tries: r.tries, alone: r.tries > 0}, ok
+	return flight{kind: kindReply, Message: r.Message, tries: r.tries}, ok
 }
 
 func (p *pump) pickEvents(now time.Time, hurry bool) (flight, time.Time, bool) {
@@ -204,97 +203,7 @@ func (p *pump) pickEvents(now time.Time, hurry bool) (flight, time.Time, bool) {
 		return flight{}, retryAt, false
 	}
 	p.replyLast = false
+	// Events in flight can overtake one that is refused. So where a refusal is likely, they go alone.
 	alone := p.link.version == version5 && (!p.accepted[b.topic] || now.Before(p.carefulUntil))
 	return flight{kind: kindEvents, Message: Message{Topic: b.topic, Payload: b.payload}, batch: b, alone: alone}, time.Time{}, true
 }
-
-// settle takes in the acks, and finishes the flights that are answered, oldest first.
-func (p *pump) settle(now time.Time) {
-	for len(p.link.acks) > 0 {
-		a := <-p.link.acks
-		for i := range p.flights {
-			if f := &p.flights[i]; f.id == a.id {
-				f.answered, f.answer = true, a.code
-				break
-			}
-		}
-	}
-	n := 0
-	for ; n < len(p.flights) && p.flights[n].answered; n++ {
-		f := &p.flights[n]
-		p.inFlight -= len(f.Payload)
-		p.answerBy = now.Add(p.link.wire.patience)
-		switch {
-		case f.kind == kindEvents:
-			p.settleEvents(f, now)
-		case f.kind == kindState:
-			p.settleState(f, now)
-		case f.answer.refused():
-			p.log.Warn("the broker does not take a message; dropped it", "topic", clip(f.Topic), "reason", f.answer)
-		}
-	}
-	p.flights = slices.Delete(p.flights, 0, n)
-	p.batcher.commit()
-	if p.rewinding && !slices.ContainsFunc(p.flights, func(f flight) bool { return f.kind == kindEvents }) {
-		p.batcher.rewind()
-		p.rewinding = false
-	}
-}
-
-func (p *pump) settleEvents(f *flight, now time.Time) {
-	switch {
-	case p.rewinding: // it goes again, behind the one that was refused
-	case !f.answer.refused():
-		p.batcher.settle(f.batch)
-		p.options.OnPublished(f.batch.events, max(now.Sub(f.batch.oldest), 0))
-		if f.alone {
-			p.accepted[f.Topic] = true
-			p.holds.reset()
-			p.report(&p.held, nil, "the broker takes events again")
-		}
-	case !f.answer.final():
-		p.rewinding, p.heldUntil, p.carefulUntil = true, now.Add(p.holds.next()), now.Add(carefulFor)
-		p.report(&p.held, fmt.Errorf("holding events, because the broker refuses %s: %w", f.Topic, f.answer), "")
-	case f.batch.events > 1:
-		p.rewinding, p.carefulUntil = true, now.Add(carefulFor)
-		p.batcher.split(f.batch, f.answer)
-	default:
-		p.batcher.setAside(f.batch, f.answer)
-	}
-}
-
-func (p *pump) settleState(f *flight, now time.Time) {
-	if !f.answer.refused() {
-		delete(p.refusedStates, f.Topic)
-		p.outbox.stated(f.Message)
-		return
-	}
-	if !p.refusedStates[f.Topic] {
-		p.log.Warn("the broker does not take a retained state", "topic", f.Topic, "reason", f.answer)
-	}
-	p.refusedStates[f.Topic] = true
-	if !f.answer.final() && p.restateAt.IsZero() {
-		p.restateAt = now.Add(restateIn)
-	}
-}
-
-// abandon hands back what the link leaves unsettled.
-func (p *pump) abandon() {
-	for i := range p.flights {
-		if f := &p.flights[i]; f.id == 0 && !f.answer.refused() {
-			f.answered = false // QoS 0, and the write may have failed
-		}
-	}
-	p.settle(time.Now())
-	var replies []reply
-	for _, f := range p.flights {
-		if f.kind == kindReply && !f.answered {
-			replies = append(replies, reply{f.Message, f.tries})
-		}
-	}
-	p.outbox.resend(replies)
-	p.batcher.rewind()
-}
-
-// clip shortens a topic that a stranger chose, for the log.
-func clip(topic string) string { return topic[:min(len(topic), 200)] }

@@ -20,8 +20,6 @@ func (b *backoff) next() time.Duration {
 	return b.ceiling/2 + rand.N(b.ceiling/2)
 }
 
-func (b *backoff) reset() { b.ceiling = 0 }
-
 // A pace spaces publishes so that no one second holds more than its rate. The zero value has no limit.
 type pace struct{ limiter *rate.Limiter }
 

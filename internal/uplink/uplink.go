@@ -18,6 +18,7 @@ const (
 	// A connection must last this long to reset the backoff. Two clients with one id each stay
 	// connected for as long as the other backs off.
 	stableAfter = 2 * maxBackoff
+	flapping    = 3 // short connections in a row that count as one lasting failure
 
 	drainTime = 1500 * time.Millisecond // for what is left to send at a stop
 	stopTime  = 2 * time.Second         // for that, the will and the goodbye
@@ -48,11 +49,12 @@ type Uplink struct {
 	outbox  *outbox
 	batcher *batcher
 	pace    pace
+	refusals
 
 	mu     sync.Mutex
 	status Status
-	// The problems: of the connection, of events and of subscriptions.
-	down, held, deaf string
+	// The problems last logged: of the connection, of subscriptions and of events.
+	down, deaf, held, rejected string
 }
 
 // New returns an uplink that is the spool's only reader. It connects in Run.
@@ -61,6 +63,7 @@ func New(o Options, s *spool.Spool) *Uplink {
 	o.Log = o.Log.With("broker", Redact(o.URL))
 	return &Uplink{
 		options: o, log: o.Log, outbox: newOutbox(o.Log), batcher: newBatcher(s, o.Batch, o.BatchWait), pace: newPace(o.MaxRate),
+		refusals: refusals{refusedStates: map[string]bool{}, doubted: map[string]int{}},
 	}
 }
 
@@ -91,24 +94,34 @@ func (u *Uplink) Run(ctx context.Context) {
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopTime, cancel) })()
 
-	var retry backoff
-	for hangUps := 0; ; {
-		l, err := connect(grace, u.options)
-		if err == nil {
+	var (
+		retry   backoff
+		hangUps int // short connections in a row that the broker ended
+		err     error
+	)
+	for {
+		repeating := hangUps >= flapping || errors.Is(err, errHungUpOnRefusal)
+		var l *link
+		if l, err = connect(grace, u.options); err == nil {
 			began := time.Now()
-			err = u.serve(ctx, grace, l, hangUps)
-			if time.Since(began) >= stableAfter {
-				retry.reset()
-				hangUps = 0
+			if err = u.serve(ctx, grace, l, repeating); time.Since(began) >= stableAfter {
+				retry, hangUps = backoff{}, 0
 			}
 		}
 		if ctx.Err() != nil {
 			return
 		}
-		if !errors.Is(err, errHungUp) && !errors.Is(err, takenOver) {
+		switch {
+		case errors.Is(err, takenOver):
+			hangUps++
+		case errors.Is(err, errHungUp):
+			if hangUps++; hangUps >= flapping {
+				err = explainFlapping(u.options.ClientID, l.version)
+			}
+		case errors.Is(err, errHungUpOnRefusal): // the refused message backs off, so the link need not
+			retry, hangUps = backoff{}, 0
+		default:
 			hangUps = 0
-		} else if hangUps++; hangUps >= flapping && errors.Is(err, errHungUp) {
-			err = explainFlapping(u.options.ClientID, l.version)
 		}
 		u.report(&u.down, err, "")
 		select {
@@ -119,11 +132,8 @@ func (u *Uplink) Run(ctx context.Context) {
 	}
 }
 
-// flapping is how many short connections in a row count as one lasting failure.
-const flapping = 3
-
 // serve uses a link until it ends, and returns why it did.
-func (u *Uplink) serve(ctx, grace context.Context, l *link, hangUps int) error {
+func (u *Uplink) serve(ctx, grace context.Context, l *link, repeating bool) error {
 	defer l.failWith(grace)()
 	refusal := l.subscribeAll(u.options.Subscribe)
 	if l.wire.err() != nil {
@@ -137,10 +147,10 @@ func (u *Uplink) serve(ctx, grace context.Context, l *link, hangUps int) error {
 		u.log.Info("connected to the broker", "version", l.version, "client_id", u.options.ClientID)
 		u.report(&u.down, nil, "")
 	}
-	if hangUps < flapping {
-		announce()
-	} else { // not news until it lasts
+	if repeating { // not news until it lasts
 		defer time.AfterFunc(stableAfter, announce).Stop()
+	} else {
+		announce()
 	}
 	if l.maxQoS < u.options.QoS {
 		u.log.Warn("the broker takes only QoS 0, so events can be lost when the link drops")
@@ -148,9 +158,9 @@ func (u *Uplink) serve(ctx, grace context.Context, l *link, hangUps int) error {
 
 	u.outbox.restateAll()
 	u.batcher.room = func(topic string) int { return l.room(Message{Topic: topic}) }
-	p := pump{Uplink: u, link: l, accepted: map[string]bool{}, refusedStates: map[string]bool{}}
+	p := pump{Uplink: u, link: l, accepted: map[string]bool{}}
 	p.run(ctx)
-	return explainLoss(l.wire.err())
+	return p.abandon()
 }
 
 // setConnected takes the version of a new connection, or "" when it ends.
