@@ -48,6 +48,7 @@ func (s *Spool) numberOf(seq uint64) uint64 { return max(seq>>seqBits, s.seqBase
 func (s *Spool) Ready() <-chan struct{} { return s.ready }
 
 // Next returns the next record that has not been handed out, or false if there is none now.
+// In front of a damaged record, there is none until those before it are acknowledged.
 func (s *Spool) Next() (Record, bool) {
 	r, ok, err := s.handOut()
 	s.degrade(err)
@@ -157,6 +158,9 @@ func (s *Spool) Ack(seq uint64) {
 	defer s.mu.Unlock()
 	seq = min(seq, s.highSeq)
 	n := s.numberOf(seq)
+	if len(s.droppedInFlight()) > 0 {
+		s.plan(saveChore, saveDelay) // the saved cursor counts them as lost
+	}
 	for s.landed < len(s.flight) && s.flight[s.landed].n <= n {
 		s.landed++
 	}
@@ -178,8 +182,10 @@ func (s *Spool) Ack(seq uint64) {
 
 // moveCursor lets go of the records below n.
 func (s *Spool) moveCursor(n uint64) {
-	s.first = max(s.first, n)
-	s.read = max(s.read, n)
+	if n <= s.first {
+		return
+	}
+	s.first, s.read = n, max(s.read, n)
 	s.releaseWaiters()
 	s.plan(saveChore, saveDelay)
 	if s.fault != "" || s.queue.size > queueLimit/2 {

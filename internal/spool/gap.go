@@ -181,6 +181,7 @@ func (s *Spool) offerGaps() {
 func (s *Spool) ackGaps(seq uint64) {
 	for len(s.gaps) > 0 && s.gaps[0].seq != 0 && s.gaps[0].seq <= seq {
 		s.gaps = s.gaps[1:]
+		s.plan(saveChore, saveDelay)
 		s.ready.raise() // more may have been lost meanwhile
 		s.wakeUpkeep.raise()
 	}

@@ -187,15 +187,19 @@ func (s *Spool) Close() error {
 	if lost > 0 {
 		s.opts.Log.Error("events lost: the spool closed before it could write them", "count", lost, "error", err)
 	}
-	err = cmp.Or(err, s.fsync(), s.checkpoint())
+	syncErr, saveErr := s.fsync(), s.checkpoint()
 
 	s.mu.Lock()
 	s.failWaiters(0, errClosed)
+	unreported := saveErr != nil && s.gapsOwed() > 0
 	s.mu.Unlock()
+	if unreported {
+		s.opts.Log.Error("the spool closed with losses that it could neither report nor save", "dropped", s.Stats().Dropped)
+	}
 	s.readMu.Lock()
 	s.scan.close()
 	s.readMu.Unlock()
-	if err = cmp.Or(err, s.lock.Close()); err != nil {
+	if err = cmp.Or(err, syncErr, saveErr, s.lock.Close()); err != nil {
 		return fmt.Errorf("close spool %s: %w", s.opts.Dir, err)
 	}
 	return nil

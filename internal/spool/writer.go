@@ -18,9 +18,12 @@ func (s *Spool) runWriter() {
 		s.mu.Lock()
 		healthy := s.fault == ""
 		s.mu.Unlock()
-		if healthy {
-			_, err := s.flush()
-			s.degrade(err)
+		if !healthy {
+			continue
+		}
+		needsRoom, err := s.flush()
+		s.degrade(err)
+		if !needsRoom { // otherwise trim wakes the writer
 			time.Sleep(writePause)
 		}
 	}

@@ -1,0 +1,267 @@
+package spool
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/testenv"
+)
+
+var errPending = errors.New("still pending")
+
+// outcome returns what a Sync has yielded once the spool has nothing more to do at this instant.
+func outcome(done <-chan error) error {
+	synctest.Wait()
+	select {
+	case err := <-done:
+		return err
+	default:
+		return errPending
+	}
+}
+
+func expectOutcome(t *testing.T, done <-chan error, want error) {
+	t.Helper()
+	if got := outcome(done); !errors.Is(got, want) {
+		t.Fatalf("Sync: %v, want %v", got, want)
+	}
+}
+
+func TestBacklogSurvivesRestarts(t *testing.T) {
+	bubble(t, Options{MaxSize: 8 << 20}, func(_ *testing.T, r *rig) {
+		r.append(5000)
+		r.deliver(r.take(1234)...)
+		r.take(10)
+		r.restart()
+		r.append(5000)
+		r.kill()
+		r.append(1)
+		r.expect("", 0, 10001)
+	})
+}
+
+func TestRewindRepeatsRecordsAndGapsAsTheyWere(t *testing.T) {
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.append(2000) // more than the live tail
+		r.deliver(r.take(5)...)
+		before := r.take(5)
+		r.Append(tagTopic, make([]byte, maxRecord))
+		before = append(before, r.take(1)...)
+		synctest.Wait()
+		before = append(before, r.take(3000)...)
+		if len(before) != 1996 || before[6].Topic != gapTopic {
+			t.Fatalf("got %d records, the seventh on %s", len(before), before[6].Topic)
+		}
+		r.Rewind()
+		if !reflect.DeepEqual(r.take(3000), before) {
+			t.Fatal("Rewind changed the records")
+		}
+	})
+}
+
+func TestAckMayArriveAfterRewind(t *testing.T) {
+	bubble(t, Options{}, func(_ *testing.T, r *rig) {
+		r.append(10)
+		taken := r.take(4)
+		r.Rewind()
+		r.deliver(taken...)
+		r.expect("", 0, 10)
+	})
+}
+
+func TestSyncWaitsForFsyncOrAck(t *testing.T) {
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		expectOutcome(t, r.Sync(), nil)
+		r.append(1)
+		expectOutcome(t, r.Sync(), nil) // without waiting for SyncInterval
+
+		slow := make(chan struct{})
+		r.disk.set(faults{holdSync: slow})
+		r.append(1)
+		acked := r.Sync()
+		r.append(1)
+		synced := r.Sync()
+		r.deliver(r.take(1)...)
+		expectOutcome(t, acked, errPending)
+		r.deliver(r.take(1)...)
+		expectOutcome(t, acked, nil)
+		expectOutcome(t, synced, errPending)
+		close(slow)
+		expectOutcome(t, synced, nil)
+
+		must(t, r.Close())
+		expectOutcome(t, r.Sync(), errClosed)
+	})
+}
+
+func TestIdleSpoolGivesDiskBackAndRests(t *testing.T) {
+	bubble(t, Options{MaxAge: time.Hour}, func(t *testing.T, r *rig) {
+		r.append(20000)
+		r.expect("", 0, 20000)
+		pass(saveDelay)
+		if left := r.segmentBytes(); left != 0 || r.Stats().Bytes != 0 {
+			t.Errorf("%d bytes are left on disk, with %+v", left, r.Stats())
+		}
+		if r.nextDue() != nil {
+			t.Error("a timer runs")
+		}
+		r.disk.set(faults{})
+		pass(year)
+		if n := r.disk.count("open") + r.disk.count("write") + r.disk.count("sync"); n != 0 {
+			t.Errorf("an idle spool used the disk %d times", n)
+		}
+
+		for range 50 {
+			r.append(1)
+			r.drain()
+			pass(time.Minute)
+		}
+		if n := r.disk.count("remove"); n != 0 {
+			t.Errorf("lone events cost %d files", n)
+		}
+	})
+}
+
+func TestSetAside(t *testing.T) {
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.append(4)
+		r.SetAside(r.take(1)[0], "too large")
+		r.Rewind() // the link dropped before the Ack
+		for _, rec := range r.take(3) {
+			r.SetAside(rec, "too large")
+			r.Ack(rec.Seq)
+		}
+		r.expect("rejected", 3, 4)
+		if len(r.reported) != 1 || r.Stats().Dropped["rejected"] != 3 {
+			t.Errorf("got the gaps %+v, with %+v", r.reported, r.Stats())
+		}
+
+		kept, err := os.ReadFile(r.path(asideName))
+		must(t, err)
+		lines := strings.Split(strings.TrimSpace(string(kept)), "\n")
+		var last struct{ Reason, Topic, Payload string }
+		must(t, json.Unmarshal([]byte(lines[len(lines)-1]), &last))
+		if len(lines) != 3 || last.Reason != "too large" || last.Topic != tagTopic || last.Payload != string(payloadOf(2)) {
+			t.Errorf("kept %s", kept)
+		}
+	})
+}
+
+func TestBrokerThatRejectsEverything(t *testing.T) {
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.append(8000)
+		for range 10 {
+			for _, rec := range r.take(8001) {
+				r.SetAside(rec, "no")
+				r.Ack(rec.Seq)
+			}
+			pass(gapInterval)
+		}
+		if r.gapsMade != 1 || r.Stats().Events != 0 {
+			t.Errorf("made %d gaps, with %+v", r.gapsMade, r.Stats())
+		}
+		for _, name := range []string{asideName, oldAsideName} {
+			if info, err := os.Stat(r.path(name)); err != nil || info.Size() > maxAside {
+				t.Errorf("%s: %v, %v", name, info, err)
+			}
+		}
+	})
+}
+
+func hostOptions(t testing.TB) Options {
+	return Options{
+		Dir: t.TempDir(), MaxSize: 1 << 30, SyncInterval: time.Second,
+		Gap: func(g event.Gap) (string, []byte) { return gapTopic, fmt.Append(nil, g.Count, " ", g.Reason) },
+	}
+}
+
+func TestSecondOpenerIsRefused(t *testing.T) {
+	o := hostOptions(t)
+	s, err := Open(o)
+	must(t, err)
+	if _, err := Open(o); !errors.Is(err, errLocked) || !strings.Contains(err.Error(), o.Dir) {
+		t.Errorf("got %v", err)
+	}
+	must(t, s.Close())
+	s, err = Open(o)
+	must(t, err)
+	must(t, s.Close())
+}
+
+func TestNewerFormatIsRefused(t *testing.T) {
+	for _, name := range []string{cursorNames[0], segmentName(1)} {
+		o := hostOptions(t)
+		must(t, os.WriteFile(filepath.Join(o.Dir, name), newFileHeader(version+1), 0o600))
+		if _, err := Open(o); !errors.Is(err, errNewer) {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
+// This one runs on the real clock and disk, for the race detector.
+func TestConcurrentProducersAndAcks(t *testing.T) {
+	const producers, each = 4, 4000 // too few to fill the memory queue
+	o := hostOptions(t)
+	o.MaxSize = 8 << 20
+	s, err := Open(o)
+	must(t, err)
+	defer s.Close()
+
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	for p := range producers {
+		wg.Go(func() {
+			for i := range each {
+				s.Append(fmt.Sprint(p), payloadOf(i))
+				if i%1000 != 0 {
+					continue
+				}
+				if err := <-s.Sync(); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	acks := make(chan uint64, 100)
+	defer close(acks)
+	wg.Go(func() {
+		for seq := range acks {
+			s.Ack(seq)
+		}
+	})
+
+	counts, high := map[string]int{}, uint64(0)
+	for got := 0; got < producers*each; {
+		rec, ok := s.Next()
+		if !ok {
+			select {
+			case <-s.Ready():
+			case <-time.After(testenv.Patience):
+				t.Fatalf("stuck after %d events", got)
+			}
+			continue
+		}
+		if rec.Seq <= high {
+			continue
+		}
+		if string(rec.Payload) != string(payloadOf(counts[rec.Topic])) {
+			t.Fatalf("producer %s: got %s, want %d", rec.Topic, rec.Payload, counts[rec.Topic])
+		}
+		counts[rec.Topic]++
+		high = rec.Seq
+		acks <- rec.Seq
+		if got++; got%777 == 0 {
+			s.Rewind()
+		}
+	}
+}
