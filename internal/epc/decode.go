@@ -1,6 +1,7 @@
 package epc
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -118,8 +119,8 @@ func setKey(e *event.EPC, family, key string) {
 // checkDigit weighs the digits 3, 1, 3, ... from the right, and rounds the sum up to ten.
 func checkDigit(key []byte) byte {
 	sum, weight := 0, 3
-	for i := len(key) - 1; i >= 0; i-- {
-		sum += weight * int(key[i]-'0')
+	for _, digit := range slices.Backward(key) {
+		sum += weight * int(digit-'0')
 		weight = 4 - weight
 	}
 	return '0' + byte((10-sum%10)%10)

@@ -57,13 +57,13 @@ func (f *field) decode(b []byte, r *bitReader) []byte {
 	case padded, integer, afterOne:
 		var space [20]byte
 		text := strconv.AppendUint(space[:0], r.take(f.bits), 10)
-		switch {
-		case f.coding == padded:
+		switch f.coding {
+		case padded:
 			text = bytes.TrimLeft(text, "0") // zero has no digits of its own, as a field may have none
 			for range f.longest - len(text) {
 				b = append(b, '0')
 			}
-		case f.coding == afterOne:
+		case afterOne:
 			r.require(text[0] == '1')
 			text = text[1:]
 		}
