@@ -204,6 +204,7 @@ func TestTrace(t *testing.T) {
 			must(t, l.Send(p))
 			expect(t, l, readers.Chunk{Data: p})
 		}
+		synctest.Wait() // for our last acknowledgement
 		r.inject("18EF14EC#03")
 		l.Conceal(false)
 		r.inject("18EF14EB#04")
