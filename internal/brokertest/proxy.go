@@ -86,7 +86,7 @@ func (p *Proxy) Cut() {
 	p.conns = nil
 }
 
-// Swallow, while on, discards bytes in both directions and closes nothing. A connection that has
+// Swallow discards bytes in both directions while on, and closes nothing. A connection that has
 // lost bytes stays silent for good.
 func (p *Proxy) Swallow(on bool) { p.swallowing.Store(on) }
 

@@ -145,8 +145,7 @@ func explainFlapping(clientID, version string) error {
 
 // hungUp reports whether the other side ended the connection.
 func hungUp(err error) bool {
-	var op *net.OpError
-	if errors.As(err, &op) {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
 		return (op.Op == "read" || op.Op == "write") && !op.Timeout()
 	}
 	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || strings.HasPrefix(err.Error(), "websocket: close")

@@ -86,6 +86,9 @@ func (p *pump) run(ctx context.Context) {
 			alarm.set(p.restateAt)
 		}
 
+		if len(p.flights) == p.link.window {
+			gatherAcks()
+		}
 		var events <-chan struct{}
 		if wantsEvents {
 			events = p.batcher.spool.Ready()
