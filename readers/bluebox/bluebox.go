@@ -1,0 +1,132 @@
+// Package bluebox drives iDTRONIC's BLUEBOX UHF readers, in whole SAE J1939 messages.
+package bluebox
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers"
+)
+
+var commands = slices.Concat(readerCommands, pageCommands, radioCommands, storeCommands, tagCommands, firmwareCommands)
+
+// Protocol is the BLUEBOX protocol.
+var Protocol = &readers.Protocol{
+	Name:     "bluebox",
+	Commands: commands,
+	Options:  func() any { return new(options) },
+	New:      newDriver,
+	Explain:  func() func(bool, readers.Chunk) []string { return explain },
+}
+
+type options struct {
+	Mode         string        `json:"mode" default:"auto" enum:"auto,queue,buffer,inventory,spontaneous" doc:"Where reads come from. With auto, the queue if the reader is in continuous mode, else inventory."`
+	Fields       []string      `json:"fields,omitempty" enum:"type,rssi,max_rssi,antenna,direction,time,count" doc:"The optional fields that the reader is set to send with each tag."`
+	PollInterval time.Duration `json:"poll_interval" default:"250ms" range:"50ms..2s" doc:"How often the reader is asked for tags."`
+	Records      bool          `json:"records" default:"false" doc:"Publish the reader's record database, and unqueue each record once it is stored."`
+}
+
+const (
+	radioOff code = 0x38
+	radioOn  code = 0x39
+)
+
+type driver struct {
+	*readers.Conn
+	options
+	asked  exchange
+	chores []chore
+	status status // as last polled
+
+	bufferLayout, queueLayout, inventoryLayout layout
+	pcs                                        map[string][2]byte // the PC word last seen with each id
+
+	queue, records store
+	backlog        int      // the most queue entries that may still be from before this connection
+	announced      []notice // spontaneous messages whose queue entries are still to come
+	dequeued       []notice // queue entries whose spontaneous messages may still come
+	surveyed       bool     // the tags that were in the field on connecting have been published
+
+	image    []byte // firmware, as loaded so far
+	upgraded bool
+}
+
+func newDriver(c *readers.Conn) readers.Driver {
+	d := &driver{Conn: c, options: *c.Settings.Options.(*options), pcs: map[string][2]byte{}, backlog: queueCapacity}
+	d.bufferLayout, d.queueLayout, d.inventoryLayout = bufferSizes.layout(d.Fields), queueSizes.layout(d.Fields), inventorySizes.layout(d.Fields)
+	d.queue = store{peek: d.peekQueue, publish: d.publishQueued, release: d.releaseQueued}
+	d.records = store{peek: d.peekRecord, publish: d.publishRecord, release: d.releaseRecord}
+	d.chores = d.listChores()
+	return d
+}
+
+func (d *driver) Open() (event.Device, error) {
+	device, err := d.identify()
+	if err != nil {
+		return device, err
+	}
+	_, err = d.getStatus()
+	return device, err
+}
+
+func (d *driver) Probe() (event.Device, error) { return d.identify() }
+
+// optional forgives a reader that refuses or ignores a request, as some models do.
+func (d *driver) optional(err error) error {
+	switch {
+	case errors.Is(err, readers.ErrTimeout):
+		return d.Ping()
+	case err != nil && readers.AsError(err).Code == readers.Offline:
+		return err
+	}
+	return nil
+}
+
+// continuous reports whether the reader scans by itself. A mode that needs it to overrules the status.
+func (d *driver) continuous() bool {
+	return d.status.Continuous || d.Mode == "queue" || d.Mode == "spontaneous"
+}
+
+// mode resolves auto.
+func (d *driver) mode() string {
+	switch {
+	case d.Mode != "auto":
+		return d.Mode
+	case d.continuous():
+		return "queue"
+	}
+	return "inventory"
+}
+
+// SetInventory has nothing to say to a reader that scans only when it is polled.
+func (d *driver) SetInventory(on bool) error {
+	switch {
+	case !d.continuous():
+		return nil
+	case on:
+		return d.order(radioOn)
+	}
+	return d.order(radioOff)
+}
+
+func (d *driver) Ping() error {
+	for _, c := range []code{readVersion, readStatus} {
+		if _, err := d.exchange(c, nil, answerTimeout, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *driver) Close() error {
+	for _, s := range []*store{&d.queue, &d.records} {
+		if s.held != nil {
+			if _, err := d.settle(s); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
