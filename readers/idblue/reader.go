@@ -1,0 +1,124 @@
+package idblue
+
+import (
+	"fmt"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+)
+
+// readerCommands are the reader's identity, feedback, power and Bluetooth.
+var readerCommands = []readers.Command{
+	portable.GetInfo("23", (*driver).identify),
+	get[status](getStatus, "get_status", "Read the battery level and the versions."),
+	portable.Action("no_op", readers.Read, "00", "Check that the reader answers.", (*driver).noOp),
+	get[readers.Nothing](heartbeat, "heartbeat", "Send one more heartbeat."),
+
+	portable.Beep("03", func(d *driver) error { return d.order(0x03, tone{"high"}) }),
+	set[tone](0x03, "play_tone", readers.Control, "Sound one of the standard tones."),
+	set[readers.Nothing](0x80, "begin_commands", readers.Control, "Show the user that tag commands follow, in the reactive mode."),
+	set[outcome](0x88, "end_commands", readers.Control, "Show the user how the tag commands went."),
+	portable.Order("set_scanning", readers.Control, "32", "Start or stop a scan with the reader's own properties, when inventory is off.", (*driver).setScanning),
+
+	set[bluetoothPIN](0x40, "set_bluetooth_pin", readers.Destructive, "Change the PIN. If it is forgotten, only a factory reset over USB helps."),
+	set[bluetoothName](0x42, "set_bluetooth_name", readers.Write, "Name the reader."),
+	get[bluetoothName](0x43, "get_bluetooth_name", "Read the reader's name."),
+	portable.Action("bluetooth_off", readers.Destructive, "92", "Turn Bluetooth off until the power button is pressed.",
+		func(d *driver) error { return d.tell(0x92) }).That(readers.Disconnects),
+	portable.Action("power_down", readers.Destructive, "91", "Turn the reader off until the power button is pressed.",
+		func(d *driver) error { return d.tell(0x91) }).That(readers.Disconnects),
+	portable.Action("disable_channel", readers.Destructive, "97", "Let go of the reader until the agent connects again.",
+		(*driver).disable).That(readers.Disconnects),
+	portable.FactoryReset("74", func(d *driver) error { return d.tell(0x74) }),
+
+	rawCommand(),
+}
+
+// rawCommand stands for LOCK_BLOCK and STREAM_READ, which the manual reserves without a layout.
+func rawCommand() readers.Command {
+	c := portable.RawCommand((*driver).raw)
+	c.Codes = "19 1A"
+	return c
+}
+
+type (
+	versions struct {
+		Hardware version `json:"hardware" wire:"2"`
+		Firmware version `json:"firmware" wire:"5"`
+	}
+	status struct {
+		BatteryPercent uint8 `json:"battery_percent"`
+		versions
+	}
+	tone struct {
+		Tone string `json:"tone" enum:"low,high,high_low,low_high,low_low,high_high"`
+	}
+	outcome struct {
+		Success bool `json:"success"`
+	}
+	scan struct {
+		On    bool `json:"on"`
+		Write bool `json:"write,omitempty" doc:"Needed in the write_block mode, which writes to every tag in reach. Destructive."`
+	}
+	bluetoothPIN struct {
+		PIN string `json:"pin" len:"1..16" secret:"true"`
+	}
+	bluetoothName struct {
+		Name string `json:"name" len:"1..16"`
+	}
+)
+
+// version is major.minor, or major.minor.branch.build with two bytes for the build.
+type version string
+
+func (v *version) UnmarshalBinary(b []byte) error {
+	if *v = version(fmt.Sprintf("%d.%d", b[0], b[1])); len(b) == 5 {
+		*v += version(fmt.Sprintf(".%d.%d", b[2], int(b[3])<<8|int(b[4])))
+	}
+	return nil
+}
+
+func (d *driver) identify() (event.Device, error) {
+	s, err := call[status](d, getStatus)
+	if err != nil {
+		return event.Device{}, err
+	}
+	return event.Device{Model: "IDBLUE R8.HF", Hardware: string(s.Hardware), Firmware: string(s.Firmware)}, nil
+}
+
+// noOp asks a second question, since noise can look like the answer to the first.
+func (d *driver) noOp() error {
+	if err := d.order(noOp); err != nil {
+		return err
+	}
+	return d.order(getStatus)
+}
+
+func (s scan) Level() readers.Level { return destructiveIf(s.On && s.Write) }
+
+func destructiveIf(condition bool) readers.Level {
+	if condition {
+		return readers.Destructive
+	}
+	return readers.None
+}
+
+func (d *driver) setScanning(a scan) error {
+	if d.Settings.Inventory {
+		return readers.Busy.Errorf("continuous inventory is on: use stop_inventory first")
+	}
+	if d.busy = true; !a.On {
+		return d.halt()
+	}
+	writes, err := d.writesTags()
+	if err != nil {
+		return err
+	}
+	if writes && !a.Write {
+		return readers.BadRequest.Errorf("write: must be true, since in the write_block mode the scan writes to every tag in reach")
+	}
+	err = d.order(setScanning, true)
+	d.busy = true
+	return err
+}
