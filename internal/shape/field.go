@@ -87,6 +87,9 @@ func (f Field) Item() Field {
 	return Field{Type: f.Type.Elem(), Range: f.Range, Enum: f.Enum, Secret: f.Secret}
 }
 
+// Of returns the field's value in a struct.
+func (f Field) Of(v reflect.Value) reflect.Value { return v.FieldByIndex(f.index) }
+
 // Names lists the enumeration.
 func (f Field) Names() []string {
 	names := make([]string, len(f.Enum))
@@ -144,7 +147,7 @@ func HasSecret(v reflect.Value) bool {
 	switch v = reflect.Indirect(v); v.Kind() {
 	case reflect.Struct:
 		for _, f := range Fields(v.Type()) {
-			if member := v.FieldByIndex(f.index); f.Secret && !member.IsZero() || HasSecret(member) {
+			if member := f.Of(v); f.Secret && !member.IsZero() || HasSecret(member) {
 				return true
 			}
 		}

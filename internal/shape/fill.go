@@ -27,10 +27,14 @@ func (p Problem) Error() string { return p.Path + ": " + p.Message }
 type Untyped string
 
 // Fill sets the struct that target points to from document, and returns every problem in it.
-// The problems' paths start with path.
-func Fill(target any, document map[string]any, path string) []Problem {
+// The problems' paths start with path. Further targets take their own keys from the same document.
+func Fill(target any, document map[string]any, path string, more ...any) []Problem {
+	var targets []reflect.Value
+	for _, t := range append([]any{target}, more...) {
+		targets = append(targets, reflect.ValueOf(t).Elem())
+	}
 	var f filler
-	f.object(reflect.ValueOf(target).Elem(), document, path)
+	f.object(document, path, targets...)
 	return f.problems
 }
 
@@ -42,26 +46,31 @@ func (l *filler) report(path string, err error) {
 	}
 }
 
-func (l *filler) object(target reflect.Value, document map[string]any, path string) {
+func (l *filler) object(document map[string]any, path string, targets ...reflect.Value) {
 	var names []string
-	for _, f := range Fields(target.Type()) {
-		names = append(names, f.Name)
-		value, member := document[f.Name], target.FieldByIndex(f.index)
-		switch {
-		case value != nil:
-			l.value(member, f, value, path+"."+f.Name)
-		case f.Default != "":
-			l.value(member, f, Untyped(f.Default), path+"."+f.Name)
-		case f.Required:
-			l.report(path+"."+f.Name, fmt.Errorf("is required (%s)", f.Describe()))
-		case member.Kind() == reflect.Struct && f.Kind() == Object:
-			l.object(member, nil, path+"."+f.Name)
+	for _, target := range targets {
+		for _, f := range Fields(target.Type()) {
+			names = append(names, f.Name)
+			l.member(f.Of(target), f, document[f.Name], path+"."+f.Name)
 		}
 	}
 	for _, key := range slices.Sorted(maps.Keys(document)) {
 		if !slices.Contains(names, key) {
 			l.report(fmt.Sprintf("%s.%.64s", path, key), errors.New("is not known; "+Suggest(key, names)))
 		}
+	}
+}
+
+func (l *filler) member(target reflect.Value, f Field, value any, path string) {
+	switch {
+	case value != nil:
+		l.value(target, f, value, path)
+	case f.Default != "":
+		l.value(target, f, Untyped(f.Default), path)
+	case f.Required:
+		l.report(path, fmt.Errorf("is required (%s)", f.Describe()))
+	case target.Kind() == reflect.Struct && f.Kind() == Object:
+		l.object(nil, path, target) // for its defaults
 	}
 }
 
@@ -79,7 +88,7 @@ func (l *filler) value(target reflect.Value, f Field, value any, path string) {
 	case f.Type.Kind() == reflect.Interface:
 		target.Set(reflect.ValueOf(&value).Elem())
 	case kind == Object && isTable:
-		l.object(target, document, path)
+		l.object(document, path, target)
 	case kind == Table && isTable:
 		l.table(target, f, document, path)
 	case kind == List && isList:
@@ -161,7 +170,7 @@ func (f Field) setScalar(target reflect.Value, value any) error {
 	case kind <= Hex && isText:
 		return f.setText(target, text)
 	case kind <= Hex && isNumber:
-		if own, ok := target.Interface().(interface{ Example() string }); ok {
+		if own, ok := reflect.TypeAssert[interface{ Example() string }](target); ok {
 			return fmt.Errorf("needs a unit and quotes, such as %q", own.Example())
 		}
 		return fmt.Errorf("must be %s, in quotes", f.Describe())
@@ -178,7 +187,7 @@ func (f Field) allows(d time.Duration) bool {
 }
 
 func (f Field) setText(target reflect.Value, text string) error {
-	if own, ok := target.Addr().Interface().(encoding.TextUnmarshaler); ok {
+	if own, ok := reflect.TypeAssert[encoding.TextUnmarshaler](target.Addr()); ok {
 		if err := own.UnmarshalText([]byte(text)); err != nil || f.Kind() != Hex {
 			return err
 		}

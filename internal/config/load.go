@@ -1,0 +1,161 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/knadh/koanf/parsers/toml/v2"
+	"github.com/knadh/koanf/providers/env/v2"
+	"github.com/knadh/koanf/v2"
+
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
+	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/topics"
+)
+
+const (
+	envPrefix = "RFID_AGENT_"
+	delimiter = "\x1f" // between koanf's levels, since a label's name may hold a dot
+)
+
+// Load reads a file, or none if file is empty, and lays the environment over it.
+func Load(file string) (*Config, error) {
+	var text []byte
+	if file != "" {
+		var err error
+		if text, err = os.ReadFile(file); err != nil {
+			return nil, err
+		}
+	}
+	return Parse(file, text, os.Environ())
+}
+
+// Parse is Load for a file that has been read. Its error has a line for each problem.
+func Parse(file string, text []byte, environ []string) (*Config, error) {
+	text = shape.UTF8(text)
+	k := koanf.New(delimiter)
+	if err := k.Load(fileText(text), toml.Parser()); err != nil {
+		return nil, syntaxError(file, err)
+	}
+	l := loader{file: file, origins: keyLines(file, text)}
+	inFile := k.Raw()
+	override := func(name, value string) (string, any) {
+		keys := envKeys(name, inFile)
+		l.origins[strings.Join(keys, ".")] = origin{source: name}
+		return strings.Join(keys, delimiter), shape.Untyped(value)
+	}
+	variables := env.Opt{Prefix: envPrefix, TransformFunc: override, EnvironFunc: func() []string { return environ }}
+	if err := k.Load(env.Provider(delimiter, variables), nil); err != nil {
+		return nil, err
+	}
+	c := l.build(k.Raw())
+	return c, l.err()
+}
+
+// fileText is a koanf.Provider.
+type fileText []byte
+
+func (t fileText) ReadBytes() ([]byte, error)    { return t, nil }
+func (t fileText) Read() (map[string]any, error) { return nil, errors.ErrUnsupported }
+
+// envKeys turns RFID_AGENT_READERS__DOCK_1__BAUD into its keys, spelt as in the file where the
+// file has them ("Dock-1"). A variable with no table in its name is not a config key.
+func envKeys(name string, table map[string]any) []string {
+	keys := strings.Split(strings.ToLower(strings.TrimPrefix(name, envPrefix)), "__")
+	if len(keys) < 2 {
+		return nil
+	}
+	for i, key := range keys {
+		for spelling := range table {
+			if _, exact := table[key]; !exact && strings.EqualFold(strings.ReplaceAll(spelling, "-", "_"), key) {
+				keys[i] = spelling
+			}
+		}
+		table, _ = table[keys[i]].(map[string]any)
+	}
+	return keys
+}
+
+type loader struct {
+	file     string
+	origins  map[string]origin
+	problems []shape.Problem
+}
+
+// refuse notes a problem, unless that key has one already.
+func (l *loader) refuse(path, format string, args ...any) {
+	if !l.faulty(path) {
+		l.problems = append(l.problems, shape.Problem{Path: path, Message: fmt.Sprintf(format, args...)})
+	}
+}
+
+func (l *loader) faulty(path string) bool {
+	return slices.ContainsFunc(l.problems, func(p shape.Problem) bool { return p.Path == path })
+}
+
+func (l *loader) build(document map[string]any) *Config {
+	if mqtt, ok := document["mqtt"].(map[string]any); ok && mqtt["version"] == int64(5) {
+		mqtt["version"] = "5" // it looks like a number, so people leave the quotes off
+	}
+	var c Config
+	var tables struct {
+		Readers map[string]map[string]any `json:"readers,omitempty"`
+	}
+	l.problems = shape.Fill(&c, document, "", &tables)
+	if c.Agent.ID == "" {
+		host, _ := os.Hostname()
+		c.Agent.ID = topics.SafeName(cmp.Or(host, "agent"))
+	}
+	for _, p := range []*Path{
+		&c.Agent.DataDir, &c.MQTT.PasswordFile, &c.MQTT.TLS.CAFile, &c.MQTT.TLS.CertFile, &c.MQTT.TLS.KeyFile,
+		&c.HTTP.PasswordFile, &c.HTTP.TLS.CertFile, &c.HTTP.TLS.KeyFile,
+	} {
+		if *p != "" && !filepath.IsAbs(string(*p)) {
+			*p = Path(filepath.Join(filepath.Dir(l.file), string(*p)))
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(tables.Readers)) {
+		if table := tables.Readers[name]; table != nil {
+			l.addReader(&c, name, table)
+		}
+	}
+	l.check(&c)
+	return &c
+}
+
+func (l *loader) addReader(c *Config, name string, table map[string]any) {
+	r, path := Reader{Name: name}, "readers."+name
+	var err error
+	if r.Protocol, err = protocols.Find(fmt.Sprint(table["protocol"])); err != nil {
+		// Any protocol's keys may be meant, so none of them is called unknown.
+		others := []any{new(Bus)}
+		for _, p := range protocols.All {
+			others = append(others, p.Options())
+		}
+		l.problems = append(l.problems, shape.Fill(&r, table, path, others...)...)
+		l.refuse(path+".protocol", "%v", err)
+		return
+	}
+	r.Options = r.Protocol.Options()
+	own := []any{r.Options}
+	if r.Protocol.Baud == 0 {
+		own = append(own, &r.Bus)
+	}
+	l.problems = append(l.problems, shape.Fill(&r, table, path, own...)...)
+
+	dedupe, departAfter := time.Second, 5*time.Second
+	if r.Protocol.Handheld {
+		dedupe, departAfter = 0, 0
+	}
+	r.ProtocolName, r.Baud = r.Protocol.Name, cmp.Or(r.Baud, r.Protocol.Baud, 115200)
+	r.Dedupe, r.DepartAfter = cmp.Or(r.Dedupe, &dedupe), cmp.Or(r.DepartAfter, &departAfter)
+	r.Allow = cmp.Or(r.Allow, &c.Commands.Allow)
+	c.Readers = append(c.Readers, r)
+}

@@ -1,0 +1,86 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/rfid-agent/rfid-agent/internal/shape"
+)
+
+// origin is where a key was set: a line of the file, or an environment variable.
+type origin struct {
+	source string
+	line   int
+}
+
+func (o origin) String() string {
+	if o.line == 0 {
+		return o.source
+	}
+	return fmt.Sprintf("%s:%d", o.source, o.line)
+}
+
+// keyLines finds the line on which each key and table of a valid document first appears.
+func keyLines(file string, text []byte) map[string]origin {
+	origins := map[string]origin{}
+	var p unstable.Parser
+	var note func(path string, n *unstable.Node) string
+	note = func(path string, n *unstable.Node) string {
+		for keys := n.Key(); keys.Next(); {
+			path = strings.TrimPrefix(path+"."+string(keys.Node().Data), ".")
+			origins[path] = cmp.Or(origins[path], origin{file, p.Shape(keys.Node().Raw).Start.Line})
+		}
+		if n.Kind == unstable.KeyValue && n.Value().Kind == unstable.InlineTable {
+			for members := n.Value().Children(); members.Next(); {
+				if members.Node().Kind == unstable.KeyValue {
+					note(path, members.Node())
+				}
+			}
+		}
+		return path
+	}
+	table := ""
+	for p.Reset(text); p.NextExpression(); {
+		if n := p.Expression(); n.Kind == unstable.KeyValue {
+			note(table, n)
+		} else {
+			table = note("", n)
+		}
+	}
+	return origins
+}
+
+// locate returns the origin of a key, or of the nearest table around it.
+func (l *loader) locate(path string) origin {
+	for ; path != ""; path = path[:max(strings.LastIndexAny(path, ".["), 0)] {
+		if o, ok := l.origins[path]; ok {
+			return o
+		}
+	}
+	return origin{source: cmp.Or(l.file, "environment")}
+}
+
+func (l *loader) err() error {
+	slices.SortStableFunc(l.problems, func(a, b shape.Problem) int { return l.locate(a.Path).line - l.locate(b.Path).line })
+	var all []error
+	for _, p := range l.problems {
+		all = append(all, fmt.Errorf("%s: %w", l.locate(p.Path), p))
+	}
+	return errors.Join(all...)
+}
+
+// syntaxError gives the line but not its text, which may hold a password.
+func syntaxError(file string, err error) error {
+	at := origin{source: file}
+	if decode, ok := errors.AsType[*toml.DecodeError](err); ok {
+		at.line, _ = decode.Position()
+	}
+	return fmt.Errorf(`%s: %s (TOML wants each key once, as key = "text", with plain quotes around text, durations and sizes)`,
+		at, strings.TrimPrefix(err.Error(), "toml: "))
+}
