@@ -65,8 +65,8 @@ func fill(t *rapid.T, v reflect.Value) {
 			v.Set(reflect.New(v.Type().Elem()))
 			fill(t, v.Elem())
 		default:
-			for i := range v.NumField() {
-				fill(t, v.Field(i))
+			for _, field := range v.Fields() {
+				fill(t, field)
 			}
 		}
 	}

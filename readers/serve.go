@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -170,7 +171,13 @@ func (c *Conn) work(job Job) error {
 	return nil
 }
 
-func (c *Conn) run(job Job, pause bool) (any, error) {
+func (c *Conn) run(job Job, pause bool) (result any, err error) {
+	defer func() { // the requester gets a reply even so
+		if cause := recover(); cause != nil {
+			c.Settings.Log.Error("driver panicked: please report this", "cause", cause, "stack", string(debug.Stack()))
+			err = c.fail(errors.New("the driver failed"))
+		}
+	}()
 	if pause {
 		if err := c.driver.SetInventory(false); err != nil {
 			return nil, fmt.Errorf("not run, since inventory could not be paused: %w", err)

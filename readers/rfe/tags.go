@@ -11,10 +11,9 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
-const (
-	inventorySingle code = 0x5001
-	wordsPerFrame        = 64 // leaves room for the longest id
-)
+const inventorySingle code = 0x5001
+
+const wordsPerFrame = 64 // leaves room for the longest id
 
 // tagCommands are group 50.
 var tagCommands = []readers.Command{

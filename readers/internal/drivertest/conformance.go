@@ -161,7 +161,7 @@ func refresh(r *Rig) {
 // CheckRefresh fails if presence went without news for two refresh intervals.
 func (r *Rig) CheckRefresh() {
 	r.Helper()
-	sightings := append(r.Recorded().Sightings, Sighting{At: time.Now()})
+	sightings := slices.Concat(r.Recorded().Sightings, []Sighting{{At: time.Now()}})
 	if len(sightings) < 2 {
 		r.Error("the tag was never reported")
 	}

@@ -23,7 +23,7 @@ func (l layout) append(b []byte, v reflect.Value) []byte {
 		v = v.Elem()
 	}
 	if v.CanInterface() {
-		if own, ok := v.Interface().(encoding.BinaryAppender); ok {
+		if own, ok := reflect.TypeAssert[encoding.BinaryAppender](v); ok {
 			b, _ = own.AppendBinary(b) // ours do not fail
 			return b
 		}

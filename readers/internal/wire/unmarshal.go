@@ -51,7 +51,7 @@ func (d *decoder) value(v reflect.Value, l layout) {
 		v = v.Elem()
 	}
 	if v.CanInterface() {
-		if own, ok := v.Addr().Interface().(encoding.BinaryUnmarshaler); ok {
+		if own, ok := reflect.TypeAssert[encoding.BinaryUnmarshaler](v.Addr()); ok {
 			d.failed = own.UnmarshalBinary(d.span(l)) != nil || d.failed
 			return
 		}

@@ -1,0 +1,55 @@
+package agent
+
+import (
+	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/topics"
+)
+
+// discovery returns, by topic, the retained messages that make a reader a device in Home Assistant:
+// a tag scanner with a connectivity sensor.
+func discovery(c *config.Config, r config.Reader) map[string][]byte {
+	type device struct {
+		Identifiers []string `json:"identifiers"`
+		Name        string   `json:"name"`
+		Model       string   `json:"model"`
+	}
+	type scanner struct {
+		Topic    string `json:"topic"`
+		Template string `json:"value_template"` // a message that gives no text is ignored
+		Device   device `json:"device"`
+	}
+	type sensor struct {
+		UniqueID             string `json:"unique_id"`
+		Class                string `json:"device_class"`
+		Category             string `json:"entity_category"`
+		Topic                string `json:"state_topic"`
+		Template             string `json:"value_template"`
+		On                   string `json:"payload_on"`
+		Off                  string `json:"payload_off"`
+		Availability         string `json:"availability_topic"`
+		AvailabilityTemplate string `json:"availability_template"`
+		Device               device `json:"device"`
+	}
+	if !c.HomeAssistant.Discovery {
+		return nil
+	}
+	const state = "{{ value_json.state }}"
+	tree, id := c.Topics(), "rfid-agent/"+c.Agent.ID+"/"+r.Name
+	self := device{[]string{id}, c.Agent.ID + " " + r.Name, r.Protocol.Name}
+	scans := scanner{tree.Reader(r.Name, topics.Presence), "{{ value_json.tag.id if value_json.type == 'tag.arrived' else '' }}", self}
+	if *r.DepartAfter == 0 {
+		scans = scanner{tree.Reader(r.Name, topics.Tags), "{{ '' if value_json.stored is defined else value_json.tag.id }}", self}
+	}
+	topic := func(component string) string {
+		return c.HomeAssistant.Prefix + "/" + component + "/rfid-agent-" + c.Agent.ID + "/" + r.Name + "/config"
+	}
+	return map[string][]byte{
+		topic("tag"): envelope.JSON(scans),
+		topic("binary_sensor"): envelope.JSON(sensor{
+			UniqueID: id + "/connectivity", Class: "connectivity", Category: "diagnostic",
+			Topic: tree.Reader(r.Name, topics.Status), Template: state, On: envelope.Online, Off: envelope.Offline,
+			Availability: tree.Own(topics.Status), AvailabilityTemplate: state, Device: self,
+		}),
+	}
+}

@@ -1,0 +1,79 @@
+package agent
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/hex"
+	"encoding/json"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/spool"
+	"github.com/rfid-agent/rfid-agent/topics"
+)
+
+// ids hands out event ids: a random run id and a counter.
+type ids struct {
+	run   string
+	count atomic.Uint64
+}
+
+func newIDs() *ids {
+	var run [6]byte
+	_, _ = rand.Read(run[:]) // never fails
+	return &ids{run: hex.EncodeToString(run[:]) + "-"}
+}
+
+func (i *ids) next() string {
+	return string(strconv.AppendUint(append(make([]byte, 0, 40), i.run...), i.count.Add(1), 10))
+}
+
+// outbox numbers, encodes and spools events, so that they stand in the spool in the order of their ids.
+type outbox struct {
+	spool *spool.Spool
+	agent string
+	ids   *ids
+
+	mu     sync.Mutex
+	recent [64][]byte // the last payloads, whose buffers are used in turn
+	count  int
+}
+
+func (o *outbox) put(topic string, e *event.Event) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	e.V, e.ID, e.Agent = event.Version, o.ids.next(), o.agent
+	payload := &o.recent[o.count%len(o.recent)]
+	*payload = e.AppendJSON((*payload)[:0])
+	o.count = o.count%len(o.recent) + 1
+	o.spool.Append(topic, *payload)
+}
+
+// latest returns copies of the last events, the newest first.
+func (o *outbox) latest() []json.RawMessage {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	events := []json.RawMessage{}
+	for age := range o.recent {
+		if payload := o.recent[(o.count+len(o.recent)-1-age)%len(o.recent)]; payload != nil {
+			events = append(events, bytes.Clone(payload))
+		}
+	}
+	return events
+}
+
+// gapEvents makes the spool's agent.gap events. They overtake the backlog, so they have a run id
+// of their own, and within any one run id the counter still rises.
+func gapEvents(tree topics.Tree) func(event.Gap) (string, []byte) {
+	gapIDs := newIDs()
+	return func(gap event.Gap) (string, []byte) {
+		e := event.Event{
+			V: event.Version, ID: gapIDs.next(), Type: event.AgentGap, Time: event.At(time.Now()), Agent: tree.Agent,
+			Details: event.Details{Gap: &gap},
+		}
+		return tree.Own(topics.Events), e.AppendJSON(nil)
+	}
+}

@@ -1,0 +1,60 @@
+package agent
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/uplink"
+)
+
+// Overview describes the agent now. It takes every lock that a read passes, so it also shows
+// that the agent is not stuck.
+func (a *Agent) Overview() envelope.Overview {
+	o := envelope.Overview{ID: a.config.Agent.ID, AgentStatus: a.status, Readers: []envelope.ReaderOverview{}, Recent: a.outbox.latest()}
+	broker, backlog := a.uplink.Status(), a.outbox.spool.Stats()
+	o.Broker.URL, o.Broker.Connected, o.Broker.Problem = uplink.Redact(a.config.MQTT.URL), broker.Connected, broker.Problem
+	o.Spool.Events, o.Spool.Bytes, o.Spool.Degraded = backlog.Events, backlog.Bytes, backlog.Degraded
+	for _, n := range backlog.Dropped {
+		o.Spool.Dropped += n
+	}
+	all := *a.readers.Load()
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		r := all[name]
+		present, rate := r.activity()
+		o.Readers = append(o.Readers, envelope.ReaderOverview{
+			Name: name, Address: r.config.Address.String(), ReaderStatus: r.snapshot(), Present: present, Rate: rate,
+		})
+	}
+	return o
+}
+
+func (p *pipeline) activity() (present int, rate []int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.tracker.Present(), p.rate.lastMinute(time.Now())
+}
+
+// rate counts reads by the second, with no timer: a slot is cleared when its second comes round again.
+type rate [64]struct{ second, reads uint32 }
+
+func (r *rate) count(at time.Time) {
+	second := uint32(at.Unix())
+	slot := &r[second%uint32(len(r))]
+	if slot.second != second {
+		slot.second, slot.reads = second, 0
+	}
+	slot.reads++
+}
+
+func (r *rate) lastMinute(now time.Time) []int {
+	reads := make([]int, 60)
+	for i := range reads {
+		second := uint32(now.Unix()) - uint32(len(reads)-i)
+		if slot := r[second%uint32(len(r))]; slot.second == second {
+			reads[i] = int(slot.reads)
+		}
+	}
+	return reads
+}

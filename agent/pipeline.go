@@ -1,0 +1,186 @@
+package agent
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/catalog"
+	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/epc"
+	"github.com/rfid-agent/rfid-agent/internal/presence"
+	"github.com/rfid-agent/rfid-agent/metrics"
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/topics"
+)
+
+// pipeline takes one reader's reports through filters, dedupe and presence, into the outbox.
+type pipeline struct {
+	config  config.Reader
+	metrics *metrics.Reader
+	outbox  *outbox
+	topics  map[string]string // by leaf
+
+	mu       sync.Mutex
+	tracker  *presence.Tracker
+	watching bool
+	alarm    *time.Timer
+	alarmAt  time.Time // zero while the alarm is not set
+	evicted  int64
+	closed   bool
+	rate     rate
+}
+
+func newPipeline(c config.Reader, tree topics.Tree, o *outbox, m *metrics.Reader) *pipeline {
+	p := &pipeline{config: c, metrics: m, outbox: o, topics: map[string]string{}}
+	for _, leaf := range []string{topics.Tags, topics.Presence, topics.Barcodes, topics.Events} {
+		p.topics[leaf] = tree.Reader(c.Name, leaf)
+	}
+	p.tracker = presence.New(presence.Options{Dedupe: *c.Dedupe, DepartAfter: *c.DepartAfter, MaxTags: c.MaxTags, Emit: p.publish})
+	p.alarm = time.AfterFunc(time.Hour, p.advance)
+	p.alarm.Stop()
+	return p
+}
+
+func (p *pipeline) Emit(e *event.Event) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch e.Type {
+	case event.TagRead:
+		p.read(e)
+		return
+	case event.BarcodeRead:
+		p.metrics.Barcodes.Inc()
+		p.rate.count(e.Time.Time)
+		e.Barcode.GTIN = epc.GTIN(e.Barcode.Text, e.Barcode.Symbology)
+	case event.ReaderBattery:
+		p.metrics.Battery(e.Battery.Percent)
+	}
+	p.publish(e)
+}
+
+func (p *pipeline) read(e *event.Event) {
+	p.metrics.TagRead(e.Antenna)
+	p.rate.count(e.Time.Time)
+	switch {
+	case !p.admits(&e.Tag):
+		p.metrics.Filtered.Inc()
+	case e.Stored: // it says nothing of what is in the field now
+		e.Count = 1
+		p.publish(e)
+	default:
+		p.tracker.Read(e)
+		p.settle()
+	}
+}
+
+func (p *pipeline) Seen(tag event.Tag, antenna int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.admits(&tag) {
+		p.tracker.Seen(tag, antenna, time.Now())
+		p.settle()
+	}
+}
+
+func (p *pipeline) Watching(on bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.watching = on
+	p.tracker.Watch(on, time.Now())
+	p.settle()
+}
+
+func (p *pipeline) advance() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.closed {
+		p.alarmAt = time.Time{}
+		p.tracker.Advance(time.Now())
+		p.settle()
+	}
+}
+
+// settle follows each change to the tracker: it sets the alarm for its next work, and the metrics.
+func (p *pipeline) settle() {
+	if due, ok := p.tracker.Due(); ok && (p.alarmAt.IsZero() || due.Before(p.alarmAt)) {
+		p.alarmAt = due
+		p.alarm.Reset(time.Until(due))
+	}
+	p.metrics.Present.Set(float64(p.tracker.Present()))
+	if evicted := p.tracker.Evicted(); evicted > p.evicted {
+		p.metrics.Evicted.Add(float64(evicted - p.evicted))
+		p.evicted = evicted
+	}
+}
+
+// close publishes the reads that dedupe still holds.
+func (p *pipeline) close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.closed = true
+	p.alarm.Stop()
+	p.tracker.Flush()
+	p.metrics.Present.Set(0)
+}
+
+func (p *pipeline) admits(tag *event.Tag) bool {
+	include, exclude := p.config.Include, p.config.Exclude
+	if len(include)+len(exclude) == 0 {
+		return true
+	}
+	decode(tag)
+	matches := func(pattern epc.Pattern) bool { return pattern.Match(tag) }
+	return (len(include) == 0 || slices.ContainsFunc(include, matches)) && !slices.ContainsFunc(exclude, matches)
+}
+
+func decode(tag *event.Tag) {
+	if tag.Technology == event.EPCGen2 && tag.EPC.Scheme == "" {
+		tag.EPC, _ = epc.Decode(tag.ID, tag.PC) // an id that is no EPC goes out without one
+	}
+}
+
+func (p *pipeline) publish(e *event.Event) {
+	decode(&e.Tag)
+	e.Reader, e.Protocol, e.Labels, e.Zone = p.config.Name, p.config.Protocol.Name, p.config.Labels, p.zone(e.Antenna)
+	p.outbox.put(p.topics[topics.Leaf(e.Type)], e)
+}
+
+func (p *pipeline) zone(antenna int) string {
+	if antenna == 0 { // not reported
+		return ""
+	}
+	return p.config.Antennas[uint8(antenna)]
+}
+
+// present answers get_present.
+func (p *pipeline) present(limit int) (catalog.Present, error) {
+	if *p.config.DepartAfter == 0 {
+		return catalog.Present{}, readers.Unsupported.Errorf("presence is off: set readers.%s.depart_after", p.config.Name)
+	}
+	p.mu.Lock()
+	result := catalog.Present{Total: p.tracker.Present(), Watching: p.watching, Tags: []catalog.PresentTag{}}
+	tags := p.tracker.List(limit)
+	p.mu.Unlock()
+	for _, e := range tags {
+		decode(&e.Tag)
+		result.Tags = append(result.Tags, catalog.PresentTag{
+			Tag: e.Tag, Antenna: e.Antenna, Zone: p.zone(e.Antenna), FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
+		})
+	}
+	return result, nil
+}
+
+func (p *pipeline) Sync() <-chan error { return p.outbox.spool.Sync() }
+
+func (p *pipeline) Heard(at time.Time) { p.metrics.LastFrame.Set(float64(at.UnixMilli()) / 1e3) }
+
+func (p *pipeline) Traffic(received, sent int) {
+	p.metrics.BytesIn.Add(float64(received))
+	p.metrics.BytesOut.Add(float64(sent))
+}
+
+func (p *pipeline) FrameError(kind readers.FrameError) { p.metrics.FrameError(kind) }
+
+func (p *pipeline) Temperature(celsius float64) { p.metrics.Temperature(celsius) }
