@@ -1,0 +1,121 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/console"
+	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/uplink"
+	"github.com/rfid-agent/rfid-agent/topics"
+)
+
+// brokerFlags say where watch and send find the agents.
+type brokerFlags struct {
+	file               *configFile
+	url, prefix, agent string
+}
+
+func addBrokerFlags(cmd *cobra.Command) *brokerFlags {
+	f := &brokerFlags{file: configFlag(cmd)}
+	cmd.Flags().StringVar(&f.url, "url", "", "the broker's `URL`, in place of the config's (default mqtt://127.0.0.1:1883)")
+	cmd.Flags().StringVar(&f.prefix, "prefix", "", "the topic `PREFIX`, in place of the config's (default rfid)")
+	cmd.Flags().StringVar(&f.agent, "agent", "", "the agent's `ID`, in place of the config's")
+	return f
+}
+
+// resolve leaves the tree's agent empty unless a flag or a file names one.
+func (f *brokerFlags) resolve() (o uplink.Options, tree topics.Tree, err error) {
+	var c *config.Config
+	if f.url != "" && f.file.path == "" { // the default file's password is not for another broker
+		c, err = config.Parse("", nil, append(os.Environ(), "RFID_AGENT_MQTT__URL="+f.url))
+	} else {
+		c, err = f.file.load()
+	}
+	if err != nil {
+		return o, tree, badInput{err}
+	}
+	tree = topics.Tree{Prefix: cmp.Or(f.prefix, c.MQTT.Prefix), Agent: f.agent}
+	if tree.Agent == "" && (f.file.path != "" || os.Getenv("RFID_AGENT_AGENT__ID") != "") {
+		tree.Agent = c.Agent.ID
+	}
+	c.MQTT.URL = cmp.Or(f.url, c.MQTT.URL)
+	return clientOptions(c), tree, nil
+}
+
+// clientOptions has a client id of its own, so as not to push the agent off the broker.
+func clientOptions(c *config.Config) uplink.Options {
+	o := c.Uplink()
+	o.ClientID, o.Log = "rfid-cli-"+strings.ToLower(rand.Text()[:12]), slog.New(slog.DiscardHandler)
+	return o
+}
+
+func watchCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "watch [READER]", Short: "Show events as a live table", Args: cobra.MaximumNArgs(1)}
+	flags := addBrokerFlags(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print each event as a line of JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		o, tree, err := flags.resolve()
+		if err != nil {
+			return err
+		}
+		tree.Agent = cmp.Or(tree.Agent, "+")
+		w, err := console.Watch(cmd.Context(), o, tree, append(args, "+")[0])
+		if err != nil {
+			return err
+		}
+		return w.Print(cmd.Context(), os.Stdout, os.Stderr, *asJSON)
+	}
+	return cmd
+}
+
+func sendCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "send READER COMMAND [key=value...]", Short: "Send one command and print its reply", Args: cobra.MinimumNArgs(2),
+		Long:    "Send one command and print its reply. With no config and no --agent, it goes to the only agent that is online.",
+		Example: "  rfid-agent send dock read_tag tag=3074257BF7194E4000001A85 length=4\n  rfid-agent send dock set_gpio pins=1,2",
+	}
+	flags := addBrokerFlags(cmd)
+	timeout := cmd.Flags().Duration("timeout", time.Minute, "how long to wait for the reply")
+	cmd.RunE = func(cmd *cobra.Command, words []string) error {
+		reader, command := words[0], words[1]
+		if !topics.ValidName(reader) || !topics.ValidName(command) {
+			return badInput{errors.New("the names of a reader and a command are letters, digits, - and _")}
+		}
+		args, err := console.Arguments(command, words[2:])
+		if err != nil {
+			return badInput{err}
+		}
+		o, tree, err := flags.resolve()
+		if err != nil {
+			return err
+		}
+		ctx, cancel := context.WithTimeout(cmd.Context(), *timeout)
+		defer cancel()
+		if tree.Agent == "" {
+			if tree.Agent, err = console.OnlyAgent(ctx, o, tree.Prefix); err != nil {
+				return err
+			}
+		}
+		reply, err := console.Send(ctx, o, tree, reader, command, args)
+		if err != nil {
+			return err
+		}
+		fmt.Println(console.Printable(string(envelope.JSON(reply))))
+		if reply.Error != nil {
+			return errors.New(console.Printable(string(reply.Error.Code) + ": " + reply.Error.Message))
+		}
+		return nil
+	}
+	return cmd
+}

@@ -1,0 +1,140 @@
+package demo
+
+import (
+	"bufio"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/internal/sim"
+	"github.com/rfid-agent/rfid-agent/internal/sim/rfesim"
+	"github.com/rfid-agent/rfid-agent/readers"
+)
+
+// The tags that never leave, for commands to be tried on.
+const (
+	UHFTag = "3074257BF7194E4000001A85"
+	HFTag  = "E004010012345678"
+)
+
+// Mishaps lists what Obey takes.
+const Mishaps = "unplug, plug, restart, silent, split, late, healthy, noise, corrupt"
+
+// models has each protocol's simulator, and its name and further keys in the demo.
+var models = map[string]struct {
+	name, keys string
+	device     func() sim.Device
+}{
+	"rfe": {"dock", "dedupe = '5s'\nantennas = { 1 = 'door' }\n", func() sim.Device { return rfesim.New() }},
+}
+
+// NewDevice returns a protocol's simulator, with nothing in its field.
+func NewDevice(p *readers.Protocol) sim.Device { return models[p.Name].device() }
+
+type residents struct{ uhf, hf *sim.Tag }
+
+func newResidents() residents {
+	epc, _ := hex.DecodeString(UHFTag) // constants
+	uid, _ := hex.DecodeString(HFTag)
+	return residents{sim.NewGen2(epc), sim.NewHF(uid, 112)}
+}
+
+// Reader is a simulator on a port, with tags that come and go.
+type Reader struct {
+	protocol *readers.Protocol
+	address  link.Address
+	device   sim.Device
+	port     *sim.Port
+	closed   chan struct{}
+}
+
+// Simulate starts a reader on a TCP address or, if that is empty, on a pty behind a symlink.
+func Simulate(p *readers.Protocol, listen, symlink string) (*Reader, error) {
+	return simulate(p, listen, symlink, newResidents())
+}
+
+func simulate(p *readers.Protocol, listen, symlink string, tags residents) (*Reader, error) {
+	r := &Reader{protocol: p, address: link.Address{Device: symlink, SLCAN: p.Baud == 0}, device: NewDevice(p), closed: make(chan struct{})}
+	r.port = sim.NewPort(r.device)
+	var err error
+	if listen != "" {
+		r.address.Host, err = r.port.ListenTCP(listen)
+	} else {
+		err = r.port.ListenPTY(symlink)
+	}
+	if err != nil {
+		return nil, err
+	}
+	resident := tags.uhf
+	if p.Handheld {
+		resident = tags.hf
+	}
+	r.device.Field().Add(resident)
+	go r.bustle(resident.ID())
+	return r, nil
+}
+
+// bustle brings a tag like the resident by every few seconds, and scans a barcode where that is possible.
+func (r *Reader) bustle(like []byte) {
+	for {
+		select {
+		case <-time.After(time.Second + rand.N(4*time.Second)):
+		case <-r.closed:
+			return
+		}
+		id := append([]byte(nil), like...)
+		id[len(id)-3], id[len(id)-1] = id[len(id)-3]+1, byte(rand.N(256))
+		visitor := sim.NewGen2(id)
+		if r.protocol.Handheld {
+			visitor = sim.NewHF(id, 112)
+		}
+		r.device.Field().Add(visitor)
+		time.AfterFunc(time.Second+rand.N(3*time.Second), func() { r.device.Field().Remove(visitor) })
+		if scanner, ok := r.device.(interface{ ScanBarcode(string) }); ok {
+			scanner.ScanBarcode("0614141123452")
+		}
+	}
+}
+
+// Table returns the config table that reaches the reader.
+func (r *Reader) Table(name string) string {
+	return fmt.Sprintf("[readers.%s]\nprotocol = %q\naddress = %q\n", name, r.protocol.Name, r.address)
+}
+
+// Obey causes the mishap that each line names.
+func (r *Reader) Obey(orders io.Reader, complaints io.Writer) {
+	faults := map[string]sim.Fault{"silent": sim.Silent, "split": sim.Split, "late": sim.Late, "healthy": sim.Healthy}
+	for lines := bufio.NewScanner(orders); lines.Scan(); {
+		switch order := strings.TrimSpace(lines.Text()); order {
+		case "unplug":
+			r.port.Unplug()
+		case "plug":
+			r.port.Unplug()
+			if err := r.port.Plug(); err != nil {
+				fmt.Fprintln(complaints, err)
+			}
+		case "restart":
+			r.device.Restart()
+		case "noise":
+			r.port.Inject([]byte("\xFE\x7F\xC3noise\r"))
+		case "corrupt":
+			r.port.Corrupt()
+		default:
+			if fault, known := faults[order]; known {
+				r.port.SetFault(fault)
+			} else {
+				fmt.Fprintln(complaints, "use one of", Mishaps)
+			}
+		}
+	}
+}
+
+// Close stops the reader.
+func (r *Reader) Close() {
+	close(r.closed)
+	r.port.Unplug()
+}

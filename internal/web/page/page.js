@@ -1,0 +1,80 @@
+// Everything from the agent is set as textContent, never as markup: a barcode can hold anything.
+"use strict";
+
+const $ = (selector, within = document) => within.querySelector(selector);
+const joined = (...parts) => parts.filter(Boolean).join(" · ");
+const count = (n) => n.toLocaleString();
+
+function fill(card, good, texts) {
+  card.classList.toggle("good", good);
+  for (const [selector, text] of Object.entries(texts)) $(selector, card).textContent = text ?? "";
+}
+
+function readerCard(r) {
+  const card = $("#reader").content.firstElementChild.cloneNode(true);
+  const online = r.state === "online";
+  fill(card, online, {
+    ".name": r.name,
+    ".state": online && !r.inventory ? "online, not scanning" : r.state,
+    ".device": joined(r.model || r.protocol, r.firmware),
+    ".address": r.address,
+    ".rate": joined(`${count(r.rate.at(-1))} reads/s`, r.present && `${count(r.present)} present`),
+    ".problem": r.last_error && (online ? "Last error: " : "") + r.last_error,
+  });
+  const peak = Math.max(1, ...r.rate);
+  const points = r.rate.map((reads, second) => `${second},${20 - (20 * reads) / peak}`).join(" ");
+  $("polyline", card).setAttribute("points", points);
+  $("polygon", card).setAttribute("points", `0,20 ${points} 59,20`);
+  return card;
+}
+
+function eventRow(e) {
+  const gtin = e.tag?.epc?.gtin ?? e.barcode?.gtin;
+  const details = joined(
+    e.tag?.epc?.uri.replace("urn:epc:id:", "") ?? e.tag?.technology ?? e.barcode?.symbology,
+    gtin && `GTIN ${gtin}`,
+    e.zone ?? (e.antenna && `antenna ${e.antenna}`),
+    e.count > 1 && `${count(e.count)} reads`,
+    e.stored && "stored",
+    e.battery && `${e.battery.percent}%`,
+    e.inputs && `high: ${e.inputs.high.join(", ") || "none"}`,
+    e.device?.model, e.state, e.reason, e.fault?.message,
+  );
+  const row = document.createElement("tr");
+  for (const text of [new Date(e.time).toLocaleTimeString(), e.reader, e.type, e.tag?.id ?? e.barcode?.text, details]) {
+    row.insertCell().textContent = text ?? "";
+  }
+  return row;
+}
+
+function show({ id, version, started, broker, spool, readers, recent }) {
+  document.title = `${id} · rfid-agent`;
+  $("#agent").textContent = id;
+  $("#about").textContent = joined(version, `running since ${new Date(started).toLocaleString()}`);
+  fill($("#broker"), broker.connected && !broker.problem, {
+    ".state": broker.connected ? "connected" : "not connected", ".quiet": broker.url, ".problem": broker.problem,
+  });
+  fill($("#spool"), !spool.degraded && !spool.dropped, {
+    ".state": `${count(spool.events)} waiting`,
+    ".quiet": joined(`${count(Math.round(spool.bytes / 1024))} KiB`, `${count(spool.dropped)} dropped`),
+    ".problem": spool.degraded,
+  });
+  $("#readers").replaceChildren(...readers.map(readerCard));
+  if (!$("#hold").checked) $("#feed").replaceChildren(...recent.map(eventRow));
+}
+
+async function poll() {
+  if (!document.hidden) {
+    try {
+      // Built from its parts, since fetch refuses a URL that holds the password.
+      const response = await fetch(new URL("overview.json", location.origin + location.pathname), { signal: AbortSignal.timeout(5000) });
+      show(await response.json());
+      $("#lost").hidden = true;
+    } catch {
+      $("#lost").hidden = false;
+    }
+  }
+  setTimeout(poll, 1000);
+}
+
+poll();
