@@ -35,7 +35,7 @@ func (d *driver) borrow(s setting) error {
 	if err == nil && string(own) != s.value {
 		before := d.borrowed
 		if !slices.ContainsFunc(before, func(b setting) bool { return b.property == s.property }) {
-			d.borrowed = append(before, setting{s.property, string(own)})
+			d.borrowed = append(d.borrowed, setting{s.property, string(own)})
 		}
 		if err = d.order(setProperty, s.property, s.value); refused(err) {
 			d.borrowed = before

@@ -75,7 +75,8 @@ func parseScan(e *event.Event, c code, payload []byte, zone *time.Location) bool
 		return false
 	}
 	end := stampSize + 1 + int(payload[stampSize])
-	id, rest := append(e.Tag.ID[:0], payload[stampSize+1:end]...), payload[end:]
+	id, rest := e.Tag.ID[:0], payload[end:]
+	id = append(id, payload[stampSize+1:end]...)
 	if len(id) == 0 || slices.Max(id) == 0 {
 		return false
 	}

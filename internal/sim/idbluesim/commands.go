@@ -94,7 +94,9 @@ func (r *Reader) execute(code byte, p []byte) []byte {
 		r.properties = maps.Clone(r.saved)
 		r.properties[clock] = stamp
 	case 0x19, 0x1A, 0x40:
-		return nack(code, 0x03)
+		if code != 0x40 || !r.quirks.TakesPIN {
+			return nack(code, 0x03)
+		}
 	case 0x23:
 		return Packet(code, append([]byte{r.battery}, versions...)...)
 	case 0x32:

@@ -23,6 +23,7 @@ const (
 type Quirks struct {
 	PromptHeartbeats bool // heartbeats do not queue behind a scan or a slow command
 	Old              bool // on Bluetooth with firmware 4.0: no channel, no heartbeat, and no answer about the scan timeout
+	TakesPIN         bool // SET_BT_PIN is no longer reserved
 	SlowErase        bool // erasing takes the full 16 s
 	NoErase          bool // erasing is refused
 	ShortWrites      bool // a write that stops part-way is a success with fewer blocks
