@@ -93,12 +93,12 @@ func explain(toDevice bool, c readers.Chunk) []string {
 	line := asked.String() + " " + portable.Names(commands, asked.String())
 	if !toDevice {
 		payload, err := afterStatus(asked, rest)
-		switch {
-		case (asked == readBuffer || asked == readQueue || asked == inventory) && endsList(rest):
+		switch ofTags := asked == readBuffer || asked == readQueue || asked == inventory; {
+		case ofTags && endsList(rest):
 			return []string{line + ": no more tags"}
 		case err != nil:
 			return []string{line + ": " + err.Error()}
-		case asked == readBuffer || asked == readQueue || asked == inventory:
+		case ofTags:
 			return []string{line + ":" + explainReport(payload)}
 		}
 		line, rest = line+": ok", payload

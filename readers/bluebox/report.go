@@ -1,7 +1,6 @@
 package bluebox
 
 import (
-	"bytes"
 	"encoding/binary"
 	"slices"
 	"time"
@@ -159,7 +158,7 @@ func crc(b []byte) uint16 {
 }
 
 // endsList reports whether an answer, from its status on, says that there are no more tags.
-// The tables have five zeros for that, and example 4.4 has four.
+// The tables have five zeros for that, and example 4.4 has four, so their number is not relied on.
 func endsList(answer []byte) bool {
-	return bytes.HasPrefix(answer, []byte{noTag}) || bytes.HasPrefix(answer, []byte{success, 0, 0, 0, 0})
+	return len(answer) > 0 && (answer[0] == noTag || slices.Max(answer[:min(len(answer), 5)]) == 0)
 }

@@ -20,6 +20,7 @@ const (
 
 	queueCapacity = 1000 // of the largest model
 	receiptWait   = 200 * time.Millisecond
+	drainLimit    = 5 * time.Second  // for emptying the queue before a restart
 	broadcastLag  = 10 * time.Second // how long a spontaneous message may trail its queue entry
 )
 
@@ -106,6 +107,7 @@ func (d *driver) pollStore(s *store, idle time.Duration) (time.Duration, error) 
 // take publishes and releases the first entry, and reports whether the next can follow at once.
 func (d *driver) take(s *store) (more bool, err error) {
 	if s.held == nil {
+		s.receipt = nil
 		if s.held, err = s.peek(); s.held == nil {
 			return false, err
 		}
@@ -143,14 +145,17 @@ func (d *driver) settle(s *store) (more bool, err error) {
 
 // restartWith gives an order that restarts the reader, after taking in the queue, which would be lost.
 func (d *driver) restartWith(c code, args ...any) error {
-	for more, n := d.continuous(), 0; more && n <= queueCapacity; n++ {
-		var err error
-		if more, err = d.take(&d.queue); err != nil && !refused(err) {
+	for began := time.Now(); d.continuous(); {
+		more, err := d.take(&d.queue)
+		if empty := err == nil && !more && d.queue.receipt == nil; empty || refused(err) {
+			break
+		}
+		if err != nil {
 			return fmt.Errorf("not restarted, since the queue could not be read: %w", err)
 		}
-	}
-	if d.queue.receipt != nil {
-		return readers.Busy.Errorf("the reader's queue holds tags that could not be stored yet, and a restart would lose them")
+		if dropped := !more && d.queue.held == nil; dropped || time.Since(began) > drainLimit {
+			return readers.Busy.Errorf("a restart would lose the tags in the reader's queue, which are not all stored yet: try again")
+		}
 	}
 	return d.order(c, args...)
 }
@@ -175,7 +180,8 @@ func match(list *[]notice, report []byte) (n notice, found bool) {
 	if i < 0 {
 		return n, false
 	}
-	n, *list = (*list)[i], slices.Delete(*list, i, i+1)
+	n = (*list)[i]
+	*list = slices.Delete(*list, i, i+1)
 	return n, true
 }
 

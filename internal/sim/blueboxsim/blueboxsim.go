@@ -181,6 +181,9 @@ func (r *Reader) Store(id []byte) {
 	})
 }
 
+// StoreGarbage queues an entry of exactly these bytes.
+func (r *Reader) StoreGarbage(report []byte) { r.locked(func() { r.enqueue(entry{report: report}) }) }
+
 // Released lists the ids that hosts have dequeued since Store was first used.
 func (r *Reader) Released() (ids [][]byte) {
 	r.locked(func() { ids = slices.Clone(r.released) })
