@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -29,6 +30,8 @@ type pipeline struct {
 	alarmAt  time.Time // zero while the alarm is not set
 	evicted  int64
 	closed   bool
+	unsynced bool   // something was published since the last Sync
+	spoils   uint64 // the spool's count before the first of that
 	rate     rate
 }
 
@@ -142,6 +145,9 @@ func decode(tag *event.Tag) {
 }
 
 func (p *pipeline) publish(e *event.Event) {
+	if !p.unsynced {
+		p.unsynced, p.spoils = true, p.outbox.spool.Spoils()
+	}
 	decode(&e.Tag)
 	e.Reader, e.Protocol, e.Labels, e.Zone = p.config.Name, p.config.Protocol.Name, p.config.Labels, p.zone(e.Antenna)
 	p.outbox.put(p.topics[topics.Leaf(e.Type)], e)
@@ -172,7 +178,18 @@ func (p *pipeline) present(limit int) (catalog.Present, error) {
 	return result, nil
 }
 
-func (p *pipeline) Sync() <-chan error { return p.outbox.spool.Sync() }
+func (p *pipeline) Sync() <-chan error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	receipt := p.outbox.spool.Sync()
+	spoilt := p.unsynced && p.spoils != p.outbox.spool.Spoils()
+	if p.unsynced = false; spoilt {
+		bad := make(chan error, 1)
+		bad <- errors.New("the spool was dropping events when these came")
+		return bad
+	}
+	return receipt
+}
 
 func (p *pipeline) Heard(at time.Time) { p.metrics.LastFrame.Set(float64(at.UnixMilli()) / 1e3) }
 

@@ -4,14 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"time"
+	"sync/atomic"
 )
 
-const (
-	maxWaiters = 1024
-	// Sync cannot tell whose event was dropped, so for this long it fails for every caller.
-	doubtPeriod = 5 * time.Second
-)
+const maxWaiters = 1024
 
 var (
 	errUnsafe    = errors.New("the spool dropped events before they were safe")
@@ -21,9 +17,8 @@ var (
 
 // barriers is the state behind Sync.
 type barriers struct {
-	waiters   []waiter // oldest first
-	spoiledAt time.Time
-	untold    bool // no Sync has yet been called since spoiledAt
+	waiters []waiter // oldest first
+	spoils  atomic.Uint64
 }
 
 // A waiter waits for the records below end.
@@ -33,8 +28,8 @@ type waiter struct {
 }
 
 // Sync yields nil once everything appended so far is safe: fsynced, or acknowledged by the broker.
-// It yields an error if something was dropped before it was safe: while the caller waits, since
-// the previous call, or in the last few seconds. While the spool is degraded it stays pending.
+// It yields an error if something is dropped before it is safe while the caller waits; Spoils tells
+// of earlier drops. While the spool is degraded it stays pending.
 func (s *Spool) Sync() <-chan error {
 	done := make(chan error, 1)
 	s.mu.Lock()
@@ -42,9 +37,6 @@ func (s *Spool) Sync() <-chan error {
 	switch {
 	case s.closed:
 		done <- errClosed
-	case s.untold || time.Since(s.spoiledAt) < doubtPeriod:
-		s.untold = false
-		done <- errUnsafe
 	case s.next <= max(s.synced, s.first):
 		done <- nil
 	default:
@@ -59,6 +51,10 @@ func (s *Spool) Sync() <-chan error {
 	}
 	return done
 }
+
+// Spoils counts the times that events were dropped before they were safe. If it is the same before
+// an Append and after the Sync that follows, that Sync speaks for the event.
+func (s *Spool) Spoils() uint64 { return s.spoils.Load() }
 
 func (s *Spool) releaseWaiters() {
 	i := 0
@@ -79,7 +75,7 @@ func (s *Spool) failWaiters(n uint64, err error) {
 // spoil notes that record n will never be safe.
 func (s *Spool) spoil(n uint64) {
 	s.failWaiters(n, errUnsafe)
-	s.spoiledAt, s.untold = time.Now(), true
+	s.spoils.Add(1)
 }
 
 // fsync makes what is written durable, and closes the segments that take no more.

@@ -69,9 +69,10 @@ func TestMemoryQueueIsBounded(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.disk.set(faults{full: true})
 		r.append(events)
-		expectOutcome(t, r.Sync(), errUnsafe)
-		expectOutcome(t, r.Sync(), errUnsafe) // another driver's
 		stats := r.Stats()
+		if spoils := r.Spoils(); spoils == 0 || int64(spoils) != stats.Dropped["memory_full"] {
+			t.Errorf("%d spoils, with %+v", spoils, stats)
+		}
 		if stats.Bytes > queueLimit || stats.Bytes < queueLimit*9/10 {
 			t.Errorf("got %+v", stats)
 		}
@@ -79,7 +80,6 @@ func TestMemoryQueueIsBounded(t *testing.T) {
 		r.expect("memory_full", 0, kept)
 		r.append(events / 2) // delivery has made room
 		r.expect("memory_full", 0, kept, events, events*3/2)
-		pass(doubtPeriod)
 		expectOutcome(t, r.Sync(), nil)
 		r.expectLogged("dropping events", 1)
 	})

@@ -1,0 +1,84 @@
+package agent
+
+import (
+	"errors"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/uplink"
+	"github.com/rfid-agent/rfid-agent/readers"
+)
+
+var errBusy = readers.Busy.Errorf("")
+
+func TestARepeatGetsTheFirstReply(t *testing.T) {
+	var l ledger
+	var replies []string
+	repeat := func(reply []byte) { replies = append(replies, string(reply)) }
+	if first, err := l.open("a", time.Now(), repeat); !first || err != nil {
+		t.Fatal(first, err)
+	}
+	for range mostWaiting {
+		if first, err := l.open("a", time.Now(), repeat); first || err != nil || replies != nil {
+			t.Fatal(first, err, replies)
+		}
+	}
+	if first, err := l.open("a", time.Now(), repeat); first || !errors.Is(err, errBusy) {
+		t.Fatal(first, err)
+	}
+	l.settle("a", []byte("done"), true)
+	if first, _ := l.open("a", time.Now().Add(idLifetime-time.Minute), repeat); first || len(replies) != mostWaiting+1 || replies[mostWaiting] != "done" {
+		t.Fatal(first, replies)
+	}
+	if first, _ := l.open("a", time.Now().Add(idLifetime+time.Minute), repeat); !first || l.bytes != 0 {
+		t.Errorf("the id was kept, with %d bytes", l.bytes)
+	}
+}
+
+func TestAFullMemoryRefusesRatherThanForgets(t *testing.T) {
+	for size, want := range map[int]int{1: mostIDs, mostBytes / 4: 4} {
+		var l ledger
+		n := 0
+		for ; n <= mostIDs; n++ {
+			if _, err := l.open(strconv.Itoa(n), time.Now(), nil); errors.Is(err, errBusy) {
+				break
+			}
+			l.settle(strconv.Itoa(n), make([]byte, size), true)
+		}
+		if first, err := l.open("0", time.Now(), func([]byte) {}); n != want || first || err != nil {
+			t.Errorf("took %d ids, want %d; the oldest is new: %t, %v", n, want, first, err)
+		}
+	}
+}
+
+func TestRefusalsDoNotCrowdOutWhatRan(t *testing.T) {
+	var l ledger
+	for n := range 2 * mostIDs {
+		if _, err := l.open(strconv.Itoa(n), time.Now(), nil); err != nil {
+			t.Fatal(err)
+		}
+		l.settle(strconv.Itoa(n), []byte("reply"), n == 0)
+	}
+	if first, _ := l.open("0", time.Now(), func([]byte) {}); first || len(l.entries) > mostRefusals+1 {
+		t.Errorf("forgotten: %t, with %d entries", first, len(l.entries))
+	}
+}
+
+func TestClearingARetainedCommandIsNoCommand(t *testing.T) {
+	var l ledger
+	for i, c := range []struct {
+		m    uplink.Message
+		want bool
+	}{
+		{uplink.Message{}, false},
+		{uplink.Message{Payload: []byte("{}"), Retained: true}, true},
+		{uplink.Message{Payload: []byte("{}")}, false},
+		{uplink.Message{}, true},
+		{uplink.Message{}, false},
+	} {
+		if got := l.retained("reboot", c.m); got != c.want {
+			t.Errorf("message %d: got %t", i, got)
+		}
+	}
+}
