@@ -26,6 +26,7 @@ type Conn struct {
 	heardAt    time.Time // of the last good frame
 	tendAt     time.Time
 	woken      bool
+	away       bool
 	allow      Level // of the job being run
 	battery    *event.Battery
 	scratch    event.Event // keeps emitted events off the heap
@@ -109,6 +110,10 @@ func (c *Conn) receive(chunk Chunk, open bool) {
 		_ = c.fail(c.link.Err()) // every wait checks c.failed
 		return
 	}
+	if chunk.Noise {
+		c.sink.FrameError(Noise)
+		return
+	}
 	c.sink.Traffic(len(chunk.Data), 0)
 	before := c.heardAt
 	c.receivedAt = chunk.At
@@ -172,6 +177,24 @@ func (c *Conn) Seen(tag event.Tag, antenna int) { c.sink.Seen(tag, antenna) }
 
 // Temperature reports the device's own temperature.
 func (c *Conn) Temperature(celsius float64) { c.sink.Temperature(celsius) }
+
+// LookAway says that the device cannot see tags for the rest of this Tend, so that none departs.
+func (c *Conn) LookAway() {
+	c.away = true
+	c.sink.Watching(false)
+}
+
+// Optional forgives a device that refused or ignored a request, as older firmware does.
+// It returns an error only if the device is gone.
+func (c *Conn) Optional(err error) error {
+	switch {
+	case errors.Is(err, ErrTimeout):
+		return c.driver.Ping()
+	case err != nil && AsError(err).Code == Offline:
+		return err
+	}
+	return nil
+}
 
 // Allows reports whether the running command may do something of this level.
 // It is for effects that only show once the tag has been read.

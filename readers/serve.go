@@ -111,6 +111,10 @@ func (c *Conn) tend(misses *int) error {
 	}
 	c.woken = false
 	wait, err := c.driver.Tend()
+	if c.away {
+		c.away = false
+		c.sink.Watching(c.Settings.Inventory)
+	}
 	if *misses++; errors.Is(err, ErrTimeout) && *misses < mostMisses {
 		c.woken = true
 		return c.ping()

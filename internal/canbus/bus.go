@@ -12,6 +12,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/j1939"
 	"github.com/rfid-agent/rfid-agent/internal/trace"
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 const (
@@ -143,7 +144,11 @@ func (b *bus) receive(a arrival) error {
 	case a.err != nil:
 		return a.err
 	case a.fault != "":
-		b.site.faults.Add(1)
+		for _, l := range b.links {
+			if len(l.received) < queueLimit/2 { // noise must not crowd out messages
+				l.received <- readers.Chunk{At: b.now, Noise: true}
+			}
+		}
 		if b.faults++; b.faults == 1 {
 			b.log.Warn("faults on the CAN bus (check the bit rate, wiring and termination)", "first", a.fault)
 		}

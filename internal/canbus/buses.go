@@ -8,7 +8,6 @@ import (
 	"io"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 
 	"github.com/rfid-agent/rfid-agent/internal/j1939"
 	"github.com/rfid-agent/rfid-agent/internal/trace"
@@ -42,7 +41,6 @@ type site struct {
 	turn       chan struct{} // a lock on bus that a context can give up on
 	bus        *bus
 	identities map[byte]*identity // by configured address; owned by the running bus
-	faults     atomic.Uint64
 }
 
 // Open returns a link to one reader. It waits until our address is claimed and the reader has said
@@ -69,9 +67,6 @@ func (b *Buses) Open(ctx context.Context, o Options) (readers.Link, error) {
 		return nil, ctx.Err()
 	}
 }
-
-// Faults counts the bad SLCAN lines and CAN error frames of a bus, which belong to no one reader.
-func (b *Buses) Faults(address string) uint64 { return b.site(address).faults.Load() }
 
 func (b *Buses) site(address string) *site {
 	b.mu.Lock()

@@ -73,13 +73,14 @@ func kernelTransfers(t *testing.T) {
 
 func kernelFailures(t *testing.T) {
 	var buses Buses
-	fails := func(want string, cause func()) {
+	fails := func(want string, cause func()) readers.Link {
 		t.Helper()
 		l, err := openInterface(t, &buses, "vcan0")
 		must(t, err)
 		cause()
 		testenv.Eventually(t, want, func() bool { return l.Err() != nil })
 		mentions(t, l.Err(), want)
+		return l
 	}
 	refuses := func(name, want string) {
 		t.Helper()
@@ -89,15 +90,13 @@ func kernelFailures(t *testing.T) {
 	ip := func(args ...string) { must(t, exec.Command(testenv.Program(t, "ip"), args...).Run()) }
 
 	raw := kernelSocket(t, unix.SOCK_RAW, unix.CAN_RAW, func(index int) unix.Sockaddr { return &unix.SockaddrCAN{Ifindex: index} })
-	fails("vcan0 is bus-off", func() {
+	l := fails("vcan0 is bus-off", func() {
 		for _, class := range []byte{unix.CAN_ERR_ACK, unix.CAN_ERR_BUSOFF} {
 			_, err := unix.Write(raw, []byte{0: class, 3: unix.CAN_ERR_FLAG >> 24, 4: can.MaxDataLength, 15: 0})
 			must(t, err)
 		}
 	})
-	if n := buses.Faults("can://vcan0"); n != 1 {
-		t.Errorf("%d faults", n)
-	}
+	expect(t, l, readers.Chunk{Noise: true})
 	fails("vcan0 is down", func() { ip("link", "set", "vcan0", "down") })
 	refuses("vcan0", "vcan0 is down")
 	ip("link", "set", "vcan0", "up")

@@ -187,7 +187,7 @@ func expect(t *testing.T, l readers.Link, want readers.Chunk) {
 		if !ok {
 			t.Fatal(l.Err())
 		}
-		if !bytes.Equal(got.Data, want.Data) || got.Broadcast != want.Broadcast || got.Damaged != want.Damaged || got.At.IsZero() {
+		if !bytes.Equal(got.Data, want.Data) || got.Broadcast != want.Broadcast || got.Damaged != want.Damaged || got.Noise != want.Noise || got.At.IsZero() {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
 	case <-time.After(testenv.Patience):

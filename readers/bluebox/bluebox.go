@@ -2,7 +2,6 @@
 package bluebox
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -72,17 +71,6 @@ func (d *driver) Open() (event.Device, error) {
 }
 
 func (d *driver) Probe() (event.Device, error) { return d.identify() }
-
-// optional forgives a reader that refuses or ignores a request, as some models do.
-func (d *driver) optional(err error) error {
-	switch {
-	case errors.Is(err, readers.ErrTimeout):
-		return d.Ping()
-	case err != nil && readers.AsError(err).Code == readers.Offline:
-		return err
-	}
-	return nil
-}
 
 // continuous reports whether the reader scans by itself. A mode that needs it to overrules the status.
 func (d *driver) continuous() bool {

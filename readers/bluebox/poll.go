@@ -74,7 +74,7 @@ func (d *driver) do(c *chore) (time.Duration, error) {
 		c.failing = false
 		return wait, nil
 	}
-	err := d.optional(failure)
+	err := d.Optional(failure)
 	if err == nil && !c.failing {
 		d.Settings.Log.Info("the reader does not take an optional request", "request", c.name, "error", failure)
 		c.failing = true

@@ -66,7 +66,7 @@ func (d *driver) identify() (event.Device, error) {
 	if err == nil {
 		device.Serial = serial.Digits.String()
 	}
-	return device, d.optional(err)
+	return device, d.Optional(err)
 }
 
 // getStatus also publishes a change of the inputs.

@@ -75,7 +75,7 @@ func (d *driver) undoLeftovers() error {
 		return err
 	}
 	for _, s := range append(others, slices.DeleteFunc(found, ours)...) {
-		if err := d.optional(d.order(setProperty, s.property, s.value)); err != nil {
+		if err := d.Optional(d.order(setProperty, s.property, s.value)); err != nil {
 			return err
 		}
 	}
@@ -89,7 +89,7 @@ func (d *driver) getAll(properties ...property) (found []setting, _ error) {
 		if d.lacks[p] = err != nil; err == nil {
 			found = append(found, setting{p, string(value)})
 		}
-		if err := d.optional(err); err != nil {
+		if err := d.Optional(err); err != nil {
 			return nil, err
 		}
 	}

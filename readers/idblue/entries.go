@@ -131,6 +131,7 @@ func (d *driver) settle(patience, timeout time.Duration) error {
 
 // erase forgets what was taken also when no answer comes: a scan published twice is better than one lost.
 func (d *driver) erase(timeout time.Duration) error {
+	d.LookAway()
 	_, err := d.ask(clearEntries, nil, timeout)
 	if !refused(err) {
 		d.store = store{}

@@ -2,7 +2,6 @@ package idblue
 
 import (
 	"bytes"
-	"errors"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -137,17 +136,6 @@ func (d *driver) tell(c code) error {
 
 // refused reports whether err is a NACK.
 func refused(err error) bool { return err != nil && readers.AsError(err).DeviceCode != nil }
-
-// optional forgives a reader that refuses or ignores a request, as older firmware does.
-func (d *driver) optional(err error) error {
-	switch {
-	case errors.Is(err, readers.ErrTimeout):
-		return d.Ping()
-	case err != nil && readers.AsError(err).Code == readers.Offline:
-		return err
-	}
-	return nil
-}
 
 // command declares a command that sends the fields of A, and gets the fields of R.
 func command[A, R any](c code, name string, level readers.Level, summary string) readers.Command {

@@ -100,7 +100,7 @@ func (d *driver) Open() (event.Device, error) {
 	device, err := d.identify()
 	for _, step := range steps {
 		if err == nil {
-			err = d.optional(step())
+			err = d.Optional(step())
 		}
 	}
 	return device, err
@@ -213,7 +213,7 @@ func (d *driver) tendClock() error {
 	if time.Since(d.clockAt) < portable.ClockInterval {
 		return nil
 	}
-	return d.optional(d.syncClock())
+	return d.Optional(d.syncClock())
 }
 
 func (d *driver) syncClock() error {

@@ -63,7 +63,7 @@ func (d *driver) Receive(c readers.Chunk) { d.receive(c) }
 
 func (d *driver) Open() (event.Device, error) {
 	// A reader left scanning by an earlier run is stopped, so that it takes its setup calmly.
-	if err := d.optional(d.SetInventory(false)); err != nil {
+	if err := d.Optional(d.SetInventory(false)); err != nil {
 		return event.Device{}, err
 	}
 	device, err := d.identify()
@@ -77,20 +77,9 @@ func (d *driver) Open() (event.Device, error) {
 func (d *driver) setUp() error {
 	d.restarted = false
 	for _, step := range []func() error{d.startHeartbeat, d.enableRSSI, d.learnReporting, d.learnInputs} {
-		if err := d.optional(step()); err != nil {
+		if err := d.Optional(step()); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// optional forgives a reader that refuses or ignores a request, as older firmware does.
-func (d *driver) optional(err error) error {
-	switch {
-	case errors.Is(err, readers.ErrTimeout):
-		return d.Ping()
-	case err != nil && readers.AsError(err).Code == readers.Offline:
-		return err
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package drivertest
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -32,6 +33,7 @@ func (s Subject) Conformance(t *testing.T) {
 	s.Run(t, "scans through a flood of commands", flood)
 	s.Run(t, "probes without changing anything", probe)
 	s.Run(t, "conceals secrets in the trace", conceal)
+	s.Run(t, "gives the same reads from its own trace", replay)
 }
 
 // present connects with the tag in the field, and waits for its first read.
@@ -278,5 +280,28 @@ func conceal(r *Rig) {
 	_ = r.Stop()
 	if err := r.Trace.Close(); err != nil || strings.Contains(log.String(), "C0FFEE") || !strings.Contains(log.String(), "******") {
 		r.Errorf("the trace (%v) is\n%s", err, &log)
+	}
+}
+
+func replay(r *Rig) {
+	var log bytes.Buffer
+	r.Trace = trace.NewWriter(&log)
+	r.present()
+	for n := 1; n <= 3; n++ {
+		r.swap(n)
+	}
+	if err := errors.Join(r.Stop(), r.Trace.Close()); err != nil {
+		r.Fatal(err)
+	}
+	ids := func() (ids []string) {
+		for _, e := range r.Events(event.TagRead) {
+			ids = append(ids, e.Tag.ID.String())
+		}
+		return ids
+	}
+	live := ids()
+	r.Forget()
+	if r.Replay(log.Bytes(), ""); !slices.Equal(ids(), live) {
+		r.Errorf("replayed %v, live %v", ids(), live)
 	}
 }
