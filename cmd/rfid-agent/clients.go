@@ -16,6 +16,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/console"
 	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/printable"
 	"github.com/rfid-agent/rfid-agent/internal/uplink"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -111,9 +112,9 @@ func sendCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		fmt.Println(console.Printable(string(envelope.JSON(reply))))
+		fmt.Println(printable.Text(string(envelope.JSON(reply))))
 		if reply.Error != nil {
-			return errors.New(console.Printable(string(reply.Error.Code) + ": " + reply.Error.Message))
+			return errors.New(printable.Text(string(reply.Error.Code) + ": " + reply.Error.Message))
 		}
 		return nil
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/printable"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/shape"
 	"github.com/rfid-agent/rfid-agent/internal/uplink"
@@ -113,5 +114,5 @@ func OnlyAgent(ctx context.Context, o uplink.Options, prefix string) (string, er
 	case 1:
 		return online[0], nil
 	}
-	return "", errors.New("several agents are online: choose one with --agent from " + Printable(strings.Join(online, ", ")))
+	return "", errors.New("several agents are online: choose one with --agent from " + printable.Text(strings.Join(online, ", ")))
 }

@@ -1,3 +1,4 @@
+// Package console holds the MQTT clients for people: the live table of events, and one command with its reply.
 package console
 
 import (
@@ -13,6 +14,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/printable"
 	"github.com/rfid-agent/rfid-agent/internal/uplink"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -80,9 +82,9 @@ func lines(payload []byte, asJSON bool) (rendered []string) {
 		switch {
 		case json.Unmarshal(text, &e) != nil || e.Type == "":
 		case asJSON && json.Compact(&compact, text) == nil:
-			rendered = append(rendered, Printable(compact.String()))
+			rendered = append(rendered, printable.Text(compact.String()))
 		default:
-			rendered = append(rendered, Printable(row(e)))
+			rendered = append(rendered, printable.Text(row(e)))
 		}
 	}
 	return rendered

@@ -10,8 +10,8 @@ import (
 
 	"go.einride.tech/can"
 
-	"github.com/rfid-agent/rfid-agent/internal/console"
 	"github.com/rfid-agent/rfid-agent/internal/j1939"
+	"github.com/rfid-agent/rfid-agent/internal/printable"
 	"github.com/rfid-agent/rfid-agent/internal/shape"
 	"github.com/rfid-agent/rfid-agent/internal/trace"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -73,7 +73,7 @@ func Write(w io.Writer, p *readers.Protocol, lines []trace.Line) {
 			said = explain(l.Direction == trace.Out, readers.Chunk{Data: l.Data, At: l.At})
 		}
 		for _, text := range said {
-			fmt.Fprintf(w, "%s %s %s\n", l.At.UTC().Format("15:04:05.000"), l.Direction, console.Printable(text))
+			fmt.Fprintf(w, "%s %s %s\n", l.At.UTC().Format("15:04:05.000"), l.Direction, printable.Text(text))
 		}
 	}
 	for _, m := range bus.assembler.Flush() {
@@ -86,6 +86,11 @@ func Frame(l trace.Line) can.Frame {
 	f := can.Frame{ID: l.ID, Length: uint8(len(l.Data)), IsExtended: l.ID > can.MaxID}
 	copy(f.Data[:], l.Data)
 	return f
+}
+
+// IsReaders reports whether a message may be one of a reader's protocol, rather than of J1939 itself.
+func IsReaders(m j1939.Message) bool {
+	return m.PGN == j1939.ProprietaryA || m.PGN&^0xFF == j1939.ProprietaryB
 }
 
 type bus struct {
@@ -112,7 +117,7 @@ func (b *bus) explain(l trace.Line, p *readers.Protocol) []string {
 		switch {
 		case m.Err != nil:
 			said = append(said, fmt.Sprintf("  lost a transfer from %d: %v", m.Source, m.Err))
-		case m.PGN == j1939.ProprietaryA || m.PGN&^0xFF == j1939.ProprietaryB:
+		case IsReaders(m):
 			for _, text := range b.conversation(node, p)(toDevice, readers.Chunk{Data: m.Data, At: l.At, Broadcast: m.PGN != j1939.ProprietaryA}) {
 				said = append(said, "  "+text)
 			}

@@ -2,6 +2,7 @@ package demo
 
 import (
 	"bufio"
+	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 	"io"
@@ -9,8 +10,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rfid-agent/rfid-agent/internal/epc"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/sim"
+	"github.com/rfid-agent/rfid-agent/internal/sim/baracodasim"
+	"github.com/rfid-agent/rfid-agent/internal/sim/blueboxsim"
+	"github.com/rfid-agent/rfid-agent/internal/sim/idbluesim"
 	"github.com/rfid-agent/rfid-agent/internal/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
@@ -29,7 +34,10 @@ var models = map[string]struct {
 	name, keys string
 	device     func() sim.Device
 }{
-	"rfe": {"dock", "dedupe = '5s'\nantennas = { 1 = 'door' }\n", func() sim.Device { return rfesim.New() }},
+	"rfe":      {"dock", "dedupe = '5s'\nantennas = { 1 = 'door' }\n", func() sim.Device { return rfesim.New() }},
+	"bluebox":  {"gate", "dedupe = '5s'\n", func() sim.Device { return blueboxsim.New() }},
+	"idblue":   {"pen", "dedupe = '5s'\n", func() sim.Device { return idbluesim.New() }},
+	"baracoda": {"scanner", "dedupe = '5s'\n", func() sim.Device { return baracodasim.New() }},
 }
 
 // NewDevice returns a protocol's simulator, with nothing in its field.
@@ -38,9 +46,9 @@ func NewDevice(p *readers.Protocol) sim.Device { return models[p.Name].device() 
 type residents struct{ uhf, hf *sim.Tag }
 
 func newResidents() residents {
-	epc, _ := hex.DecodeString(UHFTag) // constants
+	code, _ := hex.DecodeString(UHFTag) // constants
 	uid, _ := hex.DecodeString(HFTag)
-	return residents{sim.NewGen2(epc), sim.NewHF(uid, 112)}
+	return residents{sim.NewGen2(code), sim.NewHF(uid, 112)}
 }
 
 // Reader is a simulator on a port, with tags that come and go.
@@ -74,30 +82,34 @@ func simulate(p *readers.Protocol, listen, symlink string, tags residents) (*Rea
 		resident = tags.hf
 	}
 	r.device.Field().Add(resident)
-	go r.bustle(resident.ID())
+	go r.bustle()
 	return r, nil
 }
 
-// bustle brings a tag like the resident by every few seconds, and scans a barcode where that is possible.
-func (r *Reader) bustle(like []byte) {
+// bustle brings a tag by every few seconds, and scans a barcode where that is possible.
+func (r *Reader) bustle() {
 	for {
 		select {
 		case <-time.After(time.Second + rand.N(4*time.Second)):
 		case <-r.closed:
 			return
 		}
-		id := append([]byte(nil), like...)
-		id[len(id)-3], id[len(id)-1] = id[len(id)-3]+1, byte(rand.N(256))
-		visitor := sim.NewGen2(id)
-		if r.protocol.Handheld {
-			visitor = sim.NewHF(id, 112)
-		}
+		visitor := r.newVisitor()
 		r.device.Field().Add(visitor)
 		time.AfterFunc(time.Second+rand.N(3*time.Second), func() { r.device.Field().Remove(visitor) })
 		if scanner, ok := r.device.(interface{ ScanBarcode(string) }); ok {
 			scanner.ScanBarcode("0614141123452")
 		}
 	}
+}
+
+// newVisitor returns a tag of the reader's kind. A UHF one is on the product whose barcode is scanned.
+func (r *Reader) newVisitor() *sim.Tag {
+	if r.protocol.Handheld {
+		return sim.NewHF(binary.BigEndian.AppendUint32([]byte{0xE0, 0x04, 0x01, 0x00}, rand.Uint32()), 112)
+	}
+	id, _ := epc.Encode(fmt.Sprint("urn:epc:tag:sgtin-96:1.0614141.012345.", rand.N(10000))) // always valid
+	return sim.NewGen2(id)
 }
 
 // Table returns the config table that reaches the reader.

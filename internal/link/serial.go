@@ -56,15 +56,22 @@ func (p *serialPort) own() {
 	for {
 		select {
 		case data := <-p.writes:
-			var err error
-			for n := 0; len(data) > 0 && err == nil; data = data[max(n, 0):] {
-				n, err = p.port.Write(data)
-			}
-			p.written <- err
+			p.written <- p.writeAll(data)
 		case <-p.closing:
 			return
 		}
 	}
+}
+
+func (p *serialPort) writeAll(data []byte) error {
+	for len(data) > 0 {
+		n, err := p.port.Write(data)
+		if err != nil {
+			return err
+		}
+		data = data[n:]
+	}
+	return nil
 }
 
 func (p *serialPort) Read(b []byte) (int, error) {
@@ -85,11 +92,7 @@ func (p *serialPort) Write(b []byte) (int, error) {
 	case err := <-p.written:
 		return len(b), err
 	case <-time.After(writeTimeout):
-		// Discarding the output frees the write. The port is still open, as closing has not begun.
-		p.once.Do(func() {
-			_ = p.port.ResetOutputBuffer()
-			close(p.closing)
-		})
+		p.once.Do(func() { close(p.closing) }) // the port closes when the device drains or goes away
 		return 0, fmt.Errorf("%s takes no more bytes", p.device)
 	}
 }

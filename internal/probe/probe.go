@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/console"
 	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/internal/printable"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/shape"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -47,7 +47,7 @@ func Run(ctx context.Context, d *link.Dialer, e link.Endpoint, trying func(proto
 			if err != nil {
 				return Found{}, err
 			}
-			device, err := Try(ctx, d, p, l)
+			device, err := try(ctx, d, p, l)
 			if l.Close(); err == nil || ctx.Err() != nil {
 				return Found{e, p, device}, ctx.Err()
 			}
@@ -59,8 +59,8 @@ func Run(ctx context.Context, d *link.Dialer, e link.Endpoint, trying func(proto
 	return Found{}, errors.New("no reader answered: check its power and cable; for a CAN adapter, use slcan:// before the device")
 }
 
-// Try asks whether the device on l speaks p.
-func Try(ctx context.Context, d *link.Dialer, p *readers.Protocol, l readers.Link) (event.Device, error) {
+// try asks whether the device on l speaks p.
+func try(ctx context.Context, d *link.Dialer, p *readers.Protocol, l readers.Link) (event.Device, error) {
 	settings := readers.Settings{Options: p.Options(), Zone: time.UTC, Log: d.Log}
 	shape.Fill(settings.Options, nil, "") // every key has a default
 	return readers.Probe(ctx, p, settings, l)
@@ -71,7 +71,7 @@ func (f Found) Table() string {
 	var b strings.Builder
 	e, d := f.Endpoint, f.Device
 	e.Address.Device = stableName(e.Address.Device)
-	fmt.Fprintf(&b, "# %s\n", console.Printable(fmt.Sprintf("%s, serial %s, firmware %s", d.Model, d.Serial, d.Firmware)))
+	fmt.Fprintf(&b, "# %s\n", printable.Text(fmt.Sprintf("%s, serial %s, firmware %s", d.Model, d.Serial, d.Firmware)))
 	fmt.Fprintf(&b, "[readers.%s]\nprotocol = %q\naddress = %q\n", f.Protocol.Name, f.Protocol.Name, e.Address)
 	if e.Address.Device != "" {
 		fmt.Fprintf(&b, "baud = %d\n", e.Baud)

@@ -6,13 +6,19 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/shape"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/baracoda"
+	"github.com/rfid-agent/rfid-agent/readers/bluebox"
+	"github.com/rfid-agent/rfid-agent/readers/idblue"
 	"github.com/rfid-agent/rfid-agent/readers/rfe"
 )
 
 // All is in the order in which an unknown device is probed: Baracoda first, as it has no checksum
 // to reject what is meant for others, and IDBLUE after RFE, as its probe opens a channel.
 var All = []*readers.Protocol{
+	baracoda.Protocol,
 	rfe.Protocol,
+	idblue.Protocol,
+	bluebox.Protocol,
 }
 
 // Names lists the protocols' names.

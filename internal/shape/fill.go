@@ -89,6 +89,9 @@ func (l *filler) value(target reflect.Value, f Field, value any, path string) {
 		target.Set(reflect.ValueOf(&value).Elem())
 	case kind == Object && isTable:
 		l.object(document, path, target)
+	case kind == Object:
+		l.report(path, errors.New("must be "+f.Describe()))
+		new(filler).object(nil, path, target) // its defaults keep later checks from piling on
 	case kind == Table && isTable:
 		l.table(target, f, document, path)
 	case kind == List && isList:

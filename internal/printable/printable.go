@@ -1,5 +1,5 @@
-// Package console holds the MQTT clients for people: the live table of events, and one command with its reply.
-package console
+// Package printable makes text from a device or a broker safe for a terminal.
+package printable
 
 import (
 	"fmt"
@@ -8,8 +8,8 @@ import (
 	"unicode/utf16"
 )
 
-// Printable replaces whatever a terminal might act on with \u escapes. Compact JSON stays the same JSON.
-func Printable(text string) string {
+// Text replaces whatever a terminal might act on with \u escapes. Compact JSON stays the same JSON.
+func Text(text string) string {
 	var b strings.Builder
 	for _, r := range text {
 		if unicode.IsPrint(r) {

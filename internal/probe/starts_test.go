@@ -1,0 +1,46 @@
+package probe
+
+import (
+	"bytes"
+	"fmt"
+)
+
+// starts lists, by protocol, the command codes that a device would begin to take from a stream.
+var starts = map[string]func(stream []byte) (codes []string){
+	// A frame starts wherever its four opening bytes are.
+	"rfe": func(stream []byte) (codes []string) {
+		for _, frame := range bytes.Split(stream, []byte("RFE\x01"))[1:] {
+			codes = append(codes, fmt.Sprintf("%02X-%02X", frame[0], frame[1]))
+		}
+		return codes
+	},
+	// After bad bytes a packet may start anywhere, if its length is one that fits in 256 bytes.
+	"idblue": func(stream []byte) (codes []string) {
+		for i, code := range stream {
+			if i+1 == len(stream) || stream[i+1] == 0 {
+				codes = append(codes, fmt.Sprintf("%02X", code))
+			}
+		}
+		return codes
+	},
+	// Each frame starts where the length of the last one ends. An odd code is the even one, with an ACK.
+	"baracoda": func(stream []byte) (codes []string) {
+		for len(stream) > 0 {
+			codes = append(codes, fmt.Sprintf("%02X", stream[0]&^1))
+			if len(stream) < 3 {
+				break
+			}
+			stream = stream[min(3+int(stream[1])<<8+int(stream[2]), len(stream)):]
+		}
+		return codes
+	},
+	// An SLCAN adapter puts only a line that starts with T on the bus as an extended frame.
+	"bluebox": func(stream []byte) (codes []string) {
+		for line := range bytes.SplitSeq(stream, []byte("\r")) {
+			if len(line) >= 16 && line[0] == 'T' {
+				codes = append(codes, string(line[14:16]))
+			}
+		}
+		return codes
+	},
+}

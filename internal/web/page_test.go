@@ -1,0 +1,72 @@
+package web
+
+import (
+	"context"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+
+	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/testenv"
+)
+
+const markup = "<img src=x onerror=alert(1)><b>bold</b>"
+
+const overview = `{"id":"gw1","version":"1.0","started":"2026-03-01T09:30:00Z","broker":{"url":"mqtt://broker","connected":true},"spool":{"events":7},
+ "readers":[
+  {"name":"dock","state":"online","inventory":true,"model":"` + markup + `","rate":[0,10,20],"present":3},
+  {"name":"pen","state":"offline","protocol":"idblue","last_error":"unplugged ` + markup + `","rate":[0,0,0]}],
+ "recent":[
+  {"type":"barcode.read","time":"2026-03-01T09:30:02Z","reader":"pen","barcode":{"text":"` + markup + `"}},
+  {"type":"tag.read","time":"2026-03-01T09:30:01Z","reader":"dock","tag":{"id":"3074257BF7194E4000001A85","epc":{"uri":"urn:epc:id:sgtin:0614141.812345.6789"}}}]}`
+
+func TestPageInChromium(t *testing.T) {
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Program(t, "chromium")),
+		chromedp.WSURLReadTimeout(testenv.Patience), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	ctx, cancel := context.WithTimeout(t.Context(), 2*testenv.Patience)
+	defer cancel()
+	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
+	defer cancel()
+	ctx, cancel = chromedp.NewContext(ctx)
+	defer cancel()
+
+	url := serve(t, config.HTTP{Username: "admin", Password: "sesame"}, overview)
+	if err := chromedp.Do(ctx, chromedp.EmulateViewport(360, 740), chromedp.Navigate(strings.Replace(url, "//", "//admin:sesame@", 1)), chromedp.WaitVisible("#feed tr")); err != nil {
+		t.Fatal(err)
+	}
+	evaluate := func(expression string) string {
+		t.Helper()
+		got, err := chromedp.Run(ctx, chromedp.Evaluate[string]("String("+expression+")"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return got
+	}
+	for expression, want := range map[string]string{
+		`document.querySelector("#feed td:nth-child(4)").textContent`:                                    markup,
+		`document.querySelectorAll("img, b").length`:                                                     "0",
+		`[...document.querySelectorAll(".state")].map(e => e.textContent)`:                               "connected,7 waiting,online,offline",
+		`document.querySelector("#readers article:last-child .problem").textContent`:                     "unplugged " + markup,
+		`document.querySelector("polyline").getAttribute("points")`:                                      "0,20 1,10 2,0",
+		`document.documentElement.scrollWidth <= 360`:                                                    "true",
+		`performance.getEntriesByType("resource").every(r => new URL(r.name).origin == location.origin)`: "true",
+	} {
+		if got := evaluate(expression); got != want {
+			t.Errorf("%s is %q, want %q", expression, got, want)
+		}
+	}
+	for scheme, want := range map[string]string{"light": "rgb(245, 246, 248)", "dark": "rgb(18, 21, 27)"} {
+		media := emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}
+		if _, err := chromedp.Call(ctx, emulation.SetEmulatedMedia, media); err != nil {
+			t.Fatal(err)
+		}
+		if got := evaluate(`getComputedStyle(document.body).backgroundColor`); got != want {
+			t.Errorf("the %s background is %s", scheme, got)
+		}
+	}
+}
