@@ -1,0 +1,250 @@
+package baracoda
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
+)
+
+// captureCommands are those of section 2.3 about what is captured, and how it is stored and sent.
+var captureCommands = []readers.Command{
+	portable.StartInventory("E4"),
+	portable.StopInventory("E4"),
+	get[scanMode](0xE2, "get_scan_mode", "Tell what starts a scan."),
+	set[scanMode](0xE4, "set_scan_mode", readers.Write, "Choose what starts a scan while continuous inventory is off.").That(readers.Reopens),
+	set[trigger](0xD8, "trigger", readers.Control, "Scan as if the trigger were pressed."),
+	set[captureLock](0x50, "lock_capture", readers.Control, "Lock or unlock the scan engine and the RFID board."),
+	get[captureMode](0xDA, "get_capture_mode", "Tell whether barcodes, tags or both are read."),
+	set[captureMode](0xDA, "set_capture_mode", readers.Write, "Read barcodes, tags or both.").That(readers.Reopens),
+	get[duplicates](0xD2, "get_duplicate_suppression", "Tell what happens when a capture equals the last."),
+	set[duplicates](0xD2, "set_duplicate_suppression", readers.Write, "Choose what happens when a capture equals the last.").That(readers.Reopens),
+	get[allowedLength](0xC8, "get_allowed_length", "Read the one length that captures may have."),
+	set[allowedLength](0xC8, "set_allowed_length", readers.Write, "Accept only captures of one length."),
+	get[version](0xE0, "get_capture_version", "Tell which scan engine is fitted."),
+
+	get[frameFormat](0x46, "get_frame_format", "Tell how captures are framed."),
+	portable.Order("set_frame_format", readers.Write, "48", "Change how captures are framed, until the next connection.", (*driver).setFormat).That(readers.Reopens),
+	get[retransmission](0x42, "get_retransmission", "Tell how a capture is repeated until its ACK."),
+	set[retransmission](0x44, "set_retransmission", readers.Write, "Choose how a capture is repeated until its ACK."),
+	get[operatingMode](0x62, "get_operating_mode", "Tell whether captures are sent at once or stored."),
+	set[newOperatingMode](0x64, "set_operating_mode", readers.Write, "Have captures sent at once or stored."),
+
+	get[storedCount](0xF8, "count_stored", "Count the stored captures."),
+	readers.Declare("upload_stored", readers.Control, "CA CE-00 CE-01 CE-02 CE-04",
+		"Start to publish the stored captures now. They are erased once they are safe on disk.",
+		func(d *driver, _ readers.Nothing) (storedCount, error) { return d.launchUpload() }),
+	set[restoreBatch](0xD4, "restore_batch", readers.Write, "Bring back the last batch, which is then published again."),
+	portable.Action("erase_stored", readers.Destructive, "FC", "Erase the stored captures without publishing them.", (*driver).eraseStored),
+
+	get[dataSwitches](0xC6, "get_data_format", "Tell whether the data prefix and suffix are added."),
+	setLayout[newDataSwitches](0xC6, "set_data_format", "Turn the data prefix and suffix on or off."),
+	get[affix](0xC2, "get_data_prefix", "Read the outer prefix."),
+	setLayout[affix](0xC2, "set_data_prefix", "Set the outer prefix."),
+	get[affix](0xC4, "get_data_suffix", "Read the outer suffix."),
+	setLayout[affix](0xC4, "set_data_suffix", "Set the outer suffix."),
+	get[captureSwitches](0xE6, "get_capture_format", "Tell whether the timestamp and the capture prefix and suffix are added."),
+	setLayout[newCaptureSwitches](0xE8, "set_capture_format", "Turn the timestamp and the capture prefix and suffix on or off."),
+	get[affix](0xEA, "get_capture_prefix", "Read the inner prefix."),
+	setLayout[affix](0xEC, "set_capture_prefix", "Set the inner prefix."),
+	get[affix](0xEE, "get_capture_suffix", "Read the inner suffix."),
+	setLayout[affix](0xF0, "set_capture_suffix", "Set the inner suffix."),
+	set[enabled](0xF6, "set_aim_identifier", readers.Write, "Have each barcode's symbology reported."),
+}
+
+func setLayout[A any](c code, name, summary string) readers.Command {
+	return set[A](c, name, readers.Write, summary).That(readers.Reopens)
+}
+
+type (
+	scanMode struct {
+		Mode    string `json:"mode" enum:"trigger,smart_autoscan,disabled,autoscan,aiming_trigger"`
+		AimingS *uint8 `json:"aiming_s,omitempty" doc:"How long aiming_trigger aims."`
+	}
+	trigger struct {
+		TimeoutS *uint8 `json:"timeout_s" range:"1..255" doc:"The scanner's default is 5."`
+	}
+	captureLock struct {
+		Locked bool `json:"locked"`
+	}
+	captureMode struct {
+		Mode       string `json:"mode" enum:"both,barcodes,tags" wire:"bits=6-0"`
+		NatureByte bool   `json:"nature_byte" default:"false" wire:"bit=7" doc:"Each capture says whether it is a barcode or a tag."`
+	}
+	duplicates struct {
+		Mode string `json:"mode" enum:"off,signal_error,ignore"`
+	}
+	allowedLength struct {
+		Length uint16 `json:"length" doc:"0 allows any."`
+	}
+	frameFormat struct {
+		Format string `json:"format" enum:"framed,ack,raw" doc:"Any but ack can lose captures, and needs the destructive level."`
+	}
+	retransmission struct {
+		Attempts uint8  `json:"attempts" range:"1..255" doc:"255 is for ever. Fewer can lose captures, and needs the destructive level."`
+		DelayMS  tenths `json:"delay_ms" range:"100..25500" wire:"1" doc:"In steps of 100."`
+	}
+	operatingMode struct {
+		Mode    string `json:"mode" enum:"real_time,batch" wire:"bit=0"`
+		Limited bool   `json:"limited" default:"false" wire:"bit=7" doc:"In real time, keep no captures while disconnected. Needs the destructive level."`
+	}
+	newOperatingMode struct {
+		operatingMode
+		AckBeep *bool `json:"ack_beep" doc:"In real time, beep at each ACK."`
+	}
+	restoreBatch struct {
+		Upload bool `json:"upload" default:"true" doc:"Offer it at once."`
+	}
+	affix struct {
+		Text verbatim `json:"text" len:"0..32" wire:"count"`
+	}
+	dataSwitches struct {
+		Prefix bool `json:"prefix" wire:"bit=1"`
+		Suffix bool `json:"suffix" wire:"bit=0"`
+	}
+	newDataSwitches struct {
+		Prefix *bool `json:"prefix"`
+		Suffix *bool `json:"suffix"`
+	}
+	captureSwitches struct {
+		Timestamp bool `json:"timestamp" wire:"bit=2"`
+		Prefix    bool `json:"prefix" wire:"bit=1"`
+		Suffix    bool `json:"suffix" wire:"bit=0"`
+	}
+	newCaptureSwitches struct {
+		Timestamp *bool `json:"timestamp"`
+		Prefix    *bool `json:"prefix"`
+		Suffix    *bool `json:"suffix"`
+	}
+)
+
+// verbatim is text that keeps its trailing zero bytes.
+type verbatim string
+
+func (v *verbatim) UnmarshalBinary(b []byte) error {
+	*v = verbatim(b)
+	return nil
+}
+
+func (m scanMode) Check() error {
+	if m.AimingS != nil && m.Mode != "aiming_trigger" {
+		return readers.BadRequest.Errorf("aiming_s: is only for the mode aiming_trigger")
+	}
+	return nil
+}
+
+func (f frameFormat) Level() readers.Level    { return destructiveIf(f.Format != "ack") }
+func (r retransmission) Level() readers.Level { return destructiveIf(r.Attempts != 0xFF) }
+func (m operatingMode) Level() readers.Level  { return destructiveIf(m.Limited) }
+
+func destructiveIf(loses bool) readers.Level {
+	if loses {
+		return readers.Destructive
+	}
+	return readers.None
+}
+
+func (m newOperatingMode) Check() error {
+	if m.Mode == "batch" && (m.Limited || m.AckBeep != nil) {
+		return readers.BadRequest.Errorf("mode: must be real_time for limited and ack_beep")
+	}
+	return nil
+}
+
+func (m newOperatingMode) AppendBinary(b []byte) ([]byte, error) {
+	mode := wire.Marshal(m.operatingMode)[0]
+	switch {
+	case m.AckBeep == nil:
+	case *m.AckBeep:
+		mode |= 1 << 6
+	default:
+		mode |= 1 << 5
+	}
+	return append(b, mode), nil
+}
+
+func (s newDataSwitches) AppendBinary(b []byte) ([]byte, error) {
+	return append(b, selection(4, s.Suffix, s.Prefix)), nil
+}
+
+func (s newCaptureSwitches) AppendBinary(b []byte) ([]byte, error) {
+	return append(b, selection(5, s.Suffix, s.Prefix, s.Timestamp)), nil
+}
+
+// learnFormat also settles whether the loose bytes held so far were raw captures.
+func (d *driver) learnFormat() error {
+	found, err := call[frameFormat](d, 0x46)
+	d.noteFormat(cmp.Or(found.Format, d.format, "framed"))
+	return err
+}
+
+func (d *driver) noteFormat(format string) {
+	if d.format == "" && format != "raw" {
+		before := len(d.held)
+		if d.held = slices.DeleteFunc(d.held, func(c capture) bool { return c.code == rawCapture }); len(d.held) < before {
+			d.FrameError(readers.Noise)
+		}
+	}
+	d.format, d.stream.raw = format, format == "raw"
+}
+
+func (d *driver) chooseFormat() error {
+	if d.FrameFormat == "keep" || d.FrameFormat == d.format {
+		return nil
+	}
+	return d.setFormat(frameFormat{d.FrameFormat})
+}
+
+func (d *driver) setFormat(f frameFormat) error {
+	err := d.order(0x48, f)
+	if err == nil {
+		d.noteFormat(f.Format)
+	}
+	return err
+}
+
+// pollFormat notices what a programming barcode has changed, and puts the frame format back.
+func (d *driver) pollFormat() error {
+	before := d.format
+	if err := d.learnFormat(); err != nil || d.format == before {
+		return err
+	}
+	d.holding = true
+	d.Wake()
+	return d.chooseFormat()
+}
+
+// learnLayout reads every setting that shapes a capture.
+func (d *driver) learnLayout() error {
+	var l layout
+	read := func(on bool, c code, into *[]byte) error {
+		if !on {
+			return nil
+		}
+		a, err := call[affix](d, c)
+		*into = []byte(a.Text)
+		return err
+	}
+	var mode captureMode
+	var outer dataSwitches
+	var inner captureSwitches
+	err := d.optional(
+		func() (err error) { mode, err = call[captureMode](d, 0xDA); return err },
+		func() (err error) { outer, err = call[dataSwitches](d, 0xC6); return err },
+		func() (err error) { inner, err = call[captureSwitches](d, 0xE6); return err },
+		func() error { return read(outer.Prefix, 0xC2, &l.data.prefix) },
+		func() error { return read(outer.Suffix, 0xC4, &l.data.suffix) },
+		func() error { return read(inner.Prefix, 0xEA, &l.capture.prefix) },
+		func() error { return read(inner.Suffix, 0xEE, &l.capture.suffix) },
+		func() (err error) { l.symbologies, err = d.symbologyAffixes(); return err },
+		func() (err error) { l.protocols, err = d.protocolAffixes(); return err },
+	)
+	l.nature, l.timestamp = mode.NatureByte, inner.Timestamp
+	if err == nil || d.learntAt.IsZero() { // half a layout is better than none, but not than the last
+		d.layout, d.learntAt = l, time.Now()
+	}
+	return err
+}

@@ -1,0 +1,211 @@
+package baracoda
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
+)
+
+const (
+	answerTimeout = time.Second
+	eraseTimeout  = 5 * time.Second
+)
+
+// The frames whose payload starts with a sub-command.
+const (
+	bluetooth = 0x5E
+	batch     = 0xCE
+	rfid      = 0xDE
+)
+
+// code is a frame's code, or that and a sub-command.
+type code uint16
+
+func (c code) String() string {
+	if c > 0xFF {
+		return fmt.Sprintf("%02X-%02X", byte(c>>8), byte(c))
+	}
+	return fmt.Sprintf("%02X", byte(c))
+}
+
+// exchange is the request whose answer is awaited.
+type exchange struct {
+	code    byte
+	done    bool
+	answer  []byte
+	refusal error
+}
+
+func (d *driver) onFrame(f []byte) {
+	d.Heard()
+	x := d.asked
+	sequence, payload := d.stream.unpack(f)
+	switch c := f[0]; {
+	case isCapture(c):
+		d.onCapture(capture{c, sequence, payload})
+	case isControl(c):
+		d.onControl(c, f[2])
+	case isOffer(f):
+		d.upload.offer(int(f[5])<<8 | int(f[6]))
+		d.Wake()
+	case x == nil || x.done || c&^1 != x.code&^1:
+		d.FrameError(readers.Unexpected)
+	default:
+		x.done, x.answer = true, bytes.Clone(payload)
+		if c&1 == 1 {
+			d.acknowledge(sequence)
+		}
+	}
+}
+
+// onControl takes the scanner's word on a request that wanted an ACK. Only raw sends those.
+func (d *driver) onControl(c, sequence byte) {
+	x := d.asked
+	if x == nil || x.code&1 == 0 {
+		return
+	}
+	switch c {
+	case nack:
+		x.done, x.refusal = true, readers.DeviceError.Device(c, "the scanner answered with NACK")
+	case syn:
+		d.sequence = sequence
+		x.done, x.refusal = true, readers.DeviceError.Device(c, "the scanner expected another sequence number, which the next command will have")
+	}
+}
+
+// exchange sends a frame once, and returns its answer's payload. The timeout starts again
+// while tag memory keeps arriving, and that goes into dump.
+func (d *driver) exchange(c byte, payload []byte, timeout time.Duration) ([]byte, *dump, error) {
+	x, request := &exchange{code: c}, encode(c, payload)
+	d.asked = x
+	defer func() { d.asked = nil }()
+	d.stream.expect(request)
+	memory := d.stream.dump
+	err := d.Send(request)
+	for err == nil && !x.done {
+		before := memory.received()
+		err = d.Await(timeout, func() bool { return x.done || memory.received() > before })
+	}
+	return x.answer, memory, errors.Join(err, x.refusal)
+}
+
+// ask sends a command, and returns its answer after any sub-command.
+func (d *driver) ask(c code, payload []byte) ([]byte, error) {
+	timeout := answerTimeout
+	if c == 0x74 || c == 0xCC || c == 0xD4 || c == 0xFC || c == 0xCE04 {
+		timeout = eraseTimeout
+	}
+	switch {
+	case c>>8 == bluetooth:
+		return d.askBluetooth(c, payload)
+	case c > 0xFF:
+		return d.askPart(c, payload, timeout)
+	}
+	answer, _, err := d.exchange(byte(c), payload, timeout)
+	return answer, err
+}
+
+func (d *driver) askPart(c code, payload []byte, timeout time.Duration) ([]byte, error) {
+	answer, _, err := d.exchange(byte(c>>8), wire.Marshal(byte(c), payload), timeout)
+	if err != nil {
+		return nil, err
+	}
+	return after(answer, byte(c))
+}
+
+// after returns what follows the echo of a sub-command. A part that is not there answers with a zero.
+func after(answer []byte, echo ...byte) ([]byte, error) {
+	if bytes.Equal(answer, []byte{0}) {
+		return nil, readers.Unsupported.Device(0, "this scanner does not have that part or command")
+	}
+	rest, ok := bytes.CutPrefix(answer, echo)
+	if !ok {
+		return nil, readers.DeviceError.Errorf("the scanner answered another command")
+	}
+	return rest, nil
+}
+
+// call sends args, and reads an R from the answer.
+func call[R any](d *driver, c code, args ...any) (result R, err error) {
+	answer, err := d.ask(c, wire.Marshal(args...))
+	if err != nil {
+		return result, err
+	}
+	return wire.Unmarshal[R](answer)
+}
+
+// order is a call whose answer only says whether it worked.
+func (d *driver) order(c code, args ...any) error {
+	return succeeded(call[uint8](d, c, args...))
+}
+
+func succeeded(status uint8, err error) error {
+	if err == nil && status&1 == 0 {
+		return readers.DeviceError.Device(status, "the scanner refused the command")
+	}
+	return err
+}
+
+// optional runs each step, and forgives a scanner that refuses or ignores it, as other models do.
+func (d *driver) optional(steps ...func() error) error {
+	for _, step := range steps {
+		err := step()
+		if errors.Is(err, readers.ErrTimeout) {
+			if err := d.Ping(); err != nil {
+				return err
+			}
+		} else if err != nil && readers.AsError(err).Code == readers.Offline {
+			return err
+		}
+	}
+	return nil
+}
+
+// get declares a command that sends nothing, and gets the fields of R.
+func get[R any](c code, name, summary string) readers.Command {
+	return portable.Query(name, c.String(), summary, func(d *driver) (R, error) { return call[R](d, c) })
+}
+
+// set declares a command that sends the fields of A.
+func set[A any](c code, name string, level readers.Level, summary string) readers.Command {
+	return portable.Order(name, level, c.String(), summary, func(d *driver, a A) error { return d.order(c, a) })
+}
+
+// selection is the byte that changes some of several switches, lowest bit first.
+// From the bit keep on, it has a bit for each that is to stay as it is.
+func selection(keep int, switches ...*bool) (b byte) {
+	for i, on := range switches {
+		if on == nil {
+			b |= 1 << (keep + i)
+		} else if *on {
+			b |= 1 << i
+		}
+	}
+	return b
+}
+
+func (d *driver) raw(a portable.Raw) ([]byte, error) {
+	c, payload := a.Data[0], []byte(a.Data[1:])
+	if isControl(c) || isCapture(c) {
+		return nil, readers.BadRequest.Errorf("data: starts with the code of a control message or a capture, not of a command")
+	}
+	if c&1 == 1 {
+		at := 0
+		if d.stream.sequenceLast {
+			at = len(payload)
+		}
+		payload = slices.Insert(slices.Clone(payload), at, d.sequence)
+		d.sequence++
+	}
+	answer, memory, err := d.exchange(c, payload, a.Timeout)
+	if memory != nil {
+		return wire.Marshal(memory.bytes, c, answer), err
+	}
+	return wire.Marshal(c, answer), err
+}
