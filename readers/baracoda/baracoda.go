@@ -92,9 +92,28 @@ func (d *driver) Open() (event.Device, error) {
 	return device, d.optional(append(steps, d.learnLayout)...)
 }
 
-func (d *driver) learnScanMode() (err error) {
-	d.found, err = call[scanMode](d, 0xE2)
+func (d *driver) learnScanMode() error {
+	now, err := call[scanMode](d, 0xE2)
+	if err == nil && now.Mode != d.resting().Mode {
+		d.found = now
+	}
 	return err
+}
+
+func (d *driver) setScanMode(m scanMode) error {
+	err := d.order(0xE4, m)
+	if err == nil {
+		d.found = m
+	}
+	return err
+}
+
+// resting is the scan mode that was found, unless that scans by itself.
+func (d *driver) resting() scanMode {
+	if d.found.Mode == "disabled" || d.found.Mode == "aiming_trigger" {
+		return d.found
+	}
+	return scanMode{Mode: "trigger"}
 }
 
 func (d *driver) learnDuplicates() (err error) {
@@ -114,12 +133,9 @@ func (d *driver) identifyProtocols() error {
 }
 
 func (d *driver) SetInventory(on bool) error {
-	mode := d.found
-	switch {
-	case on:
+	mode := d.resting()
+	if on {
 		mode = scanMode{Mode: "autoscan"}
-	case mode.Mode == "" || mode.Mode == "autoscan" || mode.Mode == "smart_autoscan":
-		mode = scanMode{Mode: "trigger"}
 	}
 	if err := d.order(0xE4, mode); err != nil {
 		return err

@@ -1,10 +1,6 @@
 package baracoda
 
 import (
-	"cmp"
-	"slices"
-	"time"
-
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
@@ -15,7 +11,7 @@ var captureCommands = []readers.Command{
 	portable.StartInventory("E4"),
 	portable.StopInventory("E4"),
 	get[scanMode](0xE2, "get_scan_mode", "Tell what starts a scan."),
-	set[scanMode](0xE4, "set_scan_mode", readers.Write, "Choose what starts a scan while continuous inventory is off.").That(readers.Reopens),
+	portable.Order("set_scan_mode", readers.Write, "E4", "Choose what starts a scan while continuous inventory is off.", (*driver).setScanMode).That(readers.Reopens),
 	set[trigger](0xD8, "trigger", readers.Control, "Scan as if the trigger were pressed."),
 	set[captureLock](0x50, "lock_capture", readers.Control, "Lock or unlock the scan engine and the RFID board."),
 	get[captureMode](0xDA, "get_capture_mode", "Tell whether barcodes, tags or both are read."),
@@ -172,79 +168,4 @@ func (s newDataSwitches) AppendBinary(b []byte) ([]byte, error) {
 
 func (s newCaptureSwitches) AppendBinary(b []byte) ([]byte, error) {
 	return append(b, selection(5, s.Suffix, s.Prefix, s.Timestamp)), nil
-}
-
-// learnFormat also settles whether the loose bytes held so far were raw captures.
-func (d *driver) learnFormat() error {
-	found, err := call[frameFormat](d, 0x46)
-	d.noteFormat(cmp.Or(found.Format, d.format, "framed"))
-	return err
-}
-
-func (d *driver) noteFormat(format string) {
-	if d.format == "" && format != "raw" {
-		before := len(d.held)
-		if d.held = slices.DeleteFunc(d.held, func(c capture) bool { return c.code == rawCapture }); len(d.held) < before {
-			d.FrameError(readers.Noise)
-		}
-	}
-	d.format, d.stream.raw = format, format == "raw"
-}
-
-func (d *driver) chooseFormat() error {
-	if d.FrameFormat == "keep" || d.FrameFormat == d.format {
-		return nil
-	}
-	return d.setFormat(frameFormat{d.FrameFormat})
-}
-
-func (d *driver) setFormat(f frameFormat) error {
-	err := d.order(0x48, f)
-	if err == nil {
-		d.noteFormat(f.Format)
-	}
-	return err
-}
-
-// pollFormat notices what a programming barcode has changed, and puts the frame format back.
-func (d *driver) pollFormat() error {
-	before := d.format
-	if err := d.learnFormat(); err != nil || d.format == before {
-		return err
-	}
-	d.holding = true
-	d.Wake()
-	return d.chooseFormat()
-}
-
-// learnLayout reads every setting that shapes a capture.
-func (d *driver) learnLayout() error {
-	var l layout
-	read := func(on bool, c code, into *[]byte) error {
-		if !on {
-			return nil
-		}
-		a, err := call[affix](d, c)
-		*into = []byte(a.Text)
-		return err
-	}
-	var mode captureMode
-	var outer dataSwitches
-	var inner captureSwitches
-	err := d.optional(
-		func() (err error) { mode, err = call[captureMode](d, 0xDA); return err },
-		func() (err error) { outer, err = call[dataSwitches](d, 0xC6); return err },
-		func() (err error) { inner, err = call[captureSwitches](d, 0xE6); return err },
-		func() error { return read(outer.Prefix, 0xC2, &l.data.prefix) },
-		func() error { return read(outer.Suffix, 0xC4, &l.data.suffix) },
-		func() error { return read(inner.Prefix, 0xEA, &l.capture.prefix) },
-		func() error { return read(inner.Suffix, 0xEE, &l.capture.suffix) },
-		func() (err error) { l.symbologies, err = d.symbologyAffixes(); return err },
-		func() (err error) { l.protocols, err = d.protocolAffixes(); return err },
-	)
-	l.nature, l.timestamp = mode.NatureByte, inner.Timestamp
-	if err == nil || d.learntAt.IsZero() { // half a layout is better than none, but not than the last
-		d.layout, d.learntAt = l, time.Now()
-	}
-	return err
 }

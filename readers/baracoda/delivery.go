@@ -112,6 +112,8 @@ func (d *driver) publish(c capture, s scan) {
 	mark, numbered := fingerprint{c.sequence, maphash.Bytes(seed, c.body)}, c.code&1 == 1
 	switch {
 	case !numbered:
+	case d.upload.running && d.upload.spoilt: // all of it will be asked for again
+		return
 	case mark == d.acked:
 		d.acknowledge(c.sequence)
 		return

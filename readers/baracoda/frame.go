@@ -23,6 +23,7 @@ const (
 
 	headerSize = 3
 	maxCapture = 0x1CFF // the largest QR code, with every prefix and suffix
+	chanceSize = 7      // of a frame that noise can spell by chance
 
 	// uploadOffer starts the one other frame that the scanner sends unasked. A count follows.
 	uploadOffer = "\xCE\x00\x04\x01\x00"
@@ -144,6 +145,13 @@ func (s *stream) split(b []byte) (int, readers.FrameError) {
 		return 1, readers.Noise
 	case size > len(b) && (text || !s.paused):
 		return 0, ""
+	case isCapture(b[0]) && len(s.loose) > 0 && size <= min(chanceSize, len(b)): // what follows it tells
+		if size == len(b) && !s.paused {
+			return 0, ""
+		}
+		if size < len(b) && !s.startsFrame(b[size]) {
+			return 1, readers.Noise
+		}
 	}
 	// A frame that lost its end takes the next one's start for it. Text can hide only one byte of that.
 	from := 1
@@ -176,7 +184,7 @@ func (s *stream) measure(b []byte) (size int, text bool) {
 		return measureControl(b), false
 	case isCapture(c) && !s.raw:
 		longest = maxCapture
-	case !isCapture(c) && s.owed[c/2] == 0 && !isOffer(b):
+	case isCapture(c), s.owed[c/2] == 0 && !isOffer(b):
 		return 0, false
 	}
 	if len(b) > 1 && int(b[1]) > longest>>8 {
@@ -197,6 +205,11 @@ func (s *stream) measure(b []byte) (size int, text bool) {
 		return 0, false
 	}
 	return size, isText(b[min(from, len(b)):min(to, len(b))], to-from)
+}
+
+func (s *stream) startsFrame(c byte) bool {
+	size, _ := s.measure([]byte{c})
+	return size > 0
 }
 
 func measureControl(b []byte) int {

@@ -89,7 +89,8 @@ func unwrap(b []byte, choices []affixes, letter func([]byte) byte) []byte {
 	for _, a := range choices {
 		inner := a.strip(b)
 		is, had := letter(inner), letter(best)
-		if inner != nil && (is == a.letter && (had == 0 || len(inner) < len(best)) || is == 0 && had == 0 && len(inner) < len(best)) {
+		confirmed, longer := is == a.letter, len(inner) < len(best)
+		if inner != nil && (confirmed && (had == 0 || longer) || is == 0 && had == 0 && longer) {
 			best = inner
 		}
 	}
@@ -153,7 +154,7 @@ func parseTag(b, space []byte) event.Tag {
 	}
 	id, err := hex.AppendDecode(space[:0], b)
 	if err != nil {
-		id = append(space[:0], b...)
+		id = append(id[:0], b...)
 	}
 	tag := newTag(id, technologies[letter])
 	switch {

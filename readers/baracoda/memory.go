@@ -2,6 +2,7 @@ package baracoda
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"time"
 
@@ -89,6 +90,11 @@ func (d *driver) read(id []byte, r blockRead) (*dump, error) {
 	return m, nil
 }
 
+func (d *driver) write(w blockWrite) (ok bool, err error) {
+	_, ok, err = d.access(w.search, uint8(writeMemory), w, uint16(len(w.Data)), w.Data)
+	return ok, err
+}
+
 // guardPassword keeps a Tag-it Pro's password from those who could not overwrite it either.
 func (d *driver) guardPassword(cardType byte, end int) error {
 	if cardType == tagItPro && end > passwordOffset && !d.Allows(readers.Destructive) {
@@ -97,7 +103,7 @@ func (d *driver) guardPassword(cardType byte, end int) error {
 	return nil
 }
 
-func (d *driver) readBlocks(r blockRead) (blocks, error) {
+func (d *driver) readCard(r blockRead) (blocks, error) {
 	m, err := d.read(nil, r)
 	if err == nil {
 		err = d.guardPassword(m.cardType, m.card.offset(m.first)+len(m.data))
@@ -108,8 +114,8 @@ func (d *driver) readBlocks(r blockRead) (blocks, error) {
 	return blocks{m.tag, typeNamed(m.cardType), m.data}, nil
 }
 
-func (d *driver) writeBlocks(w blockWrite) error {
-	_, ok, err := d.access(w.search, uint8(writeMemory), w, uint16(len(w.Data)), w.Data)
+func (d *driver) writeCard(w blockWrite) error {
+	ok, err := d.write(w)
 	if err == nil && !ok {
 		return readers.DeviceError.Device(0, "the scanner could not write: no such tag answered, or it is locked")
 	}
@@ -189,8 +195,7 @@ func (d *driver) rewrite(t target, first, last, skip int, data []byte) (int, err
 	}
 	want := before.data
 	n := copy(want[skip:], data)
-	w := blockWrite{t.search, typeNamed(t.code), uint8(first), want}
-	if _, _, err := d.access(w.search, uint8(writeMemory), w, uint16(len(want)), want); err != nil {
+	if _, err := d.write(blockWrite{t.search, typeNamed(t.code), uint8(first), want}); err != nil {
 		return 0, err
 	}
 	after, err := d.readUnits(t, first, last)
@@ -208,5 +213,5 @@ func (d *driver) rewrite(t target, first, last, skip int, data []byte) (int, err
 
 // patience is how long to wait for the answer to a search.
 func (s search) patience() time.Duration {
-	return time.Duration(s.TimeoutS)*time.Second + answerTimeout
+	return time.Duration(cmp.Or(s.TimeoutS, 5))*time.Second + answerTimeout
 }

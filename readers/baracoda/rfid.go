@@ -18,8 +18,8 @@ var rfidCommands = []readers.Command{
 	readers.Declare("find_tag", readers.Read, "DE-80", "Wait for a tag of the given protocols.", (*driver).findTag).That(readers.Pauses),
 	portable.ReadTag("DE-81", (*driver).readTag),
 	portable.WriteTag("DE-81 DE-82", (*driver).writeTag),
-	readers.Declare("read_card", readers.Read, "DE-81", "Read pages, blocks or sectors of whichever tag answers.", (*driver).readBlocks).That(readers.Pauses),
-	portable.Order("write_card", readers.Destructive, "DE-82", "Write pages, blocks or sectors of whichever tag answers.", (*driver).writeBlocks).That(readers.Pauses),
+	readers.Declare("read_card", readers.Read, "DE-81", "Read pages, blocks or sectors of whichever tag answers.", (*driver).readCard).That(readers.Pauses),
+	portable.Order("write_card", readers.Destructive, "DE-82", "Write pages, blocks or sectors of whichever tag answers.", (*driver).writeCard).That(readers.Pauses),
 
 	get[version](0xDE76, "get_rfid_version", "Read the RFID board's version."),
 	get[protocols](0xDE02, "get_protocols", "List the tag protocols that are looked for."),
@@ -45,7 +45,7 @@ type (
 	}
 	search struct {
 		protocols
-		TimeoutS uint8 `json:"timeout_s" default:"5" range:"1..30" doc:"How long to wait for a tag."`
+		TimeoutS uint8 `json:"timeout_s" default:"5" range:"0..30" doc:"How long to wait for a tag; 0 is the scanner's default of 5."`
 	}
 	foundTag struct {
 		Tag event.Tag `json:"tag"`

@@ -101,10 +101,11 @@ func (d *driver) endUpload() error {
 	u := &d.upload
 	safe := err == nil && u.running && !u.spoilt && u.got == u.total && int(stored.Count) <= u.total && d.settled() && !d.holding
 	if safe {
-		u.published = nil
+		u.published, u.running = nil, false // what comes from now on is live
 	}
+	err = d.order(0xCE04, uint8(0), safe)
 	u.running, d.captured = false, false
-	return d.order(0xCE04, uint8(0), safe)
+	return err
 }
 
 func (d *driver) eraseStored() error {
