@@ -137,13 +137,14 @@ address = "tcp://host:4001"
 func TestSingleProblems(t *testing.T) {
 	const bus = "[readers.a]\nprotocol='bluebox'\naddress='can://can0'\n[readers.b]\nprotocol='bluebox'\naddress='can://can0'\n"
 	for text, want := range map[string]string{
-		"\n[mqtt]\npassword = hunter2":                    "f:3: ",
-		"[mqtt]\nqos = 1\nqos = 0":                        "f:3: ",
-		"mqtt = 1":                                        "f:1: mqtt: must be a table",
-		"[[readers]]\nprotocol = 'rfe'":                   "f:1: readers: must be a table",
-		"[reader.dock]":                                   `f:1: reader: is not known; did you mean "readers"?`,
-		"mqtt.url = 'http://user:hunter2@host'":           "f:1: mqtt.url: ",
-		"http.listen = '9630'":                            "f:1: http.listen: must be host:port",
+		"\n[mqtt]\npassword = hunter2":          "f:3: ",
+		"[mqtt]\nqos = 1\nqos = 0":              "f:3: ",
+		" \n":                                   "f: is empty",
+		"mqtt = 1":                              "f:1: mqtt: must be a table",
+		"[[readers]]\nprotocol = 'rfe'":         "f:1: readers: must be a table",
+		"[reader.dock]":                         `f:1: reader: is not known; did you mean "readers"?`,
+		"mqtt.url = 'http://user:hunter2@host'": "f:1: mqtt.url: ",
+		"http.listen = '9630'":                  "f:1: http.listen: must be host:port",
 		"mqtt.batch = 2\nhome_assistant.discovery = true": "f:2: home_assistant.discovery: needs mqtt.batch = 1",
 		bus:                                  `f:4: readers.b.node: is also the node of reader "a"`,
 		bus + "node=1\nbitrate=500000":       "f:4: readers.b: shares its bus",
@@ -171,7 +172,7 @@ func TestOnePortUnderTwoNames(t *testing.T) {
 
 func TestNeedRestart(t *testing.T) {
 	next := parse(t, "commands.allow = 'read'\nmqtt.version = 5\nspool.max_size = '1 GB'\nreaders.a = {protocol='rfe', address='COM1'}")
-	if got := parse(t, "").NeedRestart(next); !slices.Equal(got, []string{"mqtt.version", "spool.max_size"}) {
+	if got := parse(t, "[agent]").NeedRestart(next); !slices.Equal(got, []string{"mqtt.version", "spool.max_size"}) {
 		t.Errorf("got %v", got)
 	}
 }

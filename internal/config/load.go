@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -56,6 +57,9 @@ func Parse(file string, text []byte, environ []string) (*Config, error) {
 		return nil, err
 	}
 	c := l.build(k.Raw())
+	if file != "" && len(bytes.TrimSpace(text)) == 0 && len(c.Readers) == 0 { // a reload would remove every reader
+		return nil, fmt.Errorf("%s: is empty; start from config.example.toml", file)
+	}
 	return c, l.err()
 }
 

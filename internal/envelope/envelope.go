@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"maps"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -72,6 +73,7 @@ func ParseRequest(payload []byte) (r Request, err error) {
 	if !ok {
 		return r, readers.BadRequest.Errorf(`payload: must be an object such as {"id":"42","args":{}}`)
 	}
+	maps.DeleteFunc(document, func(_ string, v any) bool { return v == nil }) // as many encoders write an unset field
 	if problems := shape.Fill(&r, document, ""); problems != nil {
 		if problems[0].Path == "id" {
 			r.ID = ""

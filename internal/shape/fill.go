@@ -51,7 +51,7 @@ func (l *filler) object(document map[string]any, path string, targets ...reflect
 	for _, target := range targets {
 		for _, f := range Fields(target.Type()) {
 			names = append(names, f.Name)
-			l.member(f.Of(target), f, document[f.Name], path+"."+f.Name)
+			l.member(f.Of(target), f, document, path+"."+f.Name)
 		}
 	}
 	for _, key := range slices.Sorted(maps.Keys(document)) {
@@ -61,9 +61,11 @@ func (l *filler) object(document map[string]any, path string, targets ...reflect
 	}
 }
 
-func (l *filler) member(target reflect.Value, f Field, value any, path string) {
-	switch {
-	case value != nil:
+func (l *filler) member(target reflect.Value, f Field, document map[string]any, path string) {
+	switch value, present := document[f.Name]; {
+	case present && value == nil: // often a failed calculation, so the default may not be what was meant
+		l.report(path, fmt.Errorf("is null; leave it out, or give %s", f.Describe()))
+	case present:
 		l.value(target, f, value, path)
 	case f.Default != "":
 		l.value(target, f, Untyped(f.Default), path)
@@ -177,6 +179,8 @@ func (f Field) setScalar(target reflect.Value, value any) error {
 			return fmt.Errorf("needs a unit and quotes, such as %q", own.Example())
 		}
 		return fmt.Errorf("must be %s, in quotes", f.Describe())
+	case kind >= Integer && kind <= Bool && isText && f.Convert(text) != value:
+		return fmt.Errorf("must be %s, without quotes", f.Describe())
 	}
 	return errors.New("must be " + f.Describe())
 }
