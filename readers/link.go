@@ -23,5 +23,6 @@ type Chunk struct {
 	At        time.Time
 	Broadcast bool // J1939: sent to everyone, not to us
 	Damaged   bool // J1939: a message from this node was lost in transport, and Data is empty
+	End       bool // the connection is over: Data is empty, and nothing more will complete a frame
 	Noise     bool // J1939: the bus carried something that was no frame. Drivers do not get these.
 }

@@ -36,6 +36,7 @@ func Serve(ctx context.Context, p *Protocol, s Settings, link Link, sink Sink, j
 	c.abort = abort
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(shutdownGrace, func() { close(abort) }) })()
 	defer sink.Watching(false)
+	defer c.driver.Receive(Chunk{End: true})
 
 	device, err := c.open()
 	if err != nil {

@@ -71,7 +71,10 @@ func newDriver(c *readers.Conn) readers.Driver {
 }
 
 func (d *driver) Receive(c readers.Chunk) {
-	if d.stream.feed(c.Data) {
+	if c.End {
+		d.stream.pause()
+		d.release()
+	} else if d.stream.feed(c.Data) {
 		d.heardAt = time.Now()
 		d.quiet.Reset(pause)
 	}

@@ -204,6 +204,17 @@ func TestCaptures(t *testing.T) {
 }
 
 func TestConversation(t *testing.T) {
+	subject.Run(t, "keeps a capture that came just before the link dropped", func(r *rig) {
+		r.Configure(`{"frame_format":"raw"}`)
+		r.Connect()
+		time.Sleep(time.Second)
+		r.Port.Inject([]byte("LAST"))
+		time.Sleep(time.Millisecond)
+		r.Port.Unplug()
+		if e := r.Await(event.BarcodeRead); e.Barcode.Text != "LAST" {
+			r.Errorf("got %+v", e.Barcode)
+		}
+	})
 	for name, quirks := range map[string]baracodasim.Quirks{
 		"old firmware": {Old: true}, "a 2D engine": {Imager: true}, "reversed ids": {ReversedIDs: true}, "the sequence byte last": {SequenceLast: true},
 	} {

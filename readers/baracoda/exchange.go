@@ -155,12 +155,7 @@ func succeeded(status uint8, err error) error {
 // optional runs each step, and forgives a scanner that refuses or ignores it, as other models do.
 func (d *driver) optional(steps ...func() error) error {
 	for _, step := range steps {
-		err := step()
-		if errors.Is(err, readers.ErrTimeout) {
-			if err := d.Ping(); err != nil {
-				return err
-			}
-		} else if err != nil && readers.AsError(err).Code == readers.Offline {
+		if err := d.Optional(step()); err != nil {
 			return err
 		}
 	}

@@ -50,6 +50,11 @@ func (r blockRead) Check() error {
 	return nil
 }
 
+// Secret is true if a Tag-it Pro's password block may be among those read.
+func (r blockRead) Secret() bool {
+	return (r.CardType == "any" || r.CardType == "tag_it_pro") && r.Last >= passwordOffset/4
+}
+
 func typeNamed(code byte) cardType {
 	t, _ := wire.Unmarshal[cardType]([]byte{code}) // one byte is enough
 	return t
@@ -153,7 +158,7 @@ func (d *driver) readUnits(t target, first, last int) (*dump, error) {
 	return d.read(t.id, blockRead{t.search, typeNamed(t.code), uint8(first), uint8(last)})
 }
 
-func (d *driver) readTag(a portable.Read) ([]byte, error) {
+func (d *driver) readTag(a portable.HFRead) ([]byte, error) {
 	t, err := d.locate(a.Tag, a.Offset, a.Length)
 	if err == nil {
 		err = d.guardPassword(t.code, a.Offset+a.Length)

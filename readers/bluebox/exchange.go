@@ -34,6 +34,9 @@ type exchange struct {
 }
 
 func (d *driver) Receive(c readers.Chunk) {
+	if c.End {
+		return
+	}
 	body, skip := unwrap(c)
 	if skip != "" {
 		d.FrameError(skip)

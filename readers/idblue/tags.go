@@ -49,7 +49,7 @@ type (
 		blockTotal
 		Data event.Hex `json:"data" len:"1..128"`
 	}
-	read  struct{ portable.Read }
+	read  struct{ portable.HFRead }
 	write struct{ portable.HFWrite }
 
 	answered struct {

@@ -76,6 +76,13 @@ func TestConversation(t *testing.T) {
 			}
 		})
 	}
+	subject.Run(t, "keeps a read that was stuck behind noise when the link drops", func(r *rig) {
+		r.Connect()
+		r.Port.Inject(append(testenv.Bytes("52 46 45 01 9002 02 F0 03"), example("52 46 45 01 9002 02 04 03 01 02 ABCD 04 cs")...))
+		time.Sleep(time.Millisecond)
+		r.Port.Unplug()
+		r.AwaitRead([]byte{0xAB, 0xCD})
+	})
 	subject.Run(t, "answers a duplex heartbeat", func(r *rig) {
 		r.Configure(`{"heartbeat":"duplex"}`)
 		r.Settings.Refresh = 200 * time.Millisecond

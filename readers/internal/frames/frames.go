@@ -73,7 +73,9 @@ func Receiver(c *readers.Conn, split Split, frame func([]byte)) func(readers.Chu
 	})
 	return func(chunk readers.Chunk) {
 		held := len(s.rest) + len(chunk.Data)
-		s.Feed(chunk.Data)
+		if s.Feed(chunk.Data); chunk.End {
+			s.Unstick()
+		}
 		switch {
 		case len(s.rest) > 0 && (!armed || len(s.rest) < held):
 			armed = true

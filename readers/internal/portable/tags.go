@@ -24,6 +24,12 @@ type Write struct {
 	Data   event.Hex `json:"data" len:"1..8192"`
 }
 
+// HFRead is the arguments of read_tag on an HF reader.
+type HFRead struct{ Read }
+
+// Secret is true where a password block may be among the bytes.
+func (r HFRead) Secret() bool { return HFLevel(r.Tag, r.Offset, r.Length) == readers.Destructive }
+
 // HFWrite is the arguments of write_tag on an HF reader.
 type HFWrite struct{ Write }
 
@@ -93,7 +99,7 @@ type Written struct {
 	Written int `json:"written" doc:"In bytes."`
 }
 
-// ReadTag declares read_tag. A is Read or Gen2Read.
+// ReadTag declares read_tag. A is HFRead or Gen2Read.
 func ReadTag[D, A any](codes string, run func(D, A) ([]byte, error)) readers.Command {
 	return readers.Declare("read_tag", readers.Read, codes, "Read bytes of a tag's memory.", func(d D, a A) (Data, error) {
 		data, err := run(d, a)
