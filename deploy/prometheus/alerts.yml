@@ -1,0 +1,57 @@
+groups:
+  - name: rfid-agent
+    rules:
+      - alert: RFIDAgentDown
+        expr: up{job="rfid-agent"} == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The agent at {{ $labels.instance }} does not answer."
+
+      - alert: RFIDReaderDown
+        expr: rfid_reader_up == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "Reader {{ $labels.reader }} is offline. The agent's /readyz says why."
+
+      - alert: RFIDLinkFlapping
+        expr: increase(rfid_reader_reconnects_total[15m]) > 4
+        labels: { severity: warning }
+        annotations:
+          summary: "Reader {{ $labels.reader }} keeps reconnecting. Check its cable and power."
+
+      - alert: RFIDBrokerDown
+        expr: rfid_mqtt_connected == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach its broker, and is spooling events."
+
+      - alert: RFIDBacklogGrowing
+        expr: rfid_spool_events > 1000 and deriv(rfid_spool_events[10m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} reads faster than it can publish."
+
+      - alert: RFIDEventsDropped
+        expr: increase(rfid_events_dropped_total[15m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has dropped events: {{ $labels.reason }}."
+
+      - alert: RFIDSpoolDegraded
+        expr: rfid_spool_degraded == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its spool, and holds events in memory."
+
+      # An offline reader keeps its last charge, even while it is being charged.
+      - alert: RFIDBatteryLow
+        expr: rfid_reader_battery_ratio < 0.2 and rfid_reader_up == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Reader {{ $labels.reader }} has {{ $value | humanizePercentage }} of its charge left."

@@ -1,0 +1,119 @@
+# For `promtool test rules`. Samples are a minute apart. In each case one series fires, but not too
+# soon, and the others must not: a check that lists no alerts expects none.
+rule_files: [alerts.yml]
+
+tests:
+  - name: agent down
+    interval: 1m
+    input_series:
+      - { series: 'up{job="rfid-agent", instance="dead"}', values: 1 0x9 }
+      - { series: 'up{job="rfid-agent", instance="restarted"}', values: 1 1 1 0 1x6 }
+      - { series: 'up{job="node", instance="other"}', values: 0x10 }
+    alert_rule_test:
+      - { alertname: RFIDAgentDown, eval_time: 2m }
+      - alertname: RFIDAgentDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rfid-agent, instance: dead }
+            exp_annotations: { summary: The agent at dead does not answer. }
+
+  - name: reader down
+    interval: 1m
+    input_series:
+      - { series: 'rfid_reader_up{reader="dock"}', values: 1 0x9 }
+      - { series: 'rfid_reader_up{reader="replugged"}', values: 1 0 0 1 0 0 0 1 }
+      - { series: 'rfid_reader_up{reader="steady"}', values: 1x10 }
+    alert_rule_test:
+      - { alertname: RFIDReaderDown, eval_time: 5m }
+      - alertname: RFIDReaderDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, reader: dock }
+            exp_annotations: { summary: Reader dock is offline. The agent's /readyz says why. }
+
+  - name: link flapping
+    interval: 1m
+    input_series:
+      - { series: 'rfid_reader_reconnects_total{reader="dock"}', values: 0x15 1+1x5 6x20 }
+      - { series: 'rfid_reader_reconnects_total{reader="twice"}', values: 0x15 1 2x25 }
+      - { series: 'rfid_reader_reconnects_total{reader="restarted"}', values: 40x15 0x26 }
+    alert_rule_test:
+      - { alertname: RFIDLinkFlapping, eval_time: 18m }
+      - alertname: RFIDLinkFlapping
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: { severity: warning, reader: dock }
+            exp_annotations: { summary: Reader dock keeps reconnecting. Check its cable and power. }
+      - { alertname: RFIDLinkFlapping, eval_time: 40m }
+
+  - name: broker down
+    interval: 1m
+    input_series:
+      - { series: 'rfid_mqtt_connected{instance="gw1"}', values: 1 0x9 }
+      - { series: 'rfid_mqtt_connected{instance="brief"}', values: 1x4 0 0 1x3 }
+      - { series: 'rfid_mqtt_connected{instance="steady"}', values: 1x10 }
+    alert_rule_test:
+      - { alertname: RFIDBrokerDown, eval_time: 5m }
+      - alertname: RFIDBrokerDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1 }
+            exp_annotations: { summary: "gw1 cannot reach its broker, and is spooling events." }
+
+  - name: backlog growing
+    interval: 1m
+    input_series:
+      - { series: 'rfid_spool_events{instance="gw1"}', values: 0+600x30 }
+      - { series: 'rfid_spool_events{instance="draining"}', values: 90000-600x30 }
+      - { series: 'rfid_spool_events{instance="small"}', values: 0+10x30 }
+    alert_rule_test:
+      - { alertname: RFIDBacklogGrowing, eval_time: 16m }
+      - alertname: RFIDBacklogGrowing
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1 }
+            exp_annotations: { summary: gw1 reads faster than it can publish. }
+
+  - name: events dropped
+    interval: 1m
+    input_series:
+      - { series: 'rfid_events_dropped_total{instance="gw1", reason="max_size"}', values: 0x4 1x20 }
+      - { series: 'rfid_events_dropped_total{instance="gw1", reason="rejected"}', values: 7x25 }
+    alert_rule_test:
+      - { alertname: RFIDEventsDropped, eval_time: 4m }
+      - alertname: RFIDEventsDropped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1, reason: max_size }
+            exp_annotations: { summary: "gw1 has dropped events: max_size." }
+      - { alertname: RFIDEventsDropped, eval_time: 25m }
+
+  - name: spool degraded
+    interval: 1m
+    input_series:
+      - { series: 'rfid_spool_degraded{instance="gw1"}', values: 0 1x4 }
+      - { series: 'rfid_spool_degraded{instance="healthy"}', values: 0x5 }
+    alert_rule_test:
+      - { alertname: RFIDSpoolDegraded, eval_time: 1m }
+      - alertname: RFIDSpoolDegraded
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1 }
+            exp_annotations: { summary: "gw1 cannot write its spool, and holds events in memory." }
+
+  - name: battery low
+    interval: 1m
+    input_series:
+      - { series: 'rfid_reader_battery_ratio{reader="pen"}', values: 0.2 0.15x9 }
+      - { series: 'rfid_reader_up{reader="pen"}', values: 1x10 }
+      - { series: 'rfid_reader_battery_ratio{reader="charged"}', values: 0.8x10 }
+      - { series: 'rfid_reader_up{reader="charged"}', values: 1x10 }
+      - { series: 'rfid_reader_battery_ratio{reader="off"}', values: 0.05x10 }
+      - { series: 'rfid_reader_up{reader="off"}', values: 0x10 }
+    alert_rule_test:
+      - { alertname: RFIDBatteryLow, eval_time: 5m }
+      - alertname: RFIDBatteryLow
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, reader: pen }
+            exp_annotations: { summary: Reader pen has 15% of its charge left. }
