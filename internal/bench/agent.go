@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -33,7 +34,7 @@ type agent struct {
 }
 
 // startAgent starts with an empty spool. The tables follow on from the [mqtt] table.
-func startAgent(broker, tables string) *agent {
+func startAgent(broker string, tables ...string) *agent {
 	check(os.RemoveAll(dataDir()))
 	a := &agent{http: freeAddress()}
 	a.config = writeFile("agent.toml", fmt.Sprintf(`[agent]
@@ -45,7 +46,7 @@ max_size = "8GiB"
 listen = %q
 [mqtt]
 url = "mqtt://%s"
-%s`, dataDir(), a.http, broker, tables))
+%s`, dataDir(), a.http, broker, strings.Join(tables, "")))
 	a.start()
 	return a
 }
@@ -54,11 +55,11 @@ func (a *agent) start() { a.process = start("agent", *agentBinary, "run", "-c", 
 
 // startPublishing starts an agent that publishes every read of the readers, and waits until they scan.
 func startPublishing(broker string, batch int, readers ...*reader) *agent {
-	tables := fmt.Sprintln("batch =", batch)
+	tables := []string{fmt.Sprintln("batch =", batch)}
 	for i, r := range readers {
-		tables += r.table(fmt.Sprint("dock", i)) + "dedupe = '0s'\ndepart_after = '0s'\n"
+		tables = append(tables, r.table(fmt.Sprint("dock", i)), "dedupe = '0s'\ndepart_after = '0s'\n")
 	}
-	a := startAgent(broker, tables)
+	a := startAgent(broker, tables...)
 	await("the readers to scan", func() bool {
 		return !slices.ContainsFunc(readers, func(r *reader) bool { return !r.device.Scanning() })
 	})

@@ -170,16 +170,16 @@ func backlog(name string, events int) {
 func idle() {
 	c := newCourse("idle", 1).open()
 	defer c.close()
-	tables := ""
+	var tables []string
 	for _, p := range protocols.All {
 		port := sim.NewPort(demo.NewDevice(p))
 		defer port.Unplug()
 		address := link.Address{Host: must(port.ListenTCP("127.0.0.1:0")), SLCAN: p.Baud == 0}
-		tables += fmt.Sprintf("[readers.%s]\nprotocol = %[1]q\naddress = %q\ninventory = true\n", p.Name, address)
+		tables = append(tables, fmt.Sprintf("[readers.%s]\nprotocol = %[1]q\naddress = %q\ninventory = true\n", p.Name, address))
 	}
 	nodeRED := startNodeRED(c.address, c.readers[0])
 	defer nodeRED.stop()
-	a := startAgent(c.address, tables)
+	a := startAgent(c.address, tables...)
 	defer a.stop()
 	a.awaitReady()
 	time.Sleep(scaled(2 * warmUp))
@@ -192,5 +192,6 @@ func idle() {
 	c.record("agent disk B", a.written()-written)
 	c.record("node-red % CPU", 100*(nodeRED.cpu()-nodeCPU)/seconds)
 	c.record("node-red MiB", nodeRED.rss())
-	must(a.get("/readyz")) // a reader that had dropped out would have cost nothing
+	c.record("agent anonymous MiB", fileNumber(a.proc("status"), "RssAnon:")/1024) // the rest is the binary's own pages
+	must(a.get("/readyz"))                                                         // a reader that had dropped out would have cost nothing
 }

@@ -35,14 +35,14 @@ var gauges = []*gauge{
 func soak() error {
 	site := newSite()
 	belt := newReader()
-	tables := "keep_alive = '5s'\n" + belt.table("belt")
+	tables := []string{"keep_alive = '5s'\n", belt.table("belt")}
 	for _, p := range protocols.All {
 		r := must(demo.Simulate(p, freeAddress(), ""))
 		site.readers = append(site.readers, r)
-		tables += r.Table(p.Name) + "dedupe = '1s'\ndepart_after = '5s'\n"
+		tables = append(tables, r.Table(p.Name), "dedupe = '1s'\ndepart_after = '5s'\n")
 	}
 	consumer := newConsumer(site.address)
-	a := startAgent(site.proxy.Addr, tables)
+	a := startAgent(site.proxy.Addr, tables...)
 	a.awaitReady()
 
 	var load sync.WaitGroup
@@ -104,11 +104,11 @@ func watch(a *agent) {
 			g.samples = append(g.samples, g.read(a, metrics))
 		}
 		if second%60 == 59 || second == seconds-1 {
-			line := fmt.Sprint("| ", second/60+1)
+			fmt.Print("| ", second/60+1)
 			for _, g := range gauges {
-				line += " | " + format(median(g.samples[second/60*60:]))
+				fmt.Print(" | ", format(median(g.samples[second/60*60:])))
 			}
-			fmt.Println(line, "|", format(number(metrics, "rfid_events_published_total")), "|")
+			fmt.Println(" |", format(number(metrics, "rfid_events_published_total")), "|")
 		}
 	}
 }
