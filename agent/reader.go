@@ -83,7 +83,7 @@ func (r *reader) withdraw() {
 }
 
 func (r *reader) supervise(ctx context.Context) {
-	defer r.pipeline.close()
+	defer r.close()
 	for retry := firstRetry; ; retry = min(2*retry, lastRetry) {
 		began := time.Now()
 		err := r.connect(ctx)

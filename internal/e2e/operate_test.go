@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -110,13 +111,11 @@ func TestHealthAndReadiness(t *testing.T) {
 	s.start()
 	readiness := func(wantStatus, wantLines int, parts ...string) {
 		t.Helper()
-		var body string
 		s.agent.await(fmt.Sprint("/readyz to say ", parts), func() bool {
-			var status int
-			status, body = s.get("/readyz")
-			return status == wantStatus && strings.Count(body, "\n") == wantLines && !strings.Contains(body, "connecting")
+			status, body := s.get("/readyz")
+			lacks := func(part string) bool { return !strings.Contains(body, part) }
+			return status == wantStatus && strings.Count(body, "\n") == wantLines && !slices.ContainsFunc(parts, lacks)
 		})
-		wantText(t, body, parts...)
 	}
 	health := func() *process {
 		return launch(t, []string{"RFID_AGENT_HTTP__LISTEN=" + strings.TrimPrefix(s.page, "http://")}, binary, "health", "-c", s.config())

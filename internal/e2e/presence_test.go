@@ -51,7 +51,9 @@ func TestTagsArriveStayAndDepart(t *testing.T) {
 			r.Field().Remove(tag)
 			departure, reads := s.event(protocol, event.TagDeparted, id), 0
 			for _, e := range s.events(protocol, event.TagRead, id) {
-				reads += e.Count
+				if !e.Stored { // as a BLUEBOX's are, until its queue has once been empty
+					reads += e.Count
+				}
 			}
 			if departure.Reason != "silent" || departure.Count != reads || departure.FirstSeen != arrival.FirstSeen || !departure.LastSeen.After(arrival.LastSeen.Time) {
 				t.Errorf("%d reads between\n%s and\n%s", reads, arrival.AppendJSON(nil), departure.AppendJSON(nil))
@@ -159,7 +161,8 @@ func TestStoredScansCauseNoArrival(t *testing.T) {
 			t.Errorf("got %s", e.AppendJSON(nil))
 		}
 		s.agent.await(r.name+" to release it", func() bool { return len(r.Device.(scanMemory).Released()) == 1 })
-		live := s.reads(r).Tag.ID.String()
+		live := idOf(r.show())
+		s.event(r.name, event.TagArrived, live)
 		s.none(r.name, event.TagArrived, id)
 		wantSame(t, r.name, s.present(r.name), []string{live})
 	}

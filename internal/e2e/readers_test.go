@@ -22,6 +22,7 @@ func TestFourReadersGiveEventsAndMetrics(t *testing.T) {
 	s := newSite(t)
 	s.allFour()
 	s.run()
+	s.metricIs(37, "rfid_reader_temperature_celsius", "reader=bluebox") // by now it has found its queue empty
 	uhf, hf := newTag(uhfID), newTag(hfID)
 	for i, r := range s.readers {
 		tag, technology, uri := uhf, event.EPCGen2, "urn:epc:id:sgtin:0614141.812345.6789"
@@ -52,7 +53,6 @@ func TestFourReadersGiveEventsAndMetrics(t *testing.T) {
 	}
 	s.metricIs(1, "rfid_barcode_reads_total", "reader=baracoda")
 	s.metricIs(1, "rfid_mqtt_connected")
-	s.metricIs(37, "rfid_reader_temperature_celsius", "reader=bluebox")
 	s.agent.await("a charge for both handhelds", func() bool {
 		return s.metric("rfid_reader_battery_ratio", "reader=idblue") > 0 && s.metric("rfid_reader_battery_ratio", "reader=baracoda") > 0
 	})

@@ -258,7 +258,7 @@ func TestFloodOfCommandsDoesNotStarveInventory(t *testing.T) {
 			s.run()
 			floodUntil := func(what string, done func() bool) {
 				t.Helper()
-				s.agent.await(what, func() bool { // each refusal shows that the queue is still full
+				s.agent.await(what, func() bool {
 					s.requests++
 					s.publish(protocol, "read_tag", fmt.Sprint("flood-", s.requests), args)
 					return done()

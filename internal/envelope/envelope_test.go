@@ -8,7 +8,7 @@ import (
 func TestParseRequest(t *testing.T) {
 	for payload, want := range map[string]string{
 		"":                                       `{}`,
-		" \n":                                    `{}`,
+		"\t\n":                                   `{}`,
 		"\xEF\xBB\xBF{\"id\":\"1\"}\r\n":         `{"id":"1"}`,
 		"\xFF\xFE{\x00}\x00":                     `{}`,
 		`{"id":null,"args":null,"expires":null}`: `{}`,
