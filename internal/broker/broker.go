@@ -26,7 +26,8 @@ func Start(listen string) (*Broker, error) {
 		return nil, fmt.Errorf("start the embedded broker: %w", err)
 	}
 	server := mqtt.New(&mqtt.Options{Logger: slog.New(slog.DiscardHandler)})
-	err = errors.Join(server.AddHook(new(auth.AllowHook), nil), server.AddListener(listeners.NewNet("tcp", l)), server.Serve())
+	err = errors.Join(server.AddHook(new(auth.AllowHook), nil), server.AddHook(new(turns), nil),
+		server.AddListener(listeners.NewNet("tcp", l)), server.Serve())
 	if err != nil {
 		l.Close()
 		return nil, fmt.Errorf("start the embedded broker: %w", err)

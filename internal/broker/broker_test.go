@@ -2,6 +2,7 @@ package broker
 
 import (
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/rfid-agent/rfid-agent/internal/brokertest"
@@ -28,4 +29,24 @@ func TestServesAndFreesItsPort(t *testing.T) {
 		t.Fatal(err)
 	}
 	b.Close()
+}
+
+// The race detector is the judge here.
+func TestSubscribingWhileOthersRetain(t *testing.T) {
+	b, err := Start("127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { b.Close() })
+	publisher := brokertest.Subscribe(t, b.Addr(), "other")
+	var publishing sync.WaitGroup
+	defer publishing.Wait()
+	publishing.Go(func() {
+		for range 400 {
+			publisher.Publish("a/status", "online", true)
+		}
+	})
+	for range 20 {
+		brokertest.Subscribe(t, b.Addr(), "a/#").Await("the message", func(m brokertest.Message) bool { return string(m.Payload) == "online" })
+	}
 }

@@ -161,10 +161,15 @@ func TestStoredScansCauseNoArrival(t *testing.T) {
 			t.Errorf("got %s", e.AppendJSON(nil))
 		}
 		s.agent.await(r.name+" to release it", func() bool { return len(r.Device.(scanMemory).Released()) == 1 })
-		live := idOf(r.show())
-		s.event(r.name, event.TagArrived, live)
+		live := s.reads(r)
+		for live.Stored { // as a BLUEBOX's are, until its queue has once been empty
+			live = s.reads(r)
+		}
+		s.event(r.name, event.TagArrived, live.Tag.ID.String())
 		s.none(r.name, event.TagArrived, id)
-		wantSame(t, r.name, s.present(r.name), []string{live})
+		if present := s.present(r.name); !slices.Contains(present, live.Tag.ID.String()) || slices.Contains(present, id) {
+			t.Errorf("%s has %v present", r.name, present)
+		}
 	}
 }
 
