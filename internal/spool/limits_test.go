@@ -2,6 +2,7 @@ package spool
 
 import (
 	"bytes"
+	"runtime"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -140,5 +141,20 @@ func TestWallClockStepsExpireNothing(t *testing.T) {
 		r.disk.set(faults{wallStep: -10 * year})
 		pass(time.Hour)
 		r.expect("max_age", 0, 40)
+	})
+}
+
+func TestBurstOnOneCoreGivesTheWriterATurn(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		synctest.Wait()
+		r.disk.set(faults{})
+		payload := make([]byte, maxChunk/2)
+		for range queueLimit / maxChunk * 3 / 4 {
+			r.Append(tagTopic, payload)
+		}
+		if r.disk.count("open") == 0 {
+			t.Error("the queue is nearly full, and the writer has not begun")
+		}
 	})
 }

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"sync"
 	"time"
 
@@ -123,12 +124,18 @@ func open(o Options, sys system) (*Spool, error) {
 // Append copies an event into the spool. It never waits for the disk.
 // If the memory queue is full, this event is the one that is dropped.
 func (s *Spool) Append(topic string, payload []byte) {
+	if crowded := s.enqueue(topic, payload); crowded {
+		runtime.Gosched() // on one core, a burst would otherwise fill the queue before the writer has its turn
+	}
+}
+
+func (s *Spool) enqueue(topic string, payload []byte) (crowded bool) {
 	r := record{at: s.sys.now().UnixNano(), payload: payload}
 	s.mu.Lock()
 	if s.closed {
 		s.mu.Unlock()
 		s.opts.Log.Error("event lost: the spool is closed", "topic", topic)
-		return
+		return false
 	}
 	defer s.mu.Unlock()
 	switch size := recordHeader + len(topic) + len(payload); {
@@ -145,6 +152,7 @@ func (s *Spool) Append(topic string, payload []byte) {
 			s.wakeWriter.raise()
 		}
 	}
+	return s.fault == "" && s.queue.size > queueLimit/4
 }
 
 // Stats may be called from any goroutine.
