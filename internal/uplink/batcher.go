@@ -13,6 +13,8 @@ const (
 	maxSpan = 8 << 20
 	// maxBatchSize keeps a batch small enough for a slow link, and for subscribers.
 	maxBatchSize = 256 << 10
+	// maxSpare is how many payloads of settled batches are kept to be filled again.
+	maxSpare = 32
 )
 
 // A batch is the events of one topic that travel in one message.
@@ -43,6 +45,7 @@ type batcher struct {
 	read      uint64            // the last record
 	offset    int64
 	acked     uint64
+	spare     [][]byte
 
 	// done is each topic's last settled record. The spool's cursor can be far behind it, and
 	// without this a link that drops often might resend the same records for ever.
@@ -100,7 +103,7 @@ func (b *batcher) add(r spool.Record, now time.Time) {
 		into = nil
 	}
 	if into == nil {
-		into = &batch{topic: r.Topic, oldest: r.At, after: after, offset: offset}
+		into = &batch{topic: r.Topic, payload: b.emptyPayload(), oldest: r.At, after: after, offset: offset}
 		b.unsettled = append(b.unsettled, into)
 	}
 	into.last = r.Seq
@@ -108,11 +111,11 @@ func (b *batcher) add(r spool.Record, now time.Time) {
 
 	switch {
 	case b.size == 1:
-		into.payload = slices.Clone(r.Payload)
+		into.payload = append(into.payload, r.Payload...)
 		b.sealed = append(b.sealed, into)
 		return
 	case into.events == 1:
-		into.payload = append([]byte{'['}, r.Payload...)
+		into.payload = append(append(into.payload, '['), r.Payload...)
 		into.due = now.Add(b.wait - min(max(now.Sub(r.At), 0), b.wait))
 		b.open[r.Topic], b.waiting = into, append(b.waiting, into)
 	default:
@@ -121,6 +124,13 @@ func (b *batcher) add(r spool.Record, now time.Time) {
 	if into.events == b.size || r.Seq <= b.suspect[r.Topic] {
 		b.seal(into)
 	}
+}
+
+func (b *batcher) emptyPayload() (payload []byte) {
+	if last := len(b.spare) - 1; last >= 0 {
+		payload, b.spare = b.spare[last][:0], b.spare[:last]
+	}
+	return payload
 }
 
 func (b *batcher) seal(full *batch) {
@@ -132,6 +142,9 @@ func (b *batcher) seal(full *batch) {
 
 // settle records that a batch needs no more sending. Batches of a topic are settled in order.
 func (b *batcher) settle(sent *batch) {
+	if len(b.spare) < maxSpare {
+		b.spare = append(b.spare, sent.payload)
+	}
 	sent.settled, sent.payload = true, nil
 	b.done[sent.topic] = sent.last
 }

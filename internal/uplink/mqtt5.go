@@ -3,6 +3,7 @@ package uplink
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -98,6 +99,10 @@ func (c mqtt5) subscribe(filter string) code {
 // publish goes around paho's session, which would spend a goroutine, two contexts and a copy on
 // each message in order to resend it. The spool does that.
 func (c mqtt5) publish(id uint16, m Message, qos byte) {
+	if qos == 1 && !m.Retained && m.ResponseTopic == "" && m.Correlation == nil && m.Expiry == 0 {
+		c.publishPlain(id, m.Topic, m.Payload)
+		return
+	}
 	p := packets.Publish{PacketID: id, Topic: m.Topic, Payload: m.Payload, QoS: qos, Retain: m.Retained}
 	if m.ResponseTopic != "" || m.Correlation != nil || m.Expiry > 0 {
 		p.Properties = &packets.Properties{ResponseTopic: m.ResponseTopic, CorrelationData: m.Correlation}
@@ -108,6 +113,17 @@ func (c mqtt5) publish(id uint16, m Message, qos byte) {
 	if _, err := p.WriteTo(c.wire); err != nil {
 		c.wire.fail(err)
 	}
+}
+
+// publishPlain frames an event itself: paho's encoder would add an eighth to the CPU that it costs.
+func (c mqtt5) publishPlain(id uint16, topic string, payload []byte) {
+	const publishAtQoS1, noProperties = packets.PUBLISH<<4 | 1<<1, 0
+	c.wire.Lock()
+	defer c.wire.Unlock()
+	b := binary.AppendUvarint(append(c.wire.out, publishAtQoS1), uint64(2+len(topic)+2+1+len(payload)))
+	b = append(binary.BigEndian.AppendUint16(b, uint16(len(topic))), topic...)
+	b = append(binary.BigEndian.AppendUint16(b, id), noProperties)
+	c.wire.out = append(b, payload...)
 }
 
 func (c mqtt5) disconnect() {
