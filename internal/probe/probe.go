@@ -71,7 +71,14 @@ func (f Found) Table() string {
 	var b strings.Builder
 	e, d := f.Endpoint, f.Device
 	e.Address.Device = stableName(e.Address.Device)
-	fmt.Fprintf(&b, "# %s\n", printable.Text(fmt.Sprintf("%s, serial %s, firmware %s", d.Model, d.Serial, d.Firmware)))
+	about := d.Model
+	if d.Serial != "" {
+		about += ", serial " + d.Serial
+	}
+	if d.Firmware != "" {
+		about += ", firmware " + d.Firmware
+	}
+	fmt.Fprintf(&b, "# %s\n", printable.Text(about))
 	fmt.Fprintf(&b, "[readers.%s]\nprotocol = %q\naddress = %q\n", f.Protocol.Name, f.Protocol.Name, e.Address)
 	if e.Address.Device != "" {
 		fmt.Fprintf(&b, "baud = %d\n", e.Baud)

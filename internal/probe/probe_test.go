@@ -63,6 +63,15 @@ func TestEachDeviceIsFound(t *testing.T) {
 	}
 }
 
+func TestTableLeavesOutWhatTheDeviceDoesNotTell(t *testing.T) {
+	p := protocols.All[0]
+	found := Found{Protocol: p, Endpoint: endpoint(p)}
+	found.Device.Model, found.Device.Firmware = "R8", "4.1"
+	if comment, _, _ := strings.Cut(found.Table(), "\n"); comment != "# R8, firmware 4.1" {
+		t.Errorf("got %q", comment)
+	}
+}
+
 // attempt runs one protocol's probe.
 func attempt(ctx context.Context, d *link.Dialer, p *readers.Protocol) error {
 	l, err := d.Open(ctx, endpoint(p))
