@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -176,5 +177,38 @@ func BenchmarkPipeline(b *testing.B) {
 		p.Emit(e)
 		r, _ := p.outbox.spool.Next()
 		p.outbox.spool.Ack(r.Seq)
+	}
+}
+
+// BenchmarkTrackedTags is the cost of a read from the driver to the spool, with each tag read ten times a window.
+func BenchmarkTrackedTags(b *testing.B) {
+	for _, order := range []string{"rounds", "random"} {
+		for _, tags := range []uint32{10_000, 100_000} {
+			b.Run(fmt.Sprint(order, "/tags=", tags), func(b *testing.B) {
+				p, e := newBench(b, "dedupe = '1s'\ndepart_after = '1m'"), read(product, 1)
+				id, now := e.Tag.ID, time.Now().Add(time.Hour) // ahead of the alarm's clock
+				see := func(serial uint32) {
+					now = now.Add(time.Second / time.Duration(10*tags))
+					binary.BigEndian.PutUint32(id[8:], serial)
+					e.Time, e.Tag = event.At(now), event.Tag{ID: id, Technology: event.EPCGen2}
+					p.Emit(e)
+					if serial%1000 == 0 { // seldom, so that asking an empty spool does not pad the cost
+						for r, ok := p.outbox.spool.Next(); ok; r, ok = p.outbox.spool.Next() {
+							p.outbox.spool.Ack(r.Seq)
+						}
+					}
+				}
+				for serial := range 10 * tags {
+					see(serial % tags)
+				}
+				random := rand.New(rand.NewPCG(1, 2))
+				for serial := uint32(0); b.Loop(); serial++ {
+					if order == "random" {
+						serial = random.Uint32()
+					}
+					see(serial % tags)
+				}
+			})
+		}
 	}
 }
