@@ -74,6 +74,9 @@ func Send(ctx context.Context, o uplink.Options, tree topics.Tree, reader, comma
 	case reply := <-replies:
 		return reply, nil
 	case <-client.Done():
+		if len(replies) > 0 { // it came just before the end
+			return <-replies, nil
+		}
 		return envelope.Reply{}, fmt.Errorf("no reply, and the command may have run: %w", client.Err())
 	case <-ctx.Done():
 		return envelope.Reply{}, fmt.Errorf("no reply on %s: is the agent online? If so, the command may have run", o.Subscribe[0])

@@ -63,7 +63,9 @@ func (w *Watcher) Print(ctx context.Context, out, notes io.Writer, asJSON bool) 
 				fmt.Fprintf(notes, "(%d messages not shown: they came faster than they could be printed)\n", n)
 			}
 		case <-w.client.Done():
-			return w.client.Err()
+			if len(w.payloads) == 0 { // print all that came before the end
+				return w.client.Err()
+			}
 		case <-ctx.Done():
 			return nil
 		}

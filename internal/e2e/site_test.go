@@ -204,6 +204,9 @@ func (s *site) run(flags ...string) {
 	later.status("", envelope.Online)
 	for _, r := range s.readers {
 		later.event(r.name, event.ReaderOnline, "")
+		s.agent.await(r.name+" to be online in this run", func() bool { // the event may be from the last one's backlog
+			return slices.ContainsFunc(s.agent.logged("reader online"), func(l logLine) bool { return l.Reader == r.name })
+		})
 	}
 }
 

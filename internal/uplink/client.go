@@ -61,7 +61,9 @@ func (c *Client) publish(ctx context.Context, m Message) error {
 			}
 			return nil
 		case <-c.Done():
-			return c.Err()
+			if len(c.link.acks) == 0 { // a broker may hang up right after its answer
+				return c.Err()
+			}
 		case <-ctx.Done():
 			return ctx.Err()
 		}
