@@ -3,12 +3,9 @@ package main
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -51,14 +48,7 @@ func (f *brokerFlags) resolve() (o uplink.Options, tree topics.Tree, err error) 
 		tree.Agent = c.Agent.ID
 	}
 	c.MQTT.URL = cmp.Or(f.url, c.MQTT.URL)
-	return clientOptions(c), tree, nil
-}
-
-// clientOptions has a client id of its own, so as not to push the agent off the broker.
-func clientOptions(c *config.Config) uplink.Options {
-	o := c.Uplink()
-	o.ClientID, o.Log = "rfid-cli-"+strings.ToLower(rand.Text()[:12]), slog.New(slog.DiscardHandler)
-	return o
+	return c.Uplink(), tree, nil
 }
 
 func watchCommand() *cobra.Command {

@@ -62,7 +62,7 @@ func demoCommand() *cobra.Command {
 		if err != nil {
 			return badInput{err}
 		}
-		w, err := console.Watch(cmd.Context(), clientOptions(c), c.Topics(), "+")
+		w, err := console.Watch(cmd.Context(), c.Uplink(), c.Topics(), "+")
 		if err != nil {
 			return err
 		}

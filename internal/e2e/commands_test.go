@@ -32,7 +32,7 @@ func (s *site) dial5() client5 {
 	c := client5{t: s.t, replies: make(chan uplink.Message, 1000)}
 	var err error
 	c.client, err = uplink.Dial(s.t.Context(), uplink.Options{
-		URL: s.broker.URL(), Version: "5", ClientID: "app", Subscribe: []string{"app/#", "rfid/+/+/reply/#"},
+		URL: s.broker.URL(), Version: "5", Subscribe: []string{"app/#", "rfid/+/+/reply/#"},
 		OnMessage: func(m uplink.Message) { c.replies <- m },
 	})
 	must(s.t, err)

@@ -2,7 +2,9 @@ package uplink
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 )
@@ -13,10 +15,11 @@ type Client struct {
 	publishing sync.Mutex
 }
 
-// Dial connects and returns once subscribed. The context bounds only that.
+// Dial connects and returns once subscribed. The context bounds only that. Each connection has a client
+// id of its own, so that it neither pushes the agent off the broker nor is taken for one just closed.
 func Dial(ctx context.Context, o Options) (*Client, error) {
 	o = o.withDefaults()
-	o.Will, o.Retain = Message{}, true
+	o.ClientID, o.Will, o.Retain = "rfid-cli-"+strings.ToLower(rand.Text()[:12]), Message{}, true
 	l, err := connect(ctx, o)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", Redact(o.URL), err)

@@ -6,6 +6,8 @@ import (
 	"net"
 	"testing"
 	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/brokertest"
 )
 
 // hangsUp is a broker that refuses a publish, and is gone before the publisher looks.
@@ -27,5 +29,20 @@ func TestRefusalIsHeardBeforeTheHangUp(t *testing.T) {
 		if err := (&Client{link: l}).Publish(t.Context(), Message{Topic: "x"}); !errors.Is(err, notAuthorized) {
 			t.Fatal(err)
 		}
+	}
+}
+
+func TestClientsWithTheSameOptionsLeaveEachOtherAlone(t *testing.T) {
+	t.Parallel()
+	o := Options{URL: brokertest.Mosquitto(t).URL(), ClientID: "gw1"}
+	var clients []*Client
+	for range 2 {
+		c, err := Dial(t.Context(), o)
+		must(t, err)
+		defer c.Close()
+		clients = append(clients, c)
+	}
+	for _, c := range clients {
+		must(t, c.Publish(t.Context(), Message{Topic: "x"}))
 	}
 }
