@@ -2,14 +2,7 @@
 
 // Bench measures the built agent from a reader's bytes to an MQTT subscriber, beside a Node-RED
 // flow and a publisher of ready-made packets (the ceiling). "bench soak" looks for leaks and losses.
-//
-// This process plays RFE readers on loopback TCP, and numbers each read in its SGTIN-96 serial.
-// It also subscribes at QoS 1, and ticks off every number. Each contestant runs alone, with a fresh
-// Mosquitto that has its defaults but for an unlimited queue, and is warmed up first. A flood stays a
-// fixed window ahead of the subscriber, so that nobody gains by buffering. The agent publishes every
-// read, through its spool in the user's cache folder. Node-RED has no disk buffer, and its events are
-// smaller; the ceiling's are the agent's. CPU, memory and disk writes are the contestant's own, from
-// /proc. Latency runs from just before a frame is written to its event's arrival, on one clock.
+// docs/performance.md gives the method.
 package main
 
 import (
