@@ -123,7 +123,8 @@ func (c mqtt5) publishPlain(id uint16, topic string, payload []byte) {
 	b := binary.AppendUvarint(append(c.wire.out, publishAtQoS1), uint64(2+len(topic)+2+1+len(payload)))
 	b = append(binary.BigEndian.AppendUint16(b, uint16(len(topic))), topic...)
 	b = append(binary.BigEndian.AppendUint16(b, id), noProperties)
-	c.wire.out = append(b, payload...)
+	b = append(b, payload...)
+	c.wire.out = b
 }
 
 func (c mqtt5) disconnect() {
