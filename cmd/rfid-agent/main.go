@@ -29,13 +29,8 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
 	started := false
-	root := &cobra.Command{
-		Use: "rfid-agent", Short: "Connects RFID readers to an MQTT broker", Version: buildVersion(),
-		SilenceUsage: true, SilenceErrors: true,
-		PersistentPreRun: func(*cobra.Command, []string) { started = true },
-	}
-	root.AddCommand(runCommand(), checkCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
-		decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), versionCommand())
+	root := rootCommand()
+	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
 	case err == nil:
@@ -49,6 +44,16 @@ func main() {
 		fmt.Fprintln(os.Stderr, "rfid-agent:", err)
 		os.Exit(1)
 	}
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use: "rfid-agent", Short: "Connects RFID readers to an MQTT broker", Version: buildVersion(),
+		SilenceUsage: true, SilenceErrors: true,
+	}
+	root.AddCommand(runCommand(), checkCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
+		decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), versionCommand())
+	return root
 }
 
 func buildVersion() string {
