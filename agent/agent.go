@@ -14,11 +14,11 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/internal/link/trace"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
-	"github.com/rfid-agent/rfid-agent/internal/trace"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
 	"github.com/rfid-agent/rfid-agent/metrics"
 	"github.com/rfid-agent/rfid-agent/topics"
 )

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 )
 
 // Overview describes the agent now. It takes every lock that a read passes, so it also shows

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/epc"
-	"github.com/rfid-agent/rfid-agent/internal/presence"
+	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
+	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
+	"github.com/rfid-agent/rfid-agent/internal/refine/presence"
 	"github.com/rfid-agent/rfid-agent/metrics"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"

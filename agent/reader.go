@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/catalog"
-	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/shape"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )

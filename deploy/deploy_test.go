@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 )
 
 func TestAlerts(t *testing.T) {

@@ -3,8 +3,8 @@ package metrics
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
 )
 
 var (

@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rfid-agent/rfid-agent/internal/cli/console"
+	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/console"
-	"github.com/rfid-agent/rfid-agent/internal/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/printable"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rfid-agent/rfid-agent/internal/catalog"
-	"github.com/rfid-agent/rfid-agent/internal/decode"
+	"github.com/rfid-agent/rfid-agent/internal/cli/decode"
+	"github.com/rfid-agent/rfid-agent/internal/cli/probe"
 	"github.com/rfid-agent/rfid-agent/internal/link"
-	"github.com/rfid-agent/rfid-agent/internal/probe"
+	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/readers"
 )

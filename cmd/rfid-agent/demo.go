@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rfid-agent/rfid-agent/internal/broker"
+	"github.com/rfid-agent/rfid-agent/internal/cli/console"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/console"
 	"github.com/rfid-agent/rfid-agent/internal/demo"
+	"github.com/rfid-agent/rfid-agent/internal/demo/broker"
 )
 
 const demoAdvice = `Four simulated readers are publishing. The status page is at %s

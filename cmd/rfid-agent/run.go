@@ -19,7 +19,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/agent"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/trace"
+	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/web"
 )
 

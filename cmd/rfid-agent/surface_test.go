@@ -18,14 +18,14 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/shape"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
-	"github.com/rfid-agent/rfid-agent/internal/testenv"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/metrics"
 	"github.com/rfid-agent/rfid-agent/topics"
 )

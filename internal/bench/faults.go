@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/demo"
+	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 )
 
 // A site is what the soak breaks: readers, a broker, and the agent's way to it.

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/sim/rfesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 )
 
 // idPrefix is an SGTIN-96 but for the last four bytes of its serial, which number the read.

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/demo"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
-	"github.com/rfid-agent/rfid-agent/internal/sim"
 )
 
 const (

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/shape"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 

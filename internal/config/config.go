@@ -6,9 +6,9 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/epc"
 	"github.com/rfid-agent/rfid-agent/internal/link"
-	"github.com/rfid-agent/rfid-agent/internal/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )

@@ -10,13 +10,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/epc"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/baracodasim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/blueboxsim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
-	"github.com/rfid-agent/rfid-agent/internal/sim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/baracodasim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/blueboxsim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/idbluesim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/rfesim"
+	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 

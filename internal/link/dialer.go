@@ -8,8 +8,8 @@ import (
 	"net"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/canbus"
-	"github.com/rfid-agent/rfid-agent/internal/trace"
+	"github.com/rfid-agent/rfid-agent/internal/link/canbus"
+	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 )
 
 const markup = "<img src=x onerror=alert(1)><b>bold</b>"

@@ -13,9 +13,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rfid-agent/rfid-agent/internal/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 )
 
 type fixed struct{ overview envelope.Overview }

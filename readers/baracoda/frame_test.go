@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/drivertest"
 )

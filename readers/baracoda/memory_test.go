@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/sim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/baracodasim"
-	"github.com/rfid-agent/rfid-agent/internal/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/baracodasim"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 

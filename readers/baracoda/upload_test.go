@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/blueboxsim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
-	"github.com/rfid-agent/rfid-agent/internal/sim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/blueboxsim"
-	"github.com/rfid-agent/rfid-agent/internal/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/drivertest"
 )

@@ -4,9 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/sim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/idbluesim"
-	"github.com/rfid-agent/rfid-agent/internal/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/drivertest"
 )

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/sim"
-	"github.com/rfid-agent/rfid-agent/internal/sim/idbluesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
 )
 
 // storeScans stores scans of the tags numbered from and up, and returns their ids.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/epc"
+	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"

@@ -5,9 +5,9 @@ import (
 	"io"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/decode"
-	"github.com/rfid-agent/rfid-agent/internal/j1939"
-	"github.com/rfid-agent/rfid-agent/internal/trace"
+	"github.com/rfid-agent/rfid-agent/internal/cli/decode"
+	"github.com/rfid-agent/rfid-agent/internal/link/j1939"
+	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 

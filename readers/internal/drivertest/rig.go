@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/shape"
-	"github.com/rfid-agent/rfid-agent/internal/sim"
-	"github.com/rfid-agent/rfid-agent/internal/trace"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 

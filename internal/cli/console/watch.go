@@ -1,0 +1,122 @@
+// Package console holds the MQTT clients for people: the live table of events, and one command with its reply.
+package console
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/topics"
+)
+
+const rowLayout = "%-12s  %-16s  %-15s  %-24s  %s"
+
+// Watcher is a subscription to the events of the agents in a topic tree.
+type Watcher struct {
+	client   *uplink.Client
+	payloads chan []byte
+	skipped  atomic.Int64 // messages that the terminal was too slow for
+}
+
+// Watch subscribes. The tree's agent, and reader, may be "+".
+func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader string) (*Watcher, error) {
+	w := &Watcher{payloads: make(chan []byte, 4096)}
+	o.Subscribe = []string{tree.Own(topics.Events)}
+	for _, leaf := range []string{topics.Tags, topics.Presence, topics.Barcodes, topics.Events} {
+		o.Subscribe = append(o.Subscribe, tree.Reader(reader, leaf))
+	}
+	o.OnMessage = func(m uplink.Message) {
+		select {
+		case w.payloads <- m.Payload:
+		default:
+			w.skipped.Add(1)
+		}
+	}
+	var err error
+	w.client, err = uplink.Dial(ctx, o)
+	return w, err
+}
+
+// Print writes a row, or a line of JSON, for each event until ctx or the connection ends.
+func (w *Watcher) Print(ctx context.Context, out, notes io.Writer, asJSON bool) error {
+	defer w.client.Close()
+	if !asJSON {
+		fmt.Fprintf(out, rowLayout+"\n", "TIME", "READER", "EVENT", "TAG OR BARCODE", "DETAILS")
+	}
+	for {
+		select {
+		case payload := <-w.payloads:
+			for _, line := range lines(payload, asJSON) {
+				fmt.Fprintln(out, line)
+			}
+			if n := w.skipped.Swap(0); n > 0 {
+				fmt.Fprintf(notes, "(%d messages not shown: they came faster than they could be printed)\n", n)
+			}
+		case <-w.client.Done():
+			if len(w.payloads) == 0 { // print all that came before the end
+				return w.client.Err()
+			}
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+// lines renders a payload, which is one event or a batch. Anything else gives no line.
+func lines(payload []byte, asJSON bool) (rendered []string) {
+	var batch []json.RawMessage
+	if json.Unmarshal(payload, &batch) != nil {
+		batch = []json.RawMessage{payload}
+	}
+	for _, text := range batch {
+		var e event.Event
+		var compact bytes.Buffer
+		switch {
+		case json.Unmarshal(text, &e) != nil || e.Type == "":
+		case asJSON && json.Compact(&compact, text) == nil:
+			rendered = append(rendered, printable.Text(compact.String()))
+		default:
+			rendered = append(rendered, printable.Text(row(e)))
+		}
+	}
+	return rendered
+}
+
+func row(e event.Event) string {
+	what := e.Tag.ID.String()
+	var details []string
+	note := func(show bool, format string, args ...any) {
+		if show {
+			details = append(details, fmt.Sprintf(format, args...))
+		}
+	}
+	note(e.Tag.EPC.URI != "", "%s", strings.TrimPrefix(e.Tag.EPC.URI, "urn:epc:id:"))
+	note(e.Tag.EPC.URI == "" && what != "", "%s", e.Tag.Technology)
+	gtin := e.Tag.EPC.GTIN
+	if b := e.Barcode; b != nil {
+		what, gtin, e.Barcode = b.Text, b.GTIN, nil
+		note(b.Symbology != "", "%s", b.Symbology)
+	}
+	note(gtin != "", "GTIN %s", gtin)
+	note(e.Antenna != 0, "at %s", cmp.Or(e.Zone, fmt.Sprint("antenna ", e.Antenna)))
+	note(e.Count > 1, "%d reads", e.Count)
+	note(e.Type == event.TagDeparted, "in %s", e.LastSeen.Sub(e.FirstSeen.Time).Round(100*time.Millisecond))
+	note(e.Stored, "stored")
+	note(e.Stored && !e.DeviceTime.IsZero(), "scanned %s", e.DeviceTime.Local().Format(time.DateTime))
+	e.FirstSeen, e.LastSeen = event.Time{}, event.Time{}
+	if e.Details != (event.Details{}) { // the rarer fields read well enough as they are
+		details = append(details, strings.NewReplacer(`":{"`, ": ", `":`, "=", `,"`, ", ", `{"`, "", "}", "").Replace(string(envelope.JSON(e.Details))))
+	}
+	where := strings.TrimSuffix(e.Agent+"/"+e.Reader, "/")
+	return strings.TrimRight(fmt.Sprintf(rowLayout, e.Time.Local().Format("15:04:05.000"), where, e.Type, what, strings.Join(details, ", ")), " ")
+}

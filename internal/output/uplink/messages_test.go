@@ -1,0 +1,291 @@
+package uplink
+
+import (
+	"fmt"
+	"log/slog"
+	"net"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/eclipse/paho.golang/packets"
+
+	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
+)
+
+// retained returns what the broker would give a new subscriber.
+func retained(t *testing.T, server *brokertest.Server) string {
+	s := brokertest.Subscribe(t, server.OpenAddr, "#")
+	s.Publish("end", "end", false)
+	awaitMessage(s, "end", "end")
+	found := map[string]string{}
+	for _, m := range s.Messages() {
+		if m.Retained {
+			found[m.Topic] = string(m.Payload)
+		}
+	}
+	return fmt.Sprint(found)
+}
+
+func TestStatesAndWill(t *testing.T) {
+	bothVersions(t, func(t *testing.T, o Options) {
+		server, s := mosquitto(t)
+		proxy := brokertest.NewProxy(t, server.Addr)
+		o.URL = proxy.URL()
+		r := newRig(t, o)
+		r.Retain("status", []byte("starting"))
+		r.Retain("status", []byte("online"))
+		r.Retain("dock", []byte("up"))
+		r.Retain("gate", []byte("up"))
+		r.add(1, 1)
+		r.start().awaitAll(s)
+		r.Retain("gate", nil)
+		r.add(1, 1)
+		r.awaitAll(s)
+
+		proxy.Cut()
+		awaitMessage(s, "status", "offline")
+		r.add(1, 1)
+		r.awaitAll(s)
+		if got := retained(t, server); got != "map[dock:up status:online]" {
+			t.Errorf("after a reconnect: %s", got)
+		}
+		r.stop()
+		var history []string
+		s.Await("the goodbye", func(m brokertest.Message) bool {
+			if m.Topic == "status" || m.Topic == "gate" {
+				history = append(history, string(m.Payload))
+			}
+			return len(history) == 6
+		})
+		if got := strings.Join(history, ","); got != "up,online,,offline,online,offline" {
+			t.Errorf("history: %s", got)
+		}
+		if got := retained(t, server); got != "map[dock:up status:offline]" {
+			t.Errorf("after a stop: %s", got)
+		}
+	})
+}
+
+func TestStopSendsWhatIsPending(t *testing.T) {
+	bothVersions(t, func(t *testing.T, o Options) {
+		server, s := mosquitto(t)
+		o.URL, o.Batch, o.BatchWait, o.Retain = server.URL(), 100, time.Hour, false
+		r := newRig(t, o).start()
+		r.awaitConnected()
+		r.add(5, 1)
+		r.Send(Message{Topic: "reply", Payload: []byte("bye")})
+		r.Retain("dock", []byte("down"))
+		r.stop()
+		if sizes := r.awaitAll(s); len(sizes) != 1 {
+			t.Errorf("batches of %v", sizes)
+		}
+		awaitMessage(s, "reply", "bye")
+		awaitMessage(s, "dock", "down")
+		awaitMessage(s, "status", "offline")
+		if got := retained(t, server); got != "map[]" {
+			t.Errorf("with retain off: %s", got)
+		}
+	})
+}
+
+func TestStopOnASilentLinkKeepsEvents(t *testing.T) {
+	bothVersions(t, func(t *testing.T, o Options) {
+		proxy := brokertest.NewProxy(t, brokertest.Mosquitto(t).Addr)
+		o.URL, o.KeepAlive = proxy.URL(), time.Hour
+		r := newRig(t, o).start()
+		r.awaitConnected()
+		proxy.Swallow(true)
+		r.add(50, 1)
+		r.stop()
+		if n := r.spool.Stats().Events; n != 50 || proxy.Swallowed() == 0 {
+			t.Errorf("%d events are left after %d bytes were lost", n, proxy.Swallowed())
+		}
+	})
+}
+
+func TestCommandsAreNeverKeptForLater(t *testing.T) {
+	bothVersions(t, func(t *testing.T, o Options) {
+		server, s := mosquitto(t)
+		o.URL = server.URL()
+		r := newRig(t, o).start()
+		r.awaitConnected()
+		r.stop()
+		s.Publish("cmd/missed", "x", false)
+		s.Publish("cmd/a-huge", strings.Repeat("x", 3*maxInbound), true)
+		s.Publish("cmd/stored", "x", true)
+		r.start().awaitConnected()
+		s.Publish("cmd/big", strings.Repeat("x", 100_000), false)
+		s.Publish("cmd/live", "x", true)
+		testenv.Eventually(t, "three commands", func() bool { return len(r.received()) >= 3 })
+		var got string
+		for _, m := range r.received() {
+			got += fmt.Sprintln(m.Topic, len(m.Payload), m.Retained)
+		}
+		want := fmt.Sprintf("cmd/stored 1 true\ncmd/big 100000 false\ncmd/live 1 %t\n", o.Version == version5)
+		if got != want || r.Status().Reconnects != 1 {
+			t.Errorf("received\n%swant\n%s", got, want)
+		}
+	})
+}
+
+func TestRequestAndResponse(t *testing.T) {
+	t.Parallel()
+	server := brokertest.Mosquitto(t)
+	r := newRig(t, options(server.URL())).start()
+	r.awaitConnected()
+	replies := make(chan Message, 1)
+	c, err := Dial(t.Context(), Options{URL: server.URL(), Subscribe: []string{"me"}, OnMessage: func(m Message) { replies <- m }})
+	must(t, err)
+	defer c.Close()
+	must(t, c.Publish(t.Context(), Message{Topic: "cmd/beep", ResponseTopic: "me", Correlation: []byte{7}, Expiry: time.Hour}))
+	testenv.Eventually(t, "the command", func() bool { return len(r.received()) == 1 })
+	command := r.received()[0]
+	if command.Expiry > time.Hour || command.Expiry < time.Hour/2 {
+		t.Errorf("expiry %v", command.Expiry)
+	}
+	r.Send(Message{Topic: command.ResponseTopic, Correlation: command.Correlation, Payload: []byte("ok")})
+	testenv.Eventually(t, "the reply", func() bool { return len(replies) == 1 })
+	if m := <-replies; string(m.Payload) != "ok" || string(m.Correlation) != "\x07" || m.Expiry != 0 {
+		t.Errorf("reply %+v", m)
+	}
+
+	must(t, c.Err())
+	if err := c.Publish(t.Context(), Message{Topic: "$SYS/x"}); err == nil || !strings.Contains(err.Error(), "not authorized") {
+		t.Errorf("a refused publish: %v", err)
+	}
+	server.Stop()
+	<-c.Done()
+	if c.Err() == nil || c.Publish(t.Context(), Message{Topic: "x"}) == nil {
+		t.Error("no error after the broker stopped")
+	}
+}
+
+func TestBadRepliesBlockNothing(t *testing.T) {
+	t.Parallel()
+	server, s := mosquitto(t, "max_packet_size 2000")
+	r := newRig(t, options(server.URL()))
+	for _, topic := range []string{"", "a/#", "a/+/b", "a\x00", "a\u0085", "a\uffff", "a\xff", strings.Repeat("a", 3000)} {
+		r.Send(Message{Topic: topic})
+	}
+	r.Send(Message{Topic: "reply", Payload: make([]byte, 3000)})
+	r.Send(Message{Topic: "reply", Payload: []byte("one")})
+	r.start()
+	awaitMessage(s, "reply", "one")
+	if n := strings.Count(r.logText(), "dropped it"); n != 9 || r.Status().Reconnects > 0 {
+		t.Errorf("%d replies were dropped, want 9 on one connection", n)
+	}
+
+	for range 10 {
+		r.Send(Message{Topic: strings.Repeat("a/", 500)}) // Mosquitto hangs up on so many levels
+	}
+	r.Send(Message{Topic: "reply", Payload: []byte("two")})
+	r.add(100, 1)
+	r.awaitAll(s)
+	awaitMessage(s, "reply", "two")
+	r.awaitLog("dropping replies to it")
+	if n := r.Status().Reconnects; n != replyTries {
+		t.Errorf("%d reconnects", n)
+	}
+}
+
+func TestReplyQueueDropsTheOldest(t *testing.T) {
+	o := newOutbox(slog.New(slog.DiscardHandler))
+	for i := range maxReplies + 5 {
+		o.send(Message{Topic: fmt.Sprint(i)})
+	}
+	if r, _ := o.nextReply(); r.Topic != "5" || len(o.replies) != maxReplies-1 {
+		t.Errorf("reply %s is first, with %d behind it", r.Topic, len(o.replies))
+	}
+}
+
+// scripted is an MQTT 5 broker that refuses subscriptions, for answers that Mosquitto never gives.
+func scripted(t *testing.T, publish func(net.Conn, *packets.Publish)) (url string) {
+	return "mqtt://" + serve(t, func(conn net.Conn) {
+		for p, err := packets.ReadPacket(conn); err == nil; p, err = packets.ReadPacket(conn) {
+			switch p := p.Content.(type) {
+			case *packets.Connect:
+				_, _ = (&packets.Connack{Properties: &packets.Properties{}}).WriteTo(conn)
+			case *packets.Subscribe:
+				_, _ = (&packets.Suback{PacketID: p.PacketID, Reasons: []byte{byte(notAuthorized)}}).WriteTo(conn)
+			case *packets.Pingreq:
+				_, _ = new(packets.Pingresp).WriteTo(conn)
+			case *packets.Publish:
+				publish(conn, p)
+			}
+		}
+	})
+}
+
+func answer(conn net.Conn, p *packets.Publish, c code) {
+	_, _ = (&packets.Puback{PacketID: p.PacketID, ReasonCode: byte(c)}).WriteTo(conn)
+}
+
+func TestRefusedSubscriptionAndOneBadEventInABatch(t *testing.T) {
+	t.Parallel()
+	o := options(scripted(t, func(conn net.Conn, p *packets.Publish) {
+		if strings.Contains(string(p.Payload), `"id":13,`) {
+			answer(conn, p, payloadInvalid)
+		} else {
+			answer(conn, p, 0)
+		}
+	}))
+	o.Batch = 10
+	r := newRig(t, o)
+	r.add(50, 1)
+	r.start().awaitProblem("refused the subscription to cmd/#: not authorized")
+	testenv.Eventually(t, "an empty spool", func() bool { return r.spool.Stats().Events == 0 })
+	if n := r.published.Load(); n != 50 || r.spool.Stats().Dropped["rejected"] != 1 {
+		t.Errorf("%d events were published, want 49 and a gap; the spool: %+v", n, r.spool.Stats())
+	}
+	if _, err := Dial(t.Context(), o); err == nil || !strings.Contains(err.Error(), "refused the subscription") {
+		t.Errorf("Dial: %v", err)
+	}
+}
+
+func TestQuotaHoldsEventsOnOneConnection(t *testing.T) {
+	t.Parallel()
+	var quota, taken, replies atomic.Int64
+	quota.Store(30)
+	r := newRig(t, options(scripted(t, func(conn net.Conn, p *packets.Publish) {
+		switch {
+		case p.Topic != "ev/0":
+			replies.Add(1)
+		case taken.Load() >= quota.Load():
+			answer(conn, p, 0x97)
+			return
+		case !strings.Contains(string(p.Payload), fmt.Sprintf(`"id":%d,`, taken.Add(1)-1)):
+			t.Errorf("%s is out of order", p.Payload)
+		}
+		answer(conn, p, 0)
+	})))
+	r.add(500, 1)
+	r.start().awaitProblem("quota exceeded")
+	r.Send(Message{Topic: "reply"})
+	testenv.Eventually(t, "the reply", func() bool { return replies.Load() == 1 })
+	quota.Store(500)
+	testenv.Eventually(t, "every event", func() bool { return r.published.Load() == 500 })
+	if n := r.Status().Reconnects; n > 0 {
+		t.Errorf("%d reconnects", n)
+	}
+}
+
+func TestBrokerThatPingsButDoesNotAcknowledge(t *testing.T) {
+	t.Parallel()
+	o := options(scripted(t, func(net.Conn, *packets.Publish) {}))
+	o.KeepAlive = time.Second
+	r := newRig(t, o).start()
+	r.add(1, 1)
+	r.awaitLog("no acknowledgement")
+}
+
+func TestDisconnectReasonIsNamed(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, options(scripted(t, func(conn net.Conn, _ *packets.Publish) {
+		_, _ = (&packets.Disconnect{ReasonCode: byte(takenOver)}).WriteTo(conn)
+	}))).start()
+	r.add(1, 1)
+	r.awaitProblem("another client uses the same client id")
+}

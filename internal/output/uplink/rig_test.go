@@ -1,0 +1,193 @@
+package uplink
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/spool"
+	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// A rig is an uplink on a real spool, with a record of what it was given and what it said.
+type rig struct {
+	*Uplink
+	t         testing.TB
+	spool     *spool.Spool
+	stop      func()
+	topics    []string // by event id
+	published atomic.Int64
+
+	mu      sync.Mutex
+	logged  bytes.Buffer
+	inbound []Message
+}
+
+func options(url string) Options {
+	return Options{
+		URL: url, ClientID: "gw1", QoS: 1, Retain: true, Subscribe: []string{"cmd/#"},
+		Will: Message{Topic: "status", Payload: []byte("offline")},
+	}
+}
+
+func newRig(t testing.TB, o Options) *rig {
+	t.Helper()
+	r := &rig{t: t}
+	o.Log = slog.New(slog.NewTextHandler(r, nil))
+	o.OnPublished = func(events int, _ time.Duration) { r.published.Add(int64(events)) }
+	o.OnMessage = func(m Message) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.inbound = append(r.inbound, m)
+	}
+	var err error
+	r.spool, err = spool.Open(spool.Options{
+		Dir: t.TempDir(), MaxSize: 1 << 30, SyncInterval: time.Second, Log: o.Log,
+		Gap: func(g event.Gap) (string, []byte) { return "gap", fmt.Appendf(nil, "%+v", g) },
+	})
+	must(t, err)
+	t.Cleanup(func() {
+		r.spool.Close()
+		if t.Failed() {
+			t.Logf("status %+v, log:\n%s", r.Status(), r.logText())
+		}
+	})
+	r.Uplink = New(o, r.spool)
+	return r
+}
+
+func (r *rig) start() *rig {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { r.Run(ctx) })
+	r.stop = func() {
+		cancel()
+		running.Wait()
+	}
+	r.t.Cleanup(r.stop)
+	return r
+}
+
+func (r *rig) Write(p []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.logged.Write(p)
+}
+
+func (r *rig) logText() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.logged.String()
+}
+
+func (r *rig) received() []Message {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.inbound)
+}
+
+// add spools n events, which take turns among the topics ev/0, ev/1, ...
+func (r *rig) add(n, topics int) {
+	for i := range n {
+		r.addOne(fmt.Sprint("ev/", i%topics), 0)
+	}
+}
+
+func (r *rig) addOne(topic string, padding int) (id int) {
+	id = len(r.topics)
+	r.topics = append(r.topics, topic)
+	r.spool.Append(topic, fmt.Appendf(nil, `{"id":%d,"pad":"%*s"}`, id, padding, ""))
+	return id
+}
+
+func (r *rig) awaitConnected() {
+	r.t.Helper()
+	testenv.Eventually(r.t, "a connection", func() bool { return r.Status().Connected })
+}
+
+func (r *rig) awaitLog(text string) {
+	r.t.Helper()
+	testenv.Eventually(r.t, "the log to say "+text, func() bool { return strings.Contains(r.logText(), text) })
+}
+
+func (r *rig) awaitProblem(text string) {
+	r.t.Helper()
+	testenv.Eventually(r.t, "the problem "+text, func() bool { return strings.Contains(r.Status().Problem, text) })
+	r.awaitLog(text)
+}
+
+// awaitAll waits for every event but those set aside, and for the spool to empty. First deliveries
+// must be in order: overall, or within each topic when batched. It returns the size of each message.
+func (r *rig) awaitAll(s *brokertest.Subscriber, setAside ...int) (sizes []int) {
+	r.t.Helper()
+	seen, latest := map[int]bool{}, map[string]int{}
+	s.Await("every event", func(m brokertest.Message) bool {
+		if !strings.HasPrefix(m.Topic, "ev/") {
+			return false
+		}
+		payload, stream := m.Payload, m.Topic
+		if r.options.Batch <= 1 {
+			payload, stream = fmt.Appendf(nil, "[%s]", payload), ""
+		}
+		var events []struct{ ID int }
+		must(r.t, json.Unmarshal(payload, &events))
+		sizes = append(sizes, len(events))
+		for _, e := range events {
+			if seen[e.ID] {
+				continue
+			}
+			if e.ID < latest[stream] || m.Topic != r.topics[e.ID] || slices.Contains(setAside, e.ID) {
+				r.t.Fatalf("event %d came on %s after %d", e.ID, m.Topic, latest[stream])
+			}
+			seen[e.ID], latest[stream] = true, e.ID
+		}
+		return len(seen) == len(r.topics)-len(setAside)
+	})
+	testenv.Eventually(r.t, "an empty spool", func() bool { return r.spool.Stats().Events == 0 })
+	return sizes
+}
+
+func awaitMessage(s *brokertest.Subscriber, topic, payload string) brokertest.Message {
+	return s.Await(payload+" on "+topic, func(m brokertest.Message) bool { return m.Topic == topic && string(m.Payload) == payload })
+}
+
+// mosquitto starts a broker, and a subscriber to everything.
+func mosquitto(t testing.TB, config ...string) (*brokertest.Server, *brokertest.Subscriber) {
+	t.Helper()
+	server := brokertest.Mosquitto(t, config...)
+	return server, brokertest.Subscribe(t, server.OpenAddr, "#")
+}
+
+// bothVersions runs a test for each version of MQTT, with options that lack only the URL.
+func bothVersions(t *testing.T, test func(*testing.T, Options)) {
+	t.Parallel()
+	for _, version := range []string{version5, version311} {
+		t.Run(version, func(t *testing.T) {
+			t.Parallel()
+			o := options("")
+			o.Version = version
+			test(t, o)
+		})
+	}
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
