@@ -31,7 +31,7 @@ type Agent struct {
 	topics  topics.Tree
 	dialer  link.Dialer
 	metrics *metrics.Set
-	outbox  *outbox
+	events  *eventWriter
 	uplink  *uplink.Uplink
 	hangUp  func() // ends the uplink, and waits for it
 
@@ -53,7 +53,7 @@ func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) 
 	if err != nil {
 		return nil, err
 	}
-	a.outbox = &outbox{spool: backlog, agent: c.Agent.ID, ids: newIDs()}
+	a.events = &eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs()}
 	a.metrics = metrics.New(version, backlog.Stats, func() uplink.Status { return a.uplink.Status() })
 
 	will := a.status
@@ -132,7 +132,7 @@ func (a *Agent) Stop() error {
 	defer a.changing.Unlock()
 	stopAllBut(*a.readers.Load(), nil)
 	a.hangUp()
-	return a.outbox.spool.Close()
+	return a.events.spool.Close()
 }
 
 // Metrics serves the Prometheus metrics.

@@ -12,8 +12,8 @@ import (
 // Overview describes the agent now. It takes every lock that a read passes, so it also shows
 // that the agent is not stuck.
 func (a *Agent) Overview() envelope.Overview {
-	o := envelope.Overview{ID: a.config.Agent.ID, AgentStatus: a.status, Readers: []envelope.ReaderOverview{}, Recent: a.outbox.latest()}
-	broker, backlog := a.uplink.Status(), a.outbox.spool.Stats()
+	o := envelope.Overview{ID: a.config.Agent.ID, AgentStatus: a.status, Readers: []envelope.ReaderOverview{}, Recent: a.events.latest()}
+	broker, backlog := a.uplink.Status(), a.events.spool.Stats()
 	o.Broker.URL, o.Broker.Connected, o.Broker.Problem = uplink.Redact(a.config.MQTT.URL), broker.Connected, broker.Problem
 	o.Spool.Events, o.Spool.Bytes, o.Spool.Degraded = backlog.Events, backlog.Bytes, backlog.Degraded
 	for _, n := range backlog.Dropped {

@@ -16,11 +16,11 @@ import (
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
-// pipeline takes one reader's reports through filters, dedupe and presence, into the outbox.
+// pipeline takes one reader's reports through filters, dedupe and presence, into the spool.
 type pipeline struct {
 	config  config.Reader
 	metrics *metrics.Reader
-	outbox  *outbox
+	events  *eventWriter
 	topics  map[string]string // by leaf
 
 	mu       sync.Mutex
@@ -35,8 +35,8 @@ type pipeline struct {
 	rate     rate
 }
 
-func newPipeline(c config.Reader, tree topics.Tree, o *outbox, m *metrics.Reader) *pipeline {
-	p := &pipeline{config: c, metrics: m, outbox: o, topics: map[string]string{}}
+func newPipeline(c config.Reader, tree topics.Tree, o *eventWriter, m *metrics.Reader) *pipeline {
+	p := &pipeline{config: c, metrics: m, events: o, topics: map[string]string{}}
 	for _, leaf := range []string{topics.Tags, topics.Presence, topics.Barcodes, topics.Events} {
 		p.topics[leaf] = tree.Reader(c.Name, leaf)
 	}
@@ -74,7 +74,7 @@ func (p *pipeline) read(e *event.Event) {
 		p.publish(e)
 	default:
 		p.tracker.Read(e)
-		p.settle()
+		p.rearm()
 	}
 }
 
@@ -83,7 +83,7 @@ func (p *pipeline) Seen(tag event.Tag, antenna int) {
 	defer p.mu.Unlock()
 	if p.admits(&tag) {
 		p.tracker.Seen(tag, antenna, time.Now())
-		p.settle()
+		p.rearm()
 	}
 }
 
@@ -92,7 +92,7 @@ func (p *pipeline) Watching(on bool) {
 	defer p.mu.Unlock()
 	p.watching = on
 	p.tracker.Watch(on, time.Now())
-	p.settle()
+	p.rearm()
 }
 
 func (p *pipeline) advance() {
@@ -101,12 +101,12 @@ func (p *pipeline) advance() {
 	if !p.closed {
 		p.alarmAt = time.Time{}
 		p.tracker.Advance(time.Now())
-		p.settle()
+		p.rearm()
 	}
 }
 
-// settle follows each change to the tracker: it sets the alarm for its next work, and the metrics.
-func (p *pipeline) settle() {
+// rearm follows each change to the tracker: it sets the alarm for its next work, and the metrics.
+func (p *pipeline) rearm() {
 	if due, ok := p.tracker.Due(); ok && (p.alarmAt.IsZero() || due.Before(p.alarmAt)) {
 		p.alarmAt = due
 		p.alarm.Reset(time.Until(due))
@@ -146,11 +146,11 @@ func decode(tag *event.Tag) {
 
 func (p *pipeline) publish(e *event.Event) {
 	if !p.unsynced {
-		p.unsynced, p.spoils = true, p.outbox.spool.Spoils()
+		p.unsynced, p.spoils = true, p.events.spool.UnsyncedDrops()
 	}
 	decode(&e.Tag)
 	e.Reader, e.Protocol, e.Labels, e.Zone = p.config.Name, p.config.Protocol.Name, p.config.Labels, p.zone(e.Antenna)
-	p.outbox.put(p.topics[topics.Leaf(e.Type)], e)
+	p.events.put(p.topics[topics.Leaf(e.Type)], e)
 }
 
 func (p *pipeline) zone(antenna int) string {
@@ -181,8 +181,8 @@ func (p *pipeline) present(limit int) (catalog.Present, error) {
 func (p *pipeline) Sync() <-chan error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	receipt := p.outbox.spool.Sync()
-	spoilt := p.unsynced && p.spoils != p.outbox.spool.Spoils()
+	receipt := p.events.spool.Sync()
+	spoilt := p.unsynced && p.spoils != p.events.spool.UnsyncedDrops()
 	if p.unsynced = false; spoilt {
 		bad := make(chan error, 1)
 		bad <- errors.New("the spool was dropping events when these came")

@@ -39,7 +39,7 @@ func newBench(t testing.TB, keys string) bench {
 		t.Fatal(err)
 	}
 	set := metrics.New("test", s.Stats, func() uplink.Status { return uplink.Status{} })
-	p := newPipeline(c.Readers[0], c.Topics(), &outbox{spool: s, agent: "gw1", ids: newIDs()}, set.Reader("dock", "rfe"))
+	p := newPipeline(c.Readers[0], c.Topics(), &eventWriter{spool: s, agent: "gw1", ids: newIDs()}, set.Reader("dock", "rfe"))
 	t.Cleanup(func() { p.close(); s.Close() })
 	p.Watching(true)
 	return bench{p, t, set}
@@ -53,7 +53,7 @@ func read(id string, antenna int) *event.Event {
 func (b bench) expect(want ...string) (events []event.Event) {
 	b.t.Helper()
 	var got []string
-	for r, ok := b.outbox.spool.Next(); ok; r, ok = b.outbox.spool.Next() {
+	for r, ok := b.events.spool.Next(); ok; r, ok = b.events.spool.Next() {
 		var e event.Event
 		if err := json.Unmarshal(r.Payload, &e); err != nil {
 			b.t.Fatal(err)
@@ -163,7 +163,7 @@ func TestRateAndLatest(t *testing.T) {
 			t.Errorf("got %v", rate)
 		}
 		time.Sleep(64 * time.Second)
-		latest := b.outbox.latest()
+		latest := b.events.latest()
 		if _, rate := b.activity(); slices.Max(rate) != 0 || len(latest) != 64 || !strings.Contains(string(latest[0]), `-100"`) {
 			t.Errorf("got %v, and %d events from %s", rate, len(latest), latest[0])
 		}
@@ -175,8 +175,8 @@ func BenchmarkPipeline(b *testing.B) {
 	for b.Loop() {
 		e.Tag.EPC = event.EPC{}
 		p.Emit(e)
-		r, _ := p.outbox.spool.Next()
-		p.outbox.spool.Ack(r.Seq)
+		r, _ := p.events.spool.Next()
+		p.events.spool.Ack(r.Seq)
 	}
 }
 
@@ -193,8 +193,8 @@ func BenchmarkTrackedTags(b *testing.B) {
 					e.Time, e.Tag = event.At(now), event.Tag{ID: id, Technology: event.EPCGen2}
 					p.Emit(e)
 					if serial%1000 == 0 { // seldom, so that asking an empty spool does not pad the cost
-						for r, ok := p.outbox.spool.Next(); ok; r, ok = p.outbox.spool.Next() {
-							p.outbox.spool.Ack(r.Seq)
+						for r, ok := p.events.spool.Next(); ok; r, ok = p.events.spool.Next() {
+							p.events.spool.Ack(r.Seq)
 						}
 					}
 				}

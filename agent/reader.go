@@ -35,7 +35,7 @@ type reader struct {
 	endpoint link.Endpoint
 	log      *slog.Logger
 	allow    atomic.Pointer[readers.Level]
-	ledger   *ledger
+	replies  *replyCache
 	jobs     chan readers.Job
 	stop     func()
 
@@ -51,13 +51,13 @@ type reader struct {
 // startReader starts a reader. If it replaces one of the same name, that one has stopped.
 func (a *Agent) startReader(c config.Reader, e link.Endpoint, replaces *reader) *reader {
 	r := &reader{
-		pipeline: newPipeline(c, a.topics, a.outbox, a.metrics.Reader(c.Name, c.Protocol.Name)),
-		agent:    a, endpoint: e, log: a.log.With("reader", c.Name), ledger: new(ledger), jobs: make(chan readers.Job, queueDepth),
+		pipeline: newPipeline(c, a.topics, a.events, a.metrics.Reader(c.Name, c.Protocol.Name)),
+		agent:    a, endpoint: e, log: a.log.With("reader", c.Name), replies: new(replyCache), jobs: make(chan readers.Job, queueDepth),
 		status: envelope.ReaderStatus{State: envelope.Offline, Since: event.At(time.Now()), Protocol: c.Protocol.Name, Inventory: c.Inventory},
 	}
 	r.allow.Store(c.Allow)
 	if replaces != nil {
-		r.ledger = replaces.ledger
+		r.replies = replaces.replies
 		if replaces.config.Inventory == c.Inventory {
 			r.status.Inventory, r.stopped = replaces.status.Inventory, replaces.stopped
 		}

@@ -10,7 +10,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -45,7 +45,7 @@ func (a *Agent) route(m uplink.Message) {
 		c.finish(nil, err, 0)
 		return
 	}
-	first, err := c.reader.ledger.open(c.ID, c.arrived, c.repeat)
+	first, err := c.reader.replies.open(c.ID, c.arrived, c.repeat)
 	if err != nil {
 		c.finish(nil, err, 0)
 	}
@@ -56,7 +56,7 @@ func (a *Agent) route(m uplink.Message) {
 		err = c.admit(m.Expiry)
 	}
 	if err != nil {
-		c.reader.ledger.settle(c.ID, c.finish(nil, err, 0), false)
+		c.reader.replies.recordReply(c.ID, c.finish(nil, err, 0), false)
 	}
 }
 
@@ -71,11 +71,11 @@ func (c *command) screen(m uplink.Message) error {
 	}
 	if c.reader == nil {
 		names := slices.Sorted(maps.Keys(*a.readers.Load()))
-		return readers.UnknownReader.Errorf("this agent has no such reader; %s", shape.Suggest(c.readerName, names))
+		return readers.UnknownReader.Errorf("this agent has no such reader; %s", schema.Suggest(c.readerName, names))
 	}
 	_, err := catalog.Find(c.reader.config.Protocol, c.name)
 	c.known = err == nil
-	if c.known && c.reader.ledger.retained(c.name, m) || m.Retained {
+	if c.known && c.reader.replies.retained(c.name, m) || m.Retained {
 		return readers.BadRequest.Errorf("retain: a retained command, or the clearing of one, never runs; publish it without the retain flag")
 	}
 	return nil
@@ -120,7 +120,7 @@ func (c *command) deadline(expiry time.Duration) time.Time {
 }
 
 func (c *command) done(result any, err error) {
-	c.reader.ledger.settle(c.ID, c.finish(result, err, time.Since(c.arrived)), true)
+	c.reader.replies.recordReply(c.ID, c.finish(result, err, time.Since(c.arrived)), true)
 }
 
 // finish sends the reply, and returns its payload.

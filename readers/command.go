@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 )
 
 // Level is how much a command can do, and so how much a reader must allow for it to run.
@@ -29,7 +29,7 @@ func (l Level) MarshalText() ([]byte, error) { return []byte(l.String()), nil }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (l *Level) UnmarshalText(text []byte) error {
-	name, err := shape.Choose(string(text), levelNames)
+	name, err := schema.Choose(string(text), levelNames)
 	*l = Level(max(slices.Index(levelNames, name), 0))
 	return err
 }
@@ -94,7 +94,7 @@ type Call struct {
 func (c Command) Prepare(document map[string]any) (Call, error) {
 	const mostProblems = 8
 	filled := reflect.New(c.Args)
-	if problems := shape.Fill(filled.Interface(), document, ""); problems != nil {
+	if problems := schema.Fill(filled.Interface(), document, ""); problems != nil {
 		var messages []string
 		for _, p := range problems[:min(len(problems), mostProblems)] {
 			messages = append(messages, p.Error())
@@ -103,7 +103,7 @@ func (c Command) Prepare(document map[string]any) (Call, error) {
 	}
 	args := filled.Elem().Interface()
 	call := Call{
-		Level: c.Level, effect: c.Effect, secret: shape.HasSecret(filled),
+		Level: c.Level, effect: c.Effect, secret: schema.HasSecret(filled),
 		run: func(target any) (any, error) { return c.run(target, args) },
 	}
 	if a, ok := args.(interface{ Check() error }); ok {

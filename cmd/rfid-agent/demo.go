@@ -80,7 +80,7 @@ func simulateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "simulate PROTOCOL", Short: "Run one simulated reader, and print its config table", Args: cobra.ExactArgs(1),
 		Long: "Run one simulated reader on a pseudo-terminal or a TCP port, and print its config table.\n" +
-			"Type one of these, and Enter, to cause it: " + demo.Mishaps + ".",
+			"Type one of these, and Enter, to cause it: " + demo.FaultNames + ".",
 	}
 	listen := cmd.Flags().String("listen", "", "be a serial server on `HOST:PORT`")
 	path := cmd.Flags().String("pty", "", "be a serial device, with a symlink at `PATH` (the default, in a temporary folder)")
@@ -107,7 +107,7 @@ func simulateCommand() *cobra.Command {
 		}
 		defer r.Close()
 		fmt.Print(r.Table(p.Name))
-		go r.Obey(os.Stdin, os.Stderr)
+		go r.InjectFaults(os.Stdin, os.Stderr)
 		<-cmd.Context().Done()
 		return nil
 	}

@@ -23,7 +23,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -90,7 +90,7 @@ var kindNames = []string{"text", "hex", "duration", "integer", "number", "bool",
 // addInputs lists what a document may hold. The required keys share a line, since one more would be a break.
 func (s surface) addInputs(path string, t reflect.Type) {
 	var required []string
-	for _, f := range shape.Fields(t) {
+	for _, f := range schema.Fields(t) {
 		key := path + "." + f.Name
 		s.add("%s is %s, default %q", key, kindNames[f.Kind()], f.Default)
 		if f.Required {
@@ -99,7 +99,7 @@ func (s surface) addInputs(path string, t reflect.Type) {
 		if f.Len != "" {
 			s.add("%s length spans %s", key, f.Len)
 		}
-		if f.Kind() == shape.List || f.Kind() == shape.Table {
+		if f.Kind() == schema.List || f.Kind() == schema.Table {
 			f = f.Item()
 		}
 		for _, name := range f.Names() {
@@ -108,7 +108,7 @@ func (s surface) addInputs(path string, t reflect.Type) {
 		if f.Range != "" {
 			s.add("%s spans %s", key, f.Range)
 		}
-		if f.Kind() == shape.Object {
+		if f.Kind() == schema.Object {
 			s.addInputs(key, f.Type)
 		}
 	}
@@ -120,10 +120,10 @@ func (s surface) addOutputs(path string, t reflect.Type) {
 	if t.Kind() != reflect.Struct || t.Implements(reflect.TypeFor[json.Marshaler]()) {
 		return
 	}
-	for _, f := range shape.Fields(t) {
+	for _, f := range schema.Fields(t) {
 		key := path + "." + f.Name
 		s.add("%s is %s", key, kindNames[f.Kind()])
-		if f.Kind() == shape.List || f.Kind() == shape.Table {
+		if f.Kind() == schema.List || f.Kind() == schema.Table {
 			f = f.Item()
 		}
 		s.addOutputs(key, f.Type)

@@ -54,10 +54,10 @@ func (s *site) readerFaults() func() {
 	return func() {
 		s.readerMishaps++
 		r, fault := s.readers[random.IntN(len(s.readers))], faults[random.IntN(len(faults))]
-		r.Obey(strings.NewReader(fault.cause), os.Stderr)
+		r.InjectFaults(strings.NewReader(fault.cause), os.Stderr)
 		if fault.cure != "" {
 			outage(random)
-			r.Obey(strings.NewReader(fault.cure), os.Stderr)
+			r.InjectFaults(strings.NewReader(fault.cure), os.Stderr)
 		}
 	}
 }

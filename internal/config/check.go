@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -134,8 +134,8 @@ func (c *Config) NeedRestart(next *Config) []string {
 }
 
 func differing(path string, a, b reflect.Value) (keys []string) {
-	for _, f := range shape.Fields(a.Type()) {
-		if f.Kind() == shape.Object {
+	for _, f := range schema.Fields(a.Type()) {
+		if f.Kind() == schema.Object {
 			keys = append(keys, differing(path+f.Name+".", f.Of(a), f.Of(b))...)
 		} else if !reflect.DeepEqual(f.Of(a).Interface(), f.Of(b).Interface()) {
 			keys = append(keys, path+f.Name)

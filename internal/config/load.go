@@ -17,7 +17,7 @@ import (
 	"github.com/knadh/koanf/v2"
 
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -40,7 +40,7 @@ func Load(file string) (*Config, error) {
 
 // Parse is Load for a file that has been read. Its error has a line for each problem.
 func Parse(file string, text []byte, environ []string) (*Config, error) {
-	text = shape.UTF8(text)
+	text = schema.UTF8(text)
 	k := koanf.New(delimiter)
 	if err := k.Load(fileText(text), toml.Parser()); err != nil {
 		return nil, syntaxError(file, err)
@@ -50,7 +50,7 @@ func Parse(file string, text []byte, environ []string) (*Config, error) {
 	override := func(name, value string) (string, any) {
 		keys := envKeys(name, inFile)
 		l.origins[strings.Join(keys, ".")] = origin{source: name}
-		return strings.Join(keys, delimiter), shape.Untyped(value)
+		return strings.Join(keys, delimiter), schema.Untyped(value)
 	}
 	variables := env.Opt{Prefix: envPrefix, TransformFunc: override, EnvironFunc: func() []string { return environ }}
 	if err := k.Load(env.Provider(delimiter, variables), nil); err != nil {
@@ -90,18 +90,18 @@ func envKeys(name string, table map[string]any) []string {
 type loader struct {
 	file     string
 	origins  map[string]origin
-	problems []shape.Problem
+	problems []schema.Problem
 }
 
 // refuse notes a problem, unless that key has one already.
 func (l *loader) refuse(path, format string, args ...any) {
 	if !l.faulty(path) {
-		l.problems = append(l.problems, shape.Problem{Path: path, Message: fmt.Sprintf(format, args...)})
+		l.problems = append(l.problems, schema.Problem{Path: path, Message: fmt.Sprintf(format, args...)})
 	}
 }
 
 func (l *loader) faulty(path string) bool {
-	return slices.ContainsFunc(l.problems, func(p shape.Problem) bool { return p.Path == path })
+	return slices.ContainsFunc(l.problems, func(p schema.Problem) bool { return p.Path == path })
 }
 
 func (l *loader) build(document map[string]any) *Config {
@@ -112,7 +112,7 @@ func (l *loader) build(document map[string]any) *Config {
 	var tables struct {
 		Readers map[string]map[string]any `json:"readers,omitempty"`
 	}
-	l.problems = shape.Fill(&c, document, "", &tables)
+	l.problems = schema.Fill(&c, document, "", &tables)
 	if c.Agent.ID == "" {
 		host, _ := os.Hostname()
 		c.Agent.ID = topics.SafeName(cmp.Or(host, "agent"))
@@ -143,7 +143,7 @@ func (l *loader) addReader(c *Config, name string, table map[string]any) {
 		for _, p := range protocols.All {
 			others = append(others, p.Options())
 		}
-		l.problems = append(l.problems, shape.Fill(&r, table, path, others...)...)
+		l.problems = append(l.problems, schema.Fill(&r, table, path, others...)...)
 		l.refuse(path+".protocol", "%v", err)
 		return
 	}
@@ -152,7 +152,7 @@ func (l *loader) addReader(c *Config, name string, table map[string]any) {
 	if r.Protocol.Baud == 0 {
 		own = append(own, &r.Bus)
 	}
-	l.problems = append(l.problems, shape.Fill(&r, table, path, own...)...)
+	l.problems = append(l.problems, schema.Fill(&r, table, path, own...)...)
 
 	dedupe, departAfter := time.Second, 5*time.Second
 	if r.Protocol.Handheld {

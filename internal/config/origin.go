@@ -10,7 +10,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 )
 
 // origin is where a key was set: a line of the file, or an environment variable.
@@ -67,7 +67,7 @@ func (l *loader) locate(path string) origin {
 }
 
 func (l *loader) err() error {
-	slices.SortStableFunc(l.problems, func(a, b shape.Problem) int { return l.locate(a.Path).line - l.locate(b.Path).line })
+	slices.SortStableFunc(l.problems, func(a, b schema.Problem) int { return l.locate(a.Path).line - l.locate(b.Path).line })
 	var all []error
 	for _, p := range l.problems {
 		all = append(all, fmt.Errorf("%s: %w", l.locate(p.Path), p))

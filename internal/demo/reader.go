@@ -26,8 +26,8 @@ const (
 	HFTag  = "E004010012345678"
 )
 
-// Mishaps lists what Obey takes.
-const Mishaps = "unplug, plug, restart, silent, split, late, healthy, noise, corrupt"
+// FaultNames lists what InjectFaults takes.
+const FaultNames = "unplug, plug, restart, silent, split, late, healthy, noise, corrupt"
 
 // models has each protocol's simulator, and its name and further keys in the demo.
 var models = map[string]struct {
@@ -82,12 +82,12 @@ func simulate(p *readers.Protocol, listen, symlink string, tags residents) (*Rea
 		resident = tags.hf
 	}
 	r.device.Field().Add(resident)
-	go r.bustle()
+	go r.moveTags()
 	return r, nil
 }
 
-// bustle brings a tag by every few seconds, and scans a barcode where that is possible.
-func (r *Reader) bustle() {
+// moveTags brings a tag by every few seconds, and scans a barcode where that is possible.
+func (r *Reader) moveTags() {
 	for {
 		select {
 		case <-time.After(time.Second + rand.N(4*time.Second)):
@@ -117,8 +117,8 @@ func (r *Reader) Table(name string) string {
 	return fmt.Sprintf("[readers.%s]\nprotocol = %q\naddress = %q\n", name, r.protocol.Name, r.address)
 }
 
-// Obey causes the mishap that each line names.
-func (r *Reader) Obey(orders io.Reader, complaints io.Writer) {
+// InjectFaults causes the fault that each line names.
+func (r *Reader) InjectFaults(orders io.Reader, complaints io.Writer) {
 	faults := map[string]sim.Fault{"silent": sim.Silent, "split": sim.Split, "late": sim.Late, "healthy": sim.Healthy}
 	for lines := bufio.NewScanner(orders); lines.Scan(); {
 		switch order := strings.TrimSpace(lines.Text()); order {
@@ -139,7 +139,7 @@ func (r *Reader) Obey(orders io.Reader, complaints io.Writer) {
 			if fault, known := faults[order]; known {
 				r.port.SetFault(fault)
 			} else {
-				fmt.Fprintln(complaints, "use one of", Mishaps)
+				fmt.Fprintln(complaints, "use one of", FaultNames)
 			}
 		}
 	}

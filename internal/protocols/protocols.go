@@ -4,7 +4,7 @@ package protocols
 import (
 	"slices"
 
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/baracoda"
 	"github.com/rfid-agent/rfid-agent/readers/bluebox"
@@ -31,7 +31,7 @@ func Names() (names []string) {
 
 // Find returns the protocol with this name, in any case.
 func Find(name string) (*readers.Protocol, error) {
-	name, err := shape.Choose(name, Names())
+	name, err := schema.Choose(name, Names())
 	if err != nil {
 		return nil, err
 	}

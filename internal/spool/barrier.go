@@ -28,7 +28,7 @@ type waiter struct {
 }
 
 // Sync yields nil once everything appended so far is safe: fsynced, or acknowledged by the broker.
-// It yields an error if something is dropped before it is safe while the caller waits; Spoils tells
+// It yields an error if something is dropped before it is safe while the caller waits; UnsyncedDrops tells
 // of earlier drops. While the spool is degraded it stays pending.
 func (s *Spool) Sync() <-chan error {
 	done := make(chan error, 1)
@@ -52,9 +52,9 @@ func (s *Spool) Sync() <-chan error {
 	return done
 }
 
-// Spoils counts the times that events were dropped before they were safe. If it is the same before
+// UnsyncedDrops counts the times that events were dropped before they were safe. If it is the same before
 // an Append and after the Sync that follows, that Sync speaks for the event.
-func (s *Spool) Spoils() uint64 { return s.spoils.Load() }
+func (s *Spool) UnsyncedDrops() uint64 { return s.spoils.Load() }
 
 func (s *Spool) releaseWaiters() {
 	i := 0

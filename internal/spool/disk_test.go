@@ -70,7 +70,7 @@ func TestMemoryQueueIsBounded(t *testing.T) {
 		r.disk.set(faults{full: true})
 		r.append(events)
 		stats := r.Stats()
-		if spoils := r.Spoils(); spoils == 0 || int64(spoils) != stats.Dropped["memory_full"] {
+		if spoils := r.UnsyncedDrops(); spoils == 0 || int64(spoils) != stats.Dropped["memory_full"] {
 			t.Errorf("%d spoils, with %+v", spoils, stats)
 		}
 		if stats.Bytes > queueLimit || stats.Bytes < queueLimit*9/10 {

@@ -16,17 +16,17 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 // Arguments turns key=value words into a command's arguments. Each value gets the type that the
 // command declares for its key, so that tag=1234 stays text and offset=4 becomes a number.
 func Arguments(command string, words []string) (map[string]any, error) {
-	declared := map[string]shape.Field{}
+	declared := map[string]schema.Field{}
 	for _, p := range protocols.All {
 		if c, err := catalog.Find(p, command); err == nil {
-			for _, f := range shape.Fields(c.Args) {
+			for _, f := range schema.Fields(c.Args) {
 				declared[f.Name] = f
 			}
 		}

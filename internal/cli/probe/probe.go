@@ -14,7 +14,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -62,7 +62,7 @@ func Run(ctx context.Context, d *link.Dialer, e link.Endpoint, trying func(proto
 // try asks whether the device on l speaks p.
 func try(ctx context.Context, d *link.Dialer, p *readers.Protocol, l readers.Link) (event.Device, error) {
 	settings := readers.Settings{Options: p.Options(), Zone: time.UTC, Log: d.Log}
-	shape.Fill(settings.Options, nil, "") // every key has a default
+	schema.Fill(settings.Options, nil, "") // every key has a default
 	return readers.Probe(ctx, p, settings, l)
 }
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -67,7 +67,7 @@ func Find(p *readers.Protocol, name string) (readers.Command, error) {
 	if slices.Contains(portable, name) {
 		return readers.Command{}, readers.Unsupported.Errorf("a reader of protocol %s cannot do %s", p.Name, name)
 	}
-	return readers.Command{}, readers.UnknownCommand.Errorf("protocol %s has no such command; %s", p.Name, shape.Suggest(name, names))
+	return readers.Command{}, readers.UnknownCommand.Errorf("protocol %s has no such command; %s", p.Name, schema.Suggest(name, names))
 }
 
 var payloads sync.Map // by protocol, so that its readers share one
@@ -88,7 +88,7 @@ func JSON(p *readers.Protocol) []byte {
 		Commands []entry `json:"commands"`
 	}{Protocol: p.Name}
 	for _, c := range Commands(p) {
-		catalog.Commands = append(catalog.Commands, entry{c.Name, c.Level, c.Summary, shape.Schema(c.Args)})
+		catalog.Commands = append(catalog.Commands, entry{c.Name, c.Level, c.Summary, schema.JSON(c.Args)})
 	}
 	payload := envelope.JSON(catalog)
 	payloads.Store(p, payload)

@@ -12,13 +12,13 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 func TestDeclarationsAreSound(t *testing.T) {
 	snake, secret := regexp.MustCompile(`^[a-z][a-z0-9_]*$`), regexp.MustCompile(`^(password|key|pin)$`)
-	kinds := map[string]shape.Kind{}
+	kinds := map[string]schema.Kind{}
 	for _, p := range protocols.All {
 		commands := Commands(p)
 		for i, c := range commands {
@@ -27,10 +27,10 @@ func TestDeclarationsAreSound(t *testing.T) {
 			}
 			for _, k := range keys(c.Args, c.Name+" ") {
 				// The send command types a value by its command and key alone.
-				if kind, seen := kinds[k.path]; seen && max(kind, shape.Duration) != max(k.Kind(), shape.Duration) {
+				if kind, seen := kinds[k.path]; seen && max(kind, schema.Duration) != max(k.Kind(), schema.Duration) {
 					t.Errorf("%s: %s has another type in another protocol", p.Name, k.path)
 				}
-				if kinds[k.path] = k.Kind(); !snake.MatchString(k.Name) || secret.MatchString(k.Name) && k.Kind() <= shape.Hex && !k.Secret {
+				if kinds[k.path] = k.Kind(); !snake.MatchString(k.Name) || secret.MatchString(k.Name) && k.Kind() <= schema.Hex && !k.Secret {
 					t.Errorf("%s: %s is misnamed, or not marked secret", p.Name, k.path)
 				}
 			}
@@ -76,12 +76,12 @@ func TestArgumentSchemasCompile(t *testing.T) {
 			if err := compiler.AddResource("mem:args", document); err != nil {
 				t.Fatal(err)
 			}
-			schema, err := compiler.Compile("mem:args")
+			compiled, err := compiler.Compile("mem:args")
 			if err != nil {
 				t.Fatalf("%s %s: %v", p.Name, c.Name, err)
 			}
-			problems := shape.Fill(reflect.New(c.Args).Interface(), nil, "")
-			if bySchema := schema.Validate(map[string]any{}); (bySchema == nil) != (problems == nil) {
+			problems := schema.Fill(reflect.New(c.Args).Interface(), nil, "")
+			if bySchema := compiled.Validate(map[string]any{}); (bySchema == nil) != (problems == nil) {
 				t.Errorf("%s %s with no arguments: the schema says %v, and the agent %v", p.Name, c.Name, bySchema, problems)
 			}
 		}

@@ -7,13 +7,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 // key is a field, named by its whole path.
 type key struct {
-	shape.Field
+	schema.Field
 	path string
 }
 
@@ -22,12 +22,12 @@ func keys(t reflect.Type, prefix string) (all []key) {
 	if t.Kind() != reflect.Struct {
 		return nil
 	}
-	for _, f := range shape.Fields(t) {
+	for _, f := range schema.Fields(t) {
 		all = append(all, key{f, prefix + f.Name})
 		switch {
-		case f.Kind() == shape.Object:
+		case f.Kind() == schema.Object:
 			all = append(all, keys(f.Type, prefix+f.Name+".")...)
-		case f.Kind() == shape.List && f.Item().Kind() == shape.Object:
+		case f.Kind() == schema.List && f.Item().Kind() == schema.Object:
 			all = append(all, keys(f.Item().Type, prefix+f.Name+"[].")...)
 		}
 	}
@@ -89,7 +89,7 @@ func KeyTable(heading string, types ...reflect.Type) string {
 	var rows strings.Builder
 	for _, t := range types {
 		for _, k := range keys(t, "") {
-			if k.Kind() != shape.Object {
+			if k.Kind() != schema.Object {
 				fmt.Fprintf(&rows, "| `%s` | %s | %s | %s |\n", k.path, k.need(), k.Describe(), k.Doc)
 			}
 		}

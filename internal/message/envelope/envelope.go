@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -62,10 +62,10 @@ func ParseRequest(payload []byte) (r Request, err error) {
 	if len(payload) > MaxRequest {
 		return r, readers.BadRequest.Errorf("payload: has %d bytes, and the limit is %d", len(payload), MaxRequest)
 	}
-	if payload = bytes.TrimSpace(shape.UTF8(payload)); len(payload) == 0 {
+	if payload = bytes.TrimSpace(schema.UTF8(payload)); len(payload) == 0 {
 		return r, nil
 	}
-	value, err := shape.ParseJSON(payload)
+	value, err := schema.ParseJSON(payload)
 	if err != nil {
 		return r, readers.BadRequest.Errorf("payload: %v", err)
 	}
@@ -74,7 +74,7 @@ func ParseRequest(payload []byte) (r Request, err error) {
 		return r, readers.BadRequest.Errorf(`payload: must be an object such as {"id":"42","args":{}}`)
 	}
 	maps.DeleteFunc(document, func(_ string, v any) bool { return v == nil }) // as many encoders write an unset field
-	if problems := shape.Fill(&r, document, ""); problems != nil {
+	if problems := schema.Fill(&r, document, ""); problems != nil {
 		if problems[0].Path == "id" {
 			r.ID = ""
 		}

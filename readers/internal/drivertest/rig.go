@@ -15,7 +15,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -71,14 +71,14 @@ func (s Subject) Run(t *testing.T, name string, test func(*Rig)) {
 func (r *Rig) Configure(keys string) {
 	r.Helper()
 	r.Settings.Options = r.subject.Protocol.Options()
-	if problems := shape.Fill(r.Settings.Options, r.object(keys), ""); problems != nil {
+	if problems := schema.Fill(r.Settings.Options, r.object(keys), ""); problems != nil {
 		r.Fatal(problems)
 	}
 }
 
 func (r *Rig) object(text string) map[string]any {
 	r.Helper()
-	document, err := shape.ParseJSON([]byte(text))
+	document, err := schema.ParseJSON([]byte(text))
 	if err != nil {
 		r.Fatalf("%s %v", text, err)
 	}

@@ -11,7 +11,7 @@
 //	bit=3     one bit, or bits=7-4 several, of a byte shared with the struct's adjacent bit fields
 //	-         not on the wire
 //
-// Enumerations come from the enum tag of package shape. A number that has no name reads as "0x07".
+// Enumerations come from the enum tag of package schema. A number that has no name reads as "0x07".
 package wire
 
 import (
@@ -20,7 +20,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rfid-agent/rfid-agent/internal/shape"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 )
 
 // layout is a parsed wire tag.
@@ -28,11 +28,11 @@ type layout struct {
 	size              int
 	count, mask, skip bool
 	shift, width      int // of a bit field
-	enum              []shape.Choice
+	enum              []schema.Choice
 }
 
 func layoutOf(tag reflect.StructTag) layout {
-	l := layout{enum: shape.Choices(tag)}
+	l := layout{enum: schema.Choices(tag)}
 	for option := range strings.SplitSeq(tag.Get("wire"), ",") {
 		switch key, value, _ := strings.Cut(option, "="); key {
 		case "":

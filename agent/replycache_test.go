@@ -13,7 +13,7 @@ import (
 var errBusy = readers.Busy.Errorf("")
 
 func TestARepeatGetsTheFirstReply(t *testing.T) {
-	var l ledger
+	var l replyCache
 	var replies []string
 	repeat := func(reply []byte) { replies = append(replies, string(reply)) }
 	if first, err := l.open("a", time.Now(), repeat); !first || err != nil {
@@ -27,7 +27,7 @@ func TestARepeatGetsTheFirstReply(t *testing.T) {
 	if first, err := l.open("a", time.Now(), repeat); first || !errors.Is(err, errBusy) {
 		t.Fatal(first, err)
 	}
-	l.settle("a", []byte("done"), true)
+	l.recordReply("a", []byte("done"), true)
 	if first, _ := l.open("a", time.Now().Add(idLifetime-time.Minute), repeat); first || len(replies) != mostWaiting+1 || replies[mostWaiting] != "done" {
 		t.Fatal(first, replies)
 	}
@@ -38,13 +38,13 @@ func TestARepeatGetsTheFirstReply(t *testing.T) {
 
 func TestAFullMemoryRefusesRatherThanForgets(t *testing.T) {
 	for size, want := range map[int]int{1: mostIDs, mostBytes / 4: 4} {
-		var l ledger
+		var l replyCache
 		n := 0
 		for ; n <= mostIDs; n++ {
 			if _, err := l.open(strconv.Itoa(n), time.Now(), nil); errors.Is(err, errBusy) {
 				break
 			}
-			l.settle(strconv.Itoa(n), make([]byte, size), true)
+			l.recordReply(strconv.Itoa(n), make([]byte, size), true)
 		}
 		if first, err := l.open("0", time.Now(), func([]byte) {}); n != want || first || err != nil {
 			t.Errorf("took %d ids, want %d; the oldest is new: %t, %v", n, want, first, err)
@@ -53,12 +53,12 @@ func TestAFullMemoryRefusesRatherThanForgets(t *testing.T) {
 }
 
 func TestRefusalsDoNotCrowdOutWhatRan(t *testing.T) {
-	var l ledger
+	var l replyCache
 	for n := range 2 * mostIDs {
 		if _, err := l.open(strconv.Itoa(n), time.Now(), nil); err != nil {
 			t.Fatal(err)
 		}
-		l.settle(strconv.Itoa(n), []byte("reply"), n == 0)
+		l.recordReply(strconv.Itoa(n), []byte("reply"), n == 0)
 	}
 	if first, _ := l.open("0", time.Now(), func([]byte) {}); first || len(l.entries) > mostRefusals+1 {
 		t.Errorf("forgotten: %t, with %d entries", first, len(l.entries))
@@ -66,7 +66,7 @@ func TestRefusalsDoNotCrowdOutWhatRan(t *testing.T) {
 }
 
 func TestClearingARetainedCommandIsNoCommand(t *testing.T) {
-	var l ledger
+	var l replyCache
 	for i, c := range []struct {
 		m    uplink.Message
 		want bool

@@ -17,40 +17,40 @@ const (
 	mostWaiting  = 16      // repeats of a command that is still running
 )
 
-// ledger remembers the replies to a reader's recent commands by id, so that none runs twice.
+// replyCache remembers the replies to a reader's recent commands by id, so that none runs twice.
 // A command with no id passes through it.
-type ledger struct {
+type replyCache struct {
 	mu           sync.Mutex
 	entries      map[string]*entry
-	ran, refused []*entry // settled, the oldest first
+	ran, refused []*entry // answered, the oldest first
 	bytes        int
 	retainedOn   map[string]bool // by command name
 }
 
 type entry struct {
-	id      string
-	settled time.Time
-	reply   []byte // nil while the command runs
-	waiting []func(reply []byte)
+	id       string
+	answered time.Time
+	reply    []byte // nil while the command runs
+	waiting  []func(reply []byte)
 }
 
-// open reports whether this is the first command with its id; if so, settle must follow.
+// open reports whether this is the first command with its id; if so, recordReply must follow.
 // If not, and there is no error, repeat gets the first one's reply, now or when there is one.
-func (l *ledger) open(id string, now time.Time, repeat func(reply []byte)) (first bool, err error) {
+func (c *replyCache) open(id string, now time.Time, repeat func(reply []byte)) (first bool, err error) {
 	if id == "" {
 		return true, nil
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.forget(now)
-	switch e := l.entries[id]; {
-	case e == nil && (len(l.ran) >= mostIDs || l.bytes >= mostBytes):
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.forget(now)
+	switch e := c.entries[id]; {
+	case e == nil && (len(c.ran) >= mostIDs || c.bytes >= mostBytes):
 		return false, readers.Busy.Errorf("not run, since the memory of command ids is full; each is kept for %s", idLifetime)
 	case e == nil:
-		if l.entries == nil {
-			l.entries = map[string]*entry{}
+		if c.entries == nil {
+			c.entries = map[string]*entry{}
 		}
-		l.entries[id] = &entry{id: id}
+		c.entries[id] = &entry{id: id}
 		return true, nil
 	case e.reply != nil:
 		repeat(e.reply)
@@ -62,53 +62,53 @@ func (l *ledger) open(id string, now time.Time, repeat func(reply []byte)) (firs
 	return false, nil
 }
 
-func (l *ledger) settle(id string, reply []byte, admitted bool) {
+func (c *replyCache) recordReply(id string, reply []byte, admitted bool) {
 	if id == "" {
 		return
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	e := l.entries[id]
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	e := c.entries[id]
 	for _, repeat := range e.waiting {
 		repeat(reply)
 	}
-	e.reply, e.settled, e.waiting = reply, time.Now(), nil
+	e.reply, e.answered, e.waiting = reply, time.Now(), nil
 	if admitted {
-		l.ran, l.bytes = append(l.ran, e), l.bytes+len(reply)
+		c.ran, c.bytes = append(c.ran, e), c.bytes+len(reply)
 	} else {
-		l.refused = append(l.refused, e)
+		c.refused = append(c.refused, e)
 	}
 }
 
-func (l *ledger) forget(now time.Time) {
+func (c *replyCache) forget(now time.Time) {
 	drop := func(queue []*entry) []*entry {
-		delete(l.entries, queue[0].id)
+		delete(c.entries, queue[0].id)
 		queue[0] = nil
 		return queue[1:]
 	}
-	for len(l.ran) > 0 && now.Sub(l.ran[0].settled) > idLifetime {
-		l.bytes -= len(l.ran[0].reply)
-		l.ran = drop(l.ran)
+	for len(c.ran) > 0 && now.Sub(c.ran[0].answered) > idLifetime {
+		c.bytes -= len(c.ran[0].reply)
+		c.ran = drop(c.ran)
 	}
-	for len(l.refused) > mostRefusals || len(l.refused) > 0 && now.Sub(l.refused[0].settled) > idLifetime {
-		l.refused = drop(l.refused)
+	for len(c.refused) > mostRefusals || len(c.refused) > 0 && now.Sub(c.refused[0].answered) > idLifetime {
+		c.refused = drop(c.refused)
 	}
 }
 
 // retained reports whether m is a retained command, or clears one. MQTT 3.1.1 delivers the clearing
 // as a plain empty message, which would otherwise pass for the command without arguments.
-func (l *ledger) retained(command string, m uplink.Message) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+func (c *replyCache) retained(command string, m uplink.Message) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	if len(m.Payload) == 0 {
-		defer delete(l.retainedOn, command)
-		return m.Retained || l.retainedOn[command]
+		defer delete(c.retainedOn, command)
+		return m.Retained || c.retainedOn[command]
 	}
 	if m.Retained {
-		if l.retainedOn == nil {
-			l.retainedOn = map[string]bool{}
+		if c.retainedOn == nil {
+			c.retainedOn = map[string]bool{}
 		}
-		l.retainedOn[command] = true
+		c.retainedOn[command] = true
 	}
 	return m.Retained
 }

@@ -1,4 +1,4 @@
-package shape
+package schema
 
 import (
 	"encoding/json"
@@ -110,7 +110,7 @@ func TestSchema(t *testing.T) {
 	}
 	const want = `{"type":"object","properties":{"bank":{"type":"string","default":"user","enum":["epc","tid","user"]},` +
 		`"count":{"type":"integer","description":"How many.","minimum":0,"maximum":255}},"required":["count"],"additionalProperties":false}`
-	if got, err := json.Marshal(Schema(reflect.TypeFor[arguments]())); err != nil || string(got) != want {
+	if got, err := json.Marshal(JSON(reflect.TypeFor[arguments]())); err != nil || string(got) != want {
 		t.Errorf("got %s, %v", got, err)
 	}
 }

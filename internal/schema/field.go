@@ -1,4 +1,4 @@
-// Package shape fills structs from untrusted documents, and describes those structs to people.
+// Package schema fills structs from untrusted documents, and describes those structs to people.
 // Config tables and command arguments are both declared this way, with these struct tags:
 //
 //	json:"name"          required, unless it has omitempty, omitzero or a default, or is a pointer
@@ -11,7 +11,7 @@
 //	secret:"true"        a password, key or PIN
 //
 // Embedded structs are flattened, as encoding/json does.
-package shape
+package schema
 
 import (
 	"cmp"
@@ -193,7 +193,7 @@ func parseInteger(text string) (int64, error) {
 // declared panics on a malformed struct tag, which is a mistake in the program.
 func declared[T any](v T, err error) T {
 	if err != nil {
-		panic(fmt.Sprintf("shape: bad struct tag: %v", err))
+		panic(fmt.Sprintf("schema: bad struct tag: %v", err))
 	}
 	return v
 }

@@ -1,4 +1,4 @@
-package shape
+package schema
 
 import (
 	"encoding/json"
@@ -45,8 +45,8 @@ func phrase(format, span string) string {
 
 func spoken(span string) string { return strings.Replace(span, "..", " to ", 1) }
 
-// Schema returns the JSON Schema of a struct type.
-func Schema(t reflect.Type) *jsonschema.Schema { return Field{Type: t}.schema() }
+// JSON returns the JSON Schema of a struct type.
+func JSON(t reflect.Type) *jsonschema.Schema { return Field{Type: t}.schema() }
 
 func (f Field) schema() *jsonschema.Schema {
 	s := &jsonschema.Schema{Type: "string", Description: f.Doc, WriteOnly: f.Secret}

@@ -31,8 +31,8 @@ func (i *ids) next() string {
 	return string(strconv.AppendUint(append(make([]byte, 0, 40), i.run...), i.count.Add(1), 10))
 }
 
-// outbox numbers, encodes and spools events, so that they stand in the spool in the order of their ids.
-type outbox struct {
+// eventWriter numbers, encodes and spools events, so that they stand in the spool in the order of their ids.
+type eventWriter struct {
 	spool *spool.Spool
 	agent string
 	ids   *ids
@@ -42,23 +42,23 @@ type outbox struct {
 	count  int
 }
 
-func (o *outbox) put(topic string, e *event.Event) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	e.V, e.ID, e.Agent = event.Version, o.ids.next(), o.agent
-	payload := &o.recent[o.count%len(o.recent)]
+func (w *eventWriter) put(topic string, e *event.Event) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	e.V, e.ID, e.Agent = event.Version, w.ids.next(), w.agent
+	payload := &w.recent[w.count%len(w.recent)]
 	*payload = e.AppendJSON((*payload)[:0])
-	o.count = o.count%len(o.recent) + 1
-	o.spool.Append(topic, *payload)
+	w.count = w.count%len(w.recent) + 1
+	w.spool.Append(topic, *payload)
 }
 
 // latest returns copies of the last events, the newest first.
-func (o *outbox) latest() []json.RawMessage {
-	o.mu.Lock()
-	defer o.mu.Unlock()
+func (w *eventWriter) latest() []json.RawMessage {
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	events := []json.RawMessage{}
-	for age := range o.recent {
-		if payload := o.recent[(o.count+len(o.recent)-1-age)%len(o.recent)]; payload != nil {
+	for age := range w.recent {
+		if payload := w.recent[(w.count+len(w.recent)-1-age)%len(w.recent)]; payload != nil {
 			events = append(events, bytes.Clone(payload))
 		}
 	}
