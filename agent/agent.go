@@ -17,10 +17,10 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/metrics"
-	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 // Agent is a running agent.
@@ -28,10 +28,10 @@ type Agent struct {
 	config  *config.Config // as at the start; a reload changes only the readers
 	status  envelope.AgentStatus
 	log     *slog.Logger
-	topics  topics.Tree
 	dialer  link.Dialer
 	metrics *metrics.Set
 	events  *eventWriter
+	profile output.Profile
 	uplink  *uplink.Uplink
 	hangUp  func() // ends the uplink, and waits for it
 
@@ -42,12 +42,12 @@ type Agent struct {
 // Start opens the spool, and starts the uplink and the readers. The trace may be nil.
 func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) (*Agent, error) {
 	a := &Agent{
-		config: c, log: log, topics: c.Topics(),
+		config: c, log: log,
 		status: envelope.AgentStatus{State: envelope.Online, Version: version, Started: event.At(time.Now())},
 		dialer: link.Dialer{Identity: c.Agent.ID, Trace: t, Log: log},
 	}
 	backlog, err := spool.Open(spool.Options{
-		Dir: filepath.Join(string(c.Agent.DataDir), "spool"), Log: log, Gap: gapEvents(a.topics),
+		Dir: filepath.Join(string(c.Agent.DataDir), "spool"), Log: log, Gap: gapEvents(c.Agent.ID),
 		MaxSize: int64(c.Spool.MaxSize), MaxAge: c.Spool.MaxAge, SyncInterval: c.Spool.SyncInterval,
 	})
 	if err != nil {
@@ -55,18 +55,11 @@ func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) 
 	}
 	a.events = &eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs()}
 	a.metrics = metrics.New(version, backlog.Stats, func() uplink.Status { return a.uplink.Status() })
-
-	will := a.status
-	will.State = envelope.Offline
-	o := c.Uplink()
-	o.Will = uplink.Message{Topic: a.topics.Own(topics.Status), Payload: envelope.JSON(will)}
-	o.Subscribe, o.OnMessage, o.OnPublished, o.Log = []string{a.topics.Command("+", "+")}, a.route, a.metrics.Published, log
-	a.uplink = uplink.New(o, backlog)
-	a.uplink.Retain(o.Will.Topic, envelope.JSON(a.status))
+	a.newUplink(backlog)
 
 	a.readers.Store(&map[string]*reader{})
 	a.Reload(c)
-	a.hangUp = background(a.uplink.Run)
+	a.hangUp = a.startUplink()
 	return a, nil
 }
 
@@ -103,6 +96,7 @@ func (a *Agent) Reload(next *config.Config) (needRestart []string) {
 		}
 	}
 	a.readers.Store(&after)
+	a.uplink.ExpectCommands(next.AllowsCommands())
 	for name, r := range before {
 		if after[name] == nil {
 			r.withdraw()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -42,14 +43,14 @@ type eventWriter struct {
 	count  int
 }
 
-func (w *eventWriter) put(topic string, e *event.Event) {
+func (w *eventWriter) put(stream output.Stream, e *event.Event) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	e.V, e.ID, e.Agent = event.Version, w.ids.next(), w.agent
 	payload := &w.recent[w.count%len(w.recent)]
 	*payload = e.AppendJSON((*payload)[:0])
 	w.count = w.count%len(w.recent) + 1
-	w.spool.Append(topic, *payload)
+	w.spool.Append(stream, *payload)
 }
 
 // latest returns copies of the last events, the newest first.
@@ -67,13 +68,13 @@ func (w *eventWriter) latest() []json.RawMessage {
 
 // gapEvents makes the spool's agent.gap events. They overtake the backlog, so they have a run id
 // of their own, and within any one run id the counter still rises.
-func gapEvents(tree topics.Tree) func(event.Gap) (string, []byte) {
+func gapEvents(agent string) func(event.Gap) (output.Stream, []byte) {
 	gapIDs := newIDs()
-	return func(gap event.Gap) (string, []byte) {
+	return func(gap event.Gap) (output.Stream, []byte) {
 		e := event.Event{
-			V: event.Version, ID: gapIDs.next(), Type: event.AgentGap, Time: event.At(time.Now()), Agent: tree.Agent,
+			V: event.Version, ID: gapIDs.next(), Type: event.AgentGap, Time: event.At(time.Now()), Agent: agent,
 			Details: event.Details{Gap: &gap},
 		}
-		return tree.Own(topics.Events), e.AppendJSON(nil)
+		return output.NewStream("", topics.Events), e.AppendJSON(nil)
 	}
 }

@@ -15,6 +15,7 @@ func (a *Agent) Overview() envelope.Overview {
 	o := envelope.Overview{ID: a.config.Agent.ID, AgentStatus: a.status, Readers: []envelope.ReaderOverview{}, Recent: a.events.latest()}
 	broker, backlog := a.uplink.Status(), a.events.spool.Stats()
 	o.Broker.URL, o.Broker.Connected, o.Broker.Problem = uplink.Redact(a.config.MQTT.URL), broker.Connected, broker.Problem
+	o.Broker.Refused, o.Broker.Lag = broker.Refused, broker.Lag
 	o.Spool.Events, o.Spool.Bytes, o.Spool.Degraded = backlog.Events, backlog.Bytes, backlog.Degraded
 	for _, n := range backlog.Dropped {
 		o.Spool.Dropped += n

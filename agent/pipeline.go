@@ -9,6 +9,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/internal/refine/presence"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -21,24 +22,24 @@ type pipeline struct {
 	config  config.Reader
 	metrics *metrics.Reader
 	events  *eventWriter
-	topics  map[string]string // by leaf
+	streams map[string]output.Stream // by leaf
 
-	mu       sync.Mutex
-	tracker  *presence.Tracker
-	watching bool
-	alarm    *time.Timer
-	alarmAt  time.Time // zero while the alarm is not set
-	evicted  int64
-	closed   bool
-	unsynced bool   // something was published since the last Sync
-	spoils   uint64 // the spool's count before the first of that
-	rate     rate
+	mu          sync.Mutex
+	tracker     *presence.Tracker
+	watching    bool
+	alarm       *time.Timer
+	alarmAt     time.Time // zero while the alarm is not set
+	evicted     int64
+	closed      bool
+	unsynced    bool   // something was published since the last Sync
+	dropsBefore uint64 // the spool's count before the first of that
+	rate        rate
 }
 
-func newPipeline(c config.Reader, tree topics.Tree, o *eventWriter, m *metrics.Reader) *pipeline {
-	p := &pipeline{config: c, metrics: m, events: o, topics: map[string]string{}}
+func newPipeline(c config.Reader, o *eventWriter, m *metrics.Reader) *pipeline {
+	p := &pipeline{config: c, metrics: m, events: o, streams: map[string]output.Stream{}}
 	for _, leaf := range []string{topics.Tags, topics.Presence, topics.Barcodes, topics.Events} {
-		p.topics[leaf] = tree.Reader(c.Name, leaf)
+		p.streams[leaf] = output.NewStream(c.Name, leaf)
 	}
 	p.tracker = presence.New(presence.Options{Dedupe: *c.Dedupe, DepartAfter: *c.DepartAfter, MaxTags: c.MaxTags, Emit: p.publish})
 	p.alarm = time.AfterFunc(time.Hour, p.advance)
@@ -56,9 +57,11 @@ func (p *pipeline) Emit(e *event.Event) {
 	case event.BarcodeRead:
 		p.metrics.Barcodes.Inc()
 		p.rate.count(e.Time.Time)
-		e.Barcode.GTIN = epc.GTIN(e.Barcode.Text, e.Barcode.Symbology)
+		epc.DescribeBarcode(e.Barcode)
 	case event.ReaderBattery:
 		p.metrics.Battery(e.Battery.Percent)
+	case event.ReaderAntenna:
+		p.metrics.Antenna(e.Antenna, e.State == event.Connected)
 	}
 	p.publish(e)
 }
@@ -146,11 +149,11 @@ func decode(tag *event.Tag) {
 
 func (p *pipeline) publish(e *event.Event) {
 	if !p.unsynced {
-		p.unsynced, p.spoils = true, p.events.spool.UnsyncedDrops()
+		p.unsynced, p.dropsBefore = true, p.events.spool.UnsyncedDrops()
 	}
 	decode(&e.Tag)
 	e.Reader, e.Protocol, e.Labels, e.Zone = p.config.Name, p.config.Protocol.Name, p.config.Labels, p.zone(e.Antenna)
-	p.events.put(p.topics[topics.Leaf(e.Type)], e)
+	p.events.put(p.streams[topics.Leaf(e.Type)], e)
 }
 
 func (p *pipeline) zone(antenna int) string {
@@ -182,8 +185,9 @@ func (p *pipeline) Sync() <-chan error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	receipt := p.events.spool.Sync()
-	spoilt := p.unsynced && p.spoils != p.events.spool.UnsyncedDrops()
-	if p.unsynced = false; spoilt {
+	dropped := p.unsynced && p.dropsBefore != p.events.spool.UnsyncedDrops()
+	p.unsynced = false
+	if dropped {
 		bad := make(chan error, 1)
 		bad <- errors.New("the spool was dropping events when these came")
 		return bad

@@ -34,12 +34,12 @@ func newBench(t testing.TB, keys string) bench {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := spool.Open(spool.Options{Dir: t.TempDir(), MaxSize: 64 << 20, SyncInterval: time.Second, Gap: gapEvents(c.Topics())})
+	s, err := spool.Open(spool.Options{Dir: t.TempDir(), MaxSize: 64 << 20, SyncInterval: time.Second, Gap: gapEvents("gw1")})
 	if err != nil {
 		t.Fatal(err)
 	}
 	set := metrics.New("test", s.Stats, func() uplink.Status { return uplink.Status{} })
-	p := newPipeline(c.Readers[0], c.Topics(), &eventWriter{spool: s, agent: "gw1", ids: newIDs()}, set.Reader("dock", "rfe"))
+	p := newPipeline(c.Readers[0], &eventWriter{spool: s, agent: "gw1", ids: newIDs()}, set.Reader("dock", "rfe"))
 	t.Cleanup(func() { p.close(); s.Close() })
 	p.Watching(true)
 	return bench{p, t, set}
@@ -58,7 +58,7 @@ func (b bench) expect(want ...string) (events []event.Event) {
 		if err := json.Unmarshal(r.Payload, &e); err != nil {
 			b.t.Fatal(err)
 		}
-		events, got = append(events, e), append(got, fmt.Sprint(strings.TrimPrefix(r.Topic, "rfid/gw1/dock/"), " ", e.Type, " ", e.Count))
+		events, got = append(events, e), append(got, fmt.Sprint(strings.TrimPrefix(string(r.Stream), "dock/"), " ", e.Type, " ", e.Count))
 	}
 	if !slices.Equal(got, want) {
 		b.t.Fatalf("got %q, want %q", got, want)

@@ -5,26 +5,23 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/backoff"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/link"
-	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/readers"
-	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 const (
 	queueDepth = 16 // commands waiting for one reader; more are refused as busy
 
-	firstRetry = 250 * time.Millisecond
-	lastRetry  = 10 * time.Second
 	steadyTime = 30 * time.Second // a connection that lasted this long starts the retries afresh
 )
 
@@ -51,7 +48,7 @@ type reader struct {
 // startReader starts a reader. If it replaces one of the same name, that one has stopped.
 func (a *Agent) startReader(c config.Reader, e link.Endpoint, replaces *reader) *reader {
 	r := &reader{
-		pipeline: newPipeline(c, a.topics, a.events, a.metrics.Reader(c.Name, c.Protocol.Name)),
+		pipeline: newPipeline(c, a.events, a.metrics.Reader(c.Name, c.Protocol.Name)),
 		agent:    a, endpoint: e, log: a.log.With("reader", c.Name), replies: new(replyCache), jobs: make(chan readers.Job, queueDepth),
 		status: envelope.ReaderStatus{State: envelope.Offline, Since: event.At(time.Now()), Protocol: c.Protocol.Name, Inventory: c.Inventory},
 	}
@@ -62,29 +59,22 @@ func (a *Agent) startReader(c config.Reader, e link.Endpoint, replaces *reader) 
 			r.status.Inventory, r.stopped = replaces.status.Inventory, replaces.stopped
 		}
 	}
-	r.update(func(*envelope.ReaderStatus) {})
-	a.uplink.Retain(a.topics.Reader(c.Name, topics.Catalog), catalog.JSON(c.Protocol))
-	for topic, payload := range discovery(a.config, c) {
-		a.uplink.Retain(topic, payload)
-	}
+	a.profile.AddReader(output.Reader{Name: c.Name, Protocol: c.Protocol, Presence: *c.DepartAfter > 0})
+	a.profile.SetStatus(c.Name, r.status)
 	r.stop = background(r.supervise)
 	return r
 }
 
 // withdraw removes what a stopped reader left on the broker and in the metrics.
 func (r *reader) withdraw() {
-	a, name := r.agent, r.config.Name
-	a.uplink.Retain(a.topics.Reader(name, topics.Status), nil)
-	a.uplink.Retain(a.topics.Reader(name, topics.Catalog), nil)
-	for topic := range discovery(a.config, r.config) {
-		a.uplink.Retain(topic, nil)
-	}
-	a.metrics.Forget(name)
+	r.agent.profile.RemoveReader(r.config.Name)
+	r.agent.metrics.Forget(r.config.Name)
 }
 
 func (r *reader) supervise(ctx context.Context) {
 	defer r.close()
-	for retry := firstRetry; ; retry = min(2*retry, lastRetry) {
+	var retry backoff.Backoff
+	for {
 		began := time.Now()
 		err := r.connect(ctx)
 		if ctx.Err() != nil {
@@ -96,10 +86,10 @@ func (r *reader) supervise(ctx context.Context) {
 		}
 		r.offline(err)
 		if time.Since(began) > steadyTime {
-			retry = firstRetry
+			retry.Reset()
 		}
 		select {
-		case <-time.After(retry/2 + rand.N(retry/2)):
+		case <-time.After(retry.Next()):
 		case <-ctx.Done():
 			return
 		}
@@ -163,6 +153,9 @@ func (r *reader) offline(cause error) {
 	}
 }
 
+// Presets returns the reader's on_connect commands.
+func (r *reader) Presets() []readers.Preset { return r.config.Presets() }
+
 func (r *reader) Inventory(on bool) {
 	r.stopped = !on
 	r.update(func(s *envelope.ReaderStatus) { s.Inventory = on })
@@ -173,7 +166,7 @@ func (r *reader) update(change func(*envelope.ReaderStatus)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	change(&r.status)
-	r.agent.uplink.Retain(r.agent.topics.Reader(r.config.Name, topics.Status), envelope.JSON(r.status))
+	r.agent.profile.SetStatus(r.config.Name, r.status)
 }
 
 func (r *reader) snapshot() envelope.ReaderStatus {

@@ -4,7 +4,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -24,7 +23,6 @@ type replyCache struct {
 	entries      map[string]*entry
 	ran, refused []*entry // answered, the oldest first
 	bytes        int
-	retainedOn   map[string]bool // by command name
 }
 
 type entry struct {
@@ -93,22 +91,4 @@ func (c *replyCache) forget(now time.Time) {
 	for len(c.refused) > mostRefusals || len(c.refused) > 0 && now.Sub(c.refused[0].answered) > idLifetime {
 		c.refused = drop(c.refused)
 	}
-}
-
-// retained reports whether m is a retained command, or clears one. MQTT 3.1.1 delivers the clearing
-// as a plain empty message, which would otherwise pass for the command without arguments.
-func (c *replyCache) retained(command string, m uplink.Message) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if len(m.Payload) == 0 {
-		defer delete(c.retainedOn, command)
-		return m.Retained || c.retainedOn[command]
-	}
-	if m.Retained {
-		if c.retainedOn == nil {
-			c.retainedOn = map[string]bool{}
-		}
-		c.retainedOn[command] = true
-	}
-	return m.Retained
 }

@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -62,23 +61,5 @@ func TestRefusalsDoNotCrowdOutWhatRan(t *testing.T) {
 	}
 	if first, _ := l.open("0", time.Now(), func([]byte) {}); first || len(l.entries) > mostRefusals+1 {
 		t.Errorf("forgotten: %t, with %d entries", first, len(l.entries))
-	}
-}
-
-func TestClearingARetainedCommandIsNoCommand(t *testing.T) {
-	var l replyCache
-	for i, c := range []struct {
-		m    uplink.Message
-		want bool
-	}{
-		{uplink.Message{}, false},
-		{uplink.Message{Payload: []byte("{}"), Retained: true}, true},
-		{uplink.Message{Payload: []byte("{}")}, false},
-		{uplink.Message{}, true},
-		{uplink.Message{}, false},
-	} {
-		if got := l.retained("reboot", c.m); got != c.want {
-			t.Errorf("message %d: got %t", i, got)
-		}
 	}
 }

@@ -16,6 +16,7 @@ const (
 	TagWritten         Type = "tag.written"         // Tag, Memory: the device wrote on its own, at a button press
 	TagArrived         Type = "tag.arrived"         // Tag, FirstSeen, LastSeen, Count
 	TagDeparted        Type = "tag.departed"        // as TagArrived, and Reason
+	TagMoved           Type = "tag.moved"           // Tag, From, To
 	BarcodeRead        Type = "barcode.read"        // Barcode
 	ReaderOnline       Type = "reader.online"       // Device
 	ReaderOffline      Type = "reader.offline"      // Reason
@@ -23,12 +24,19 @@ const (
 	ReaderState        Type = "reader.state"        // State
 	ReaderButton       Type = "reader.button"       //
 	ReaderInputs       Type = "reader.inputs"       // Inputs
+	ReaderAntenna      Type = "reader.antenna"      // Antenna, State: Connected or Lost
 	ReaderFault        Type = "reader.fault"        // Fault
 	ReaderBattery      Type = "reader.battery"      // Battery
 	ReaderNotification Type = "reader.notification" // Notification
 	ReaderRecord       Type = "reader.record"       // Record
 	ReaderProgress     Type = "reader.progress"     // Progress
 	AgentGap           Type = "agent.gap"           // Gap
+)
+
+// The states of an antenna.
+const (
+	Connected = "connected"
+	Lost      = "lost"
 )
 
 // Event is one thing that happened. What a reader does not report stays zero, and is left out.
@@ -64,6 +72,8 @@ type Details struct {
 	Extra        *Extra        `json:"extra,omitempty"`
 	FirstSeen    Time          `json:"first_seen,omitzero"`
 	LastSeen     Time          `json:"last_seen,omitzero"`
+	From         string        `json:"from,omitempty"` // the zone that a tag left; "" if it came into view
+	To           string        `json:"to,omitempty"`   // the zone that it is in now; "" if it left every zone
 	Barcode      *Barcode      `json:"barcode,omitempty"`
 	Device       *Device       `json:"device,omitempty"`
 	State        string        `json:"state,omitempty"`
@@ -82,7 +92,9 @@ type Barcode struct {
 	Text      string `json:"text"`
 	Hex       Hex    `json:"hex,omitempty"` // the exact bytes, when they are not UTF-8
 	Symbology string `json:"symbology,omitempty"`
-	GTIN      string `json:"gtin,omitempty"` // 14 digits, for an EAN or UPC with a right check digit
+	AIM       string `json:"aim,omitempty"`  // the symbology identifier as sent, such as "]d2"
+	GTIN      string `json:"gtin,omitempty"` // 14 digits, with a right check digit
+	GS1       GS1    `json:"gs1,omitzero"`
 }
 
 // Device identifies a reader.

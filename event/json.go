@@ -44,6 +44,7 @@ func (t *Tag) appendJSON(b []byte) []byte {
 	b = t.ID.appendDigits(append(b, `,"tag":{"id":"`...))
 	b = appendString(append(b, `","technology":`...), string(t.Technology))
 	b = optionalHex(b, `,"pc":`, t.PC)
+	b = optionalHex(b, `,"tid":`, t.TID)
 	if c := &t.EPC; c.Scheme != "" {
 		b = appendString(append(b, `,"epc":{"scheme":`...), c.Scheme)
 		b = appendString(append(b, `,"uri":`...), c.URI)
@@ -58,7 +59,11 @@ func (t *Tag) appendJSON(b []byte) []byte {
 		b = optionalString(b, `,"gcn":`, c.GCN)
 		b = optionalString(b, `,"itip":`, c.ITIP)
 		b = optionalString(b, `,"cpid":`, c.CPID)
-		b = append(optionalString(b, `,"serial":`, c.Serial), '}')
+		b = optionalString(b, `,"serial":`, c.Serial)
+		if c.GS1.object != "" {
+			b = append(append(b, `,"gs1":`...), c.GS1.object...)
+		}
+		b = append(b, '}')
 	}
 	return append(b, '}')
 }
@@ -74,6 +79,8 @@ func (s *Signal) appendJSON(b []byte) []byte {
 	b = optionalReading(b, `,"first_i":`, s.FirstI)
 	b = optionalReading(b, `,"max_q":`, s.MaxQ)
 	b = optionalReading(b, `,"max_i":`, s.MaxI)
+	b = optionalDBm(b, `,"rssi_dbm":`, s.RSSI)
+	b = optionalDBm(b, `,"max_rssi_dbm":`, s.MaxRSSI)
 	if len(b) == open {
 		return b[:start]
 	}
@@ -128,6 +135,13 @@ func optionalReading(b []byte, key string, r Reading) []byte {
 		return b
 	}
 	return strconv.AppendInt(append(b, key...), int64(r.Value), 10)
+}
+
+func optionalDBm(b []byte, key string, d DBm) []byte {
+	if !d.Valid {
+		return b
+	}
+	return d.appendJSON(append(b, key...))
 }
 
 func appendString(b []byte, s string) []byte {

@@ -47,6 +47,10 @@ func fill(t *rapid.T, v reflect.Value) {
 		*p = At(time.UnixMilli(rapid.Int64Range(0, 1<<42).Draw(t, "time")).UTC())
 	case *Reading:
 		*p = Number(rapid.IntRange(-300, 300).Draw(t, "reading"))
+	case *DBm:
+		*p = Hundredths(rapid.Int16().Draw(t, "dBm"))
+	case *GS1:
+		*p = NewGS1(rapid.MapOfN(rapid.String(), rapid.String(), 0, 3).Draw(t, "gs1"))
 	case *Hex:
 		*p = rapid.SliceOfN(rapid.Byte(), 1, 4).Draw(t, "hex")
 	case *map[string]string:

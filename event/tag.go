@@ -23,7 +23,8 @@ const (
 type Tag struct {
 	ID         Hex        `json:"id"` // the bare EPC, or the UID with its most significant byte first
 	Technology Technology `json:"technology"`
-	PC         Hex        `json:"pc,omitempty"` // a Gen2 tag's protocol control word
+	PC         Hex        `json:"pc,omitempty"`  // a Gen2 tag's protocol control word
+	TID        Hex        `json:"tid,omitempty"` // the chip's own id, where the reader was asked for it
 	EPC        EPC        `json:"epc,omitzero"`
 }
 
@@ -44,6 +45,7 @@ type EPC struct {
 	ITIP   string `json:"itip,omitempty"`
 	CPID   string `json:"cpid,omitempty"`
 	Serial string `json:"serial,omitempty"` // or a GLN's extension
+	GS1    GS1    `json:"gs1,omitzero"`     // the data that a "+" scheme adds to its key
 }
 
 // Signal is the signal strength as the device gave it, with no unit added.
@@ -55,6 +57,9 @@ type Signal struct {
 	FirstI Reading `json:"first_i,omitzero"`
 	MaxQ   Reading `json:"max_q,omitzero"`
 	MaxI   Reading `json:"max_i,omitzero"`
+
+	RSSI    DBm `json:"rssi_dbm,omitzero"`     // only from a reader that reports dBm
+	MaxRSSI DBm `json:"max_rssi_dbm,omitzero"` // the peak, when reads are folded
 }
 
 // Memory is tag memory that came with a read.

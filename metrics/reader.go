@@ -15,7 +15,7 @@ const mostAntennas = 32
 
 type readerVectors struct {
 	tagReads, filtered, evicted, barcodes, reconnects, frameErrors, bytes *prometheus.CounterVec
-	present, up, lastFrame, info, battery, temperature                    *prometheus.GaugeVec
+	present, up, lastFrame, info, battery, temperature, antenna           *prometheus.GaugeVec
 	all                                                                   []*prometheus.MetricVec
 }
 
@@ -43,6 +43,7 @@ func newReaderVectors(with promauto.Factory) (v readerVectors) {
 	v.info = gauge("rfid_reader_info", "What the reader is; always 1.", "protocol", "model", "firmware")
 	v.battery = gauge("rfid_reader_battery_ratio", "A handheld's charge, from 0 to 1.")
 	v.temperature = gauge("rfid_reader_temperature_celsius", "The reader's own temperature.")
+	v.antenna = gauge("rfid_antenna_connected", "Whether an antenna is connected, for a reader that tells.", "antenna")
 	return v
 }
 
@@ -115,4 +116,11 @@ func (r *Reader) Battery(percent int) {
 // Temperature sets a series that only readers with a sensor have.
 func (r *Reader) Temperature(celsius float64) {
 	r.vectors.temperature.WithLabelValues(r.name).Set(celsius)
+}
+
+// Antenna sets a series that only readers that watch their antennas have.
+func (r *Reader) Antenna(number int, connected bool) {
+	if number <= mostAntennas {
+		r.vectors.antenna.WithLabelValues(r.name, strconv.Itoa(number)).Set(flag(connected))
+	}
 }

@@ -12,9 +12,14 @@ import (
 // Protocol describes one family of readers.
 type Protocol struct {
 	Name     string
-	Baud     int  // the usual serial speed; 0 for a reader on a J1939 bus
-	Handheld bool // dedupe and presence are off by default
+	Links    []LinkKind       // the ways in which its devices can be reached
+	Ports    map[LinkKind]int // for an address that names no port
+	Baud     int              // the usual serial speed, if its devices have a serial port
+	Handheld bool             // dedupe and presence are off by default
 	Commands []Command
+
+	// Assumptions lists what the driver takes for granted, and reports Findings about.
+	Assumptions []*Assumption
 
 	// Options returns a pointer to an empty struct of the protocol's own config keys.
 	Options func() any

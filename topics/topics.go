@@ -7,7 +7,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
-// The last levels of the topics. The agent itself has Status and Events; a reader has all.
+// The last levels of the topics. The agent itself has Status, Events, Location and Metrics;
+// a reader has all but the last two.
 const (
 	Status   = "status"
 	Events   = "events"
@@ -16,6 +17,8 @@ const (
 	Barcodes = "barcodes"
 	Catalog  = "catalog"
 	Reply    = "reply"
+	Location = "location"
+	Metrics  = "metrics"
 )
 
 // Tree is one agent's topics. A name may be "+", to make a filter.
@@ -61,6 +64,8 @@ func Leaf(t event.Type) string {
 		return Presence
 	case event.BarcodeRead:
 		return Barcodes
+	case event.TagMoved:
+		return Location
 	}
 	return Events
 }

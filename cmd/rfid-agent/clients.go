@@ -20,12 +20,13 @@ import (
 
 // brokerFlags say where watch and send find the agents.
 type brokerFlags struct {
+	tool               string
 	file               *configFile
 	url, prefix, agent string
 }
 
 func addBrokerFlags(cmd *cobra.Command) *brokerFlags {
-	f := &brokerFlags{file: configFlag(cmd)}
+	f := &brokerFlags{tool: cmd.Name(), file: configFlag(cmd)}
 	cmd.Flags().StringVar(&f.url, "url", "", "the broker's `URL`, in place of the config's (default mqtt://127.0.0.1:1883)")
 	cmd.Flags().StringVar(&f.prefix, "prefix", "", "the topic `PREFIX`, in place of the config's (default rfid)")
 	cmd.Flags().StringVar(&f.agent, "agent", "", "the agent's `ID`, in place of the config's")
@@ -41,6 +42,9 @@ func (f *brokerFlags) resolve() (o uplink.Options, tree topics.Tree, err error) 
 		c, err = f.file.load()
 	}
 	if err != nil {
+		return o, tree, badInput{err}
+	}
+	if err := c.RequireOwnTopics(f.tool); err != nil {
 		return o, tree, badInput{err}
 	}
 	tree = topics.Tree{Prefix: cmp.Or(f.prefix, c.MQTT.Prefix), Agent: f.agent}

@@ -186,6 +186,7 @@ func (s surface) addMetrics(t *testing.T) {
 	reader.TagRead(1)
 	reader.Battery(50)
 	reader.Temperature(20)
+	reader.Antenna(1, true)
 
 	page := httptest.NewRecorder()
 	set.Handler().ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))

@@ -174,7 +174,7 @@ func idle() {
 	for _, p := range protocols.All {
 		port := sim.NewPort(demo.NewDevice(p))
 		defer port.Unplug()
-		address := link.Address{Host: must(port.ListenTCP("127.0.0.1:0")), SLCAN: p.Baud == 0}
+		address := link.HostAddress(p, must(port.ListenTCP("127.0.0.1:0")))
 		tables = append(tables, fmt.Sprintf("[readers.%s]\nprotocol = %[1]q\naddress = %q\ninventory = true\n", p.Name, address))
 	}
 	nodeRED := startNodeRED(c.address, c.readers[0])

@@ -5,13 +5,10 @@ import (
 	"crypto/tls"
 	"net"
 	"os"
-	"path/filepath"
 	"reflect"
 	"strconv"
 	"strings"
-	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -32,28 +29,10 @@ func (l *loader) check(c *Config) {
 	l.checkMQTT(c)
 	l.checkHTTP(c.HTTP)
 	for i, r := range c.Readers {
-		l.checkReader(r, c.Readers[:i])
+		l.checkReader(r)
+		l.checkLink(r, c.Readers[:i])
 	}
-}
-
-func (l *loader) checkMQTT(c *Config) {
-	for path, prefix := range map[string]string{"mqtt.prefix": c.MQTT.Prefix, "home_assistant.prefix": c.HomeAssistant.Prefix} {
-		if strings.ContainsAny(prefix, "+#$\x00") || strings.Contains("/"+prefix+"/", "//") {
-			l.refuse(path, `must be topic levels with no wildcard and no slash at either end, such as "site/rfid"`)
-		}
-	}
-	if err := uplink.Check(uplink.Options{URL: c.MQTT.URL}); err != nil {
-		l.refuse("mqtt.url", "%v", err)
-	} else if err := uplink.Check(uplink.Options{URL: c.MQTT.URL, TLS: c.Uplink().TLS}); err != nil {
-		l.refuse("mqtt.tls", "%v", err)
-	}
-	l.checkPassword("mqtt", c.MQTT.Password, c.MQTT.PasswordFile)
-	if size := c.MQTT.MaxPayload; size != 0 && (size < 1<<10 || size > 255<<20) {
-		l.refuse("mqtt.max_payload", `must be from "1KiB" to "255MiB"`)
-	}
-	if c.HomeAssistant.Discovery && c.MQTT.Batch > 1 {
-		l.refuse("home_assistant.discovery", "needs mqtt.batch = 1, since Home Assistant takes one tag from each message")
-	}
+	l.checkSite(c)
 }
 
 func (l *loader) checkHTTP(h HTTP) {
@@ -83,53 +62,10 @@ func (l *loader) checkPassword(table, password string, file Path) {
 	}
 }
 
-func (l *loader) checkReader(r Reader, earlier []Reader) {
-	const shortestAbsence = 300 * time.Millisecond
-	path, onBus := "readers."+r.Name, r.Protocol.Baud == 0
-	if !topics.ValidName(r.Name) {
-		l.refuse(path, "the name "+nameRule, topics.SafeName(r.Name))
-	}
-	if *r.DepartAfter > 0 && *r.DepartAfter < shortestAbsence {
-		l.refuse(path+".depart_after", `must be at least "%s", or "0s" for no presence`, shortestAbsence)
-	}
-	switch {
-	case onBus && !r.Address.IsCAN():
-		l.refuse(path+".address", "must be a CAN bus for %s: can://can0, slcan:///dev/ttyACM0 or slcan+tcp://host:port", r.Protocol.Name)
-	case !onBus && r.Address.IsCAN():
-		l.refuse(path+".address", "must be a serial device or tcp://host:port for %s", r.Protocol.Name)
-	}
-	if onBus && r.Bus.Bitrate%250000 != 0 {
-		l.refuse(path+".bitrate", "must be 250000 or 500000")
-	}
-	if onBus && r.Bus.Node == r.Bus.Source && !l.faulty(path+".node") {
-		l.refuse(path+".source", "is the reader's node too; give the agent another address")
-	}
-	for _, other := range earlier {
-		switch {
-		case l.faulty(path + ".address"), port(other) != port(r):
-		case !onBus || other.Address != r.Address:
-			l.refuse(path+".address", "is the same port as reader %q has; give each reader its own, or spell a shared bus the same way", other.Name)
-		case other.Bus.Node == r.Bus.Node:
-			l.refuse(path+".node", "is also the node of reader %q on this bus; give each reader its own", other.Name)
-		case other.Bus.Source != r.Bus.Source || other.Bus.Bitrate != r.Bus.Bitrate || other.Baud != r.Baud:
-			l.refuse(path, "shares its bus with reader %q, so source, bitrate and baud must be the same", other.Name)
-		}
-	}
-}
-
-// port names a reader's port the same way under any symlink.
-func port(r Reader) string {
-	if r.Address.Device == "" {
-		return r.Address.Host + r.Address.Interface
-	}
-	device, _ := filepath.EvalSymlinks(r.Address.Device)
-	return cmp.Or(device, filepath.Clean(r.Address.Device))
-}
-
 // NeedRestart names the keys that differ in next, and that a running agent cannot take up.
 func (c *Config) NeedRestart(next *Config) []string {
 	then := *next
-	then.Commands = c.Commands
+	then.Commands, then.Site = c.Commands, c.Site
 	return differing("", reflect.ValueOf(*c), reflect.ValueOf(then))
 }
 

@@ -10,13 +10,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/knadh/koanf/parsers/toml/v2"
 	"github.com/knadh/koanf/providers/env/v2"
 	"github.com/knadh/koanf/v2"
 
-	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -130,36 +128,8 @@ func (l *loader) build(document map[string]any) *Config {
 			l.addReader(&c, name, table)
 		}
 	}
+	mqtt, _ := document["mqtt"].(map[string]any)
+	l.applyProfile(&c, mqtt)
 	l.check(&c)
 	return &c
-}
-
-func (l *loader) addReader(c *Config, name string, table map[string]any) {
-	r, path := Reader{Name: name}, "readers."+name
-	var err error
-	if r.Protocol, err = protocols.Find(fmt.Sprint(table["protocol"])); err != nil {
-		// Any protocol's keys may be meant, so none of them is called unknown.
-		others := []any{new(Bus)}
-		for _, p := range protocols.All {
-			others = append(others, p.Options())
-		}
-		l.problems = append(l.problems, schema.Fill(&r, table, path, others...)...)
-		l.refuse(path+".protocol", "%v", err)
-		return
-	}
-	r.Options = r.Protocol.Options()
-	own := []any{r.Options}
-	if r.Protocol.Baud == 0 {
-		own = append(own, &r.Bus)
-	}
-	l.problems = append(l.problems, schema.Fill(&r, table, path, own...)...)
-
-	dedupe, departAfter := time.Second, 5*time.Second
-	if r.Protocol.Handheld {
-		dedupe, departAfter = 0, 0
-	}
-	r.ProtocolName, r.Baud = r.Protocol.Name, cmp.Or(r.Baud, r.Protocol.Baud, 115200)
-	r.Dedupe, r.DepartAfter = cmp.Or(r.Dedupe, &dedupe), cmp.Or(r.DepartAfter, &departAfter)
-	r.Allow = cmp.Or(r.Allow, &c.Commands.Allow)
-	c.Readers = append(c.Readers, r)
 }

@@ -66,11 +66,12 @@ func Simulate(p *readers.Protocol, listen, symlink string) (*Reader, error) {
 }
 
 func simulate(p *readers.Protocol, listen, symlink string, tags residents) (*Reader, error) {
-	r := &Reader{protocol: p, address: link.Address{Device: symlink, SLCAN: p.Baud == 0}, device: NewDevice(p), closed: make(chan struct{})}
+	r := &Reader{protocol: p, address: link.DeviceAddress(p, symlink), device: NewDevice(p), closed: make(chan struct{})}
 	r.port = sim.NewPort(r.device)
 	var err error
 	if listen != "" {
-		r.address.Host, err = r.port.ListenTCP(listen)
+		listen, err = r.port.ListenTCP(listen)
+		r.address = link.HostAddress(p, listen)
 	} else {
 		err = r.port.ListenPTY(symlink)
 	}

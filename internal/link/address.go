@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 // Address is where a reader is. One of Device, Host and Interface is set.
@@ -68,4 +70,14 @@ func (a Address) String() string {
 		return "tcp://" + a.Host
 	}
 	return a.Device
+}
+
+// DeviceAddress returns the address of a protocol's reader on a serial port.
+func DeviceAddress(p *readers.Protocol, device string) Address {
+	return Address{Device: device, SLCAN: p.OnBus()}
+}
+
+// HostAddress returns the address of a protocol's reader behind a TCP port.
+func HostAddress(p *readers.Protocol, hostPort string) Address {
+	return Address{Host: hostPort, SLCAN: p.OnBus()}
 }

@@ -54,7 +54,7 @@ func (s *Spool) appendAside(r Record, reason string) error {
 		Reason  string     `json:"reason"`
 		Topic   string     `json:"topic"`
 		Payload string     `json:"payload"`
-	}{event.At(r.At), reason, r.Topic, string(r.Payload)})
+	}{event.At(r.At), reason, string(r.Stream), string(r.Payload)})
 	if err != nil {
 		return err
 	}

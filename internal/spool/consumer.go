@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sort"
 	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 const (
@@ -15,9 +17,10 @@ const (
 // Record is an event on its way to the broker.
 type Record struct {
 	Seq     uint64 // rises in hand-out order, with holes, and is the same after Rewind
-	Topic   string
+	Stream  output.Stream
 	Payload []byte    // valid until the next call of Next
 	At      time.Time // when it was appended; has no monotonic reading
+	Stamp   int64     // as output.Event defines it
 }
 
 // consumer is what the spool knows of the records that it has handed out.
@@ -72,7 +75,7 @@ func (s *Spool) handOut() (Record, bool, error) {
 		if s.lastSeq < g.seq && g.seq < s.seqOf(s.read) {
 			s.lastSeq = g.seq
 			s.payload = append(s.payload[:0], g.Payload...)
-			return Record{g.seq, g.Topic, s.payload, time.Unix(0, g.At)}, true, nil
+			return Record{g.seq, output.Stream(g.Topic), s.payload, time.Unix(0, g.At), g.At / 1e6}, true, nil
 		}
 	}
 	if !ok {
@@ -82,7 +85,7 @@ func (s *Spool) handOut() (Record, bool, error) {
 	s.read, s.lastAt, s.lastSeq = r.n+1, r.at, s.seqOf(r.n)
 	s.highSeq = max(s.highSeq, s.lastSeq)
 	s.payload = append(s.payload[:0], r.payload...)
-	return Record{s.lastSeq, s.intern(r.topic), s.payload, time.Unix(0, r.at)}, true, nil
+	return Record{s.lastSeq, output.Stream(s.intern(r.topic)), s.payload, time.Unix(0, r.at), r.at / 1e6}, true, nil
 }
 
 func (s *Spool) intern(b []byte) string {

@@ -155,7 +155,7 @@ func (s *Spool) makeGaps() error {
 		s.mu.Unlock()
 		topic, payload := s.opts.Gap(lost.event(g.Reason))
 		s.mu.Lock()
-		g.Topic, g.Payload = topic, slices.Clone(payload)
+		g.Topic, g.Payload = string(topic), slices.Clone(payload)
 	}
 	s.mu.Unlock()
 	s.saveMu.Unlock()

@@ -70,7 +70,7 @@ func TestGapOutlivesOverflowAndCrashUnchanged(t *testing.T) {
 		for range 5 { // connections that never get an acknowledgement
 			r.append(1000)
 			r.kill()
-			if again := r.take(10)[0]; first.Topic != gapTopic || !bytes.Equal(again.Payload, first.Payload) {
+			if again := r.take(10)[0]; first.Stream != gapTopic || !bytes.Equal(again.Payload, first.Payload) {
 				t.Fatalf("got %s, want %s", again.Payload, first.Payload)
 			}
 			pass(time.Minute)

@@ -41,7 +41,7 @@ func TestEveryEventIsDeliveredOrCounted(t *testing.T) {
 					flying = flying[n:]
 				},
 				"reject": func(*rapid.T) {
-					if len(flying) > 0 && flying[0].Topic != gapTopic {
+					if len(flying) > 0 && flying[0].Stream != gapTopic {
 						r.SetAside(flying[0], "refused")
 						r.Ack(flying[0].Seq)
 						flying = flying[1:]

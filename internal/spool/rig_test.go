@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 const (
@@ -82,7 +83,7 @@ func newRig(t tb, o Options) *rig {
 	}
 	o.SyncInterval = time.Second
 	o.Log = slog.New(slog.NewTextHandler(&r.log, nil))
-	o.Gap = func(g event.Gap) (string, []byte) {
+	o.Gap = func(g event.Gap) (output.Stream, []byte) {
 		r.gapsMade++
 		payload, _ := json.Marshal(gapEvent{r.gapsMade, g})
 		return gapTopic, payload
@@ -159,14 +160,14 @@ func (r *rig) take(n int) (taken []Record) {
 func (r *rig) deliver(records ...Record) {
 	r.t.Helper()
 	for _, rec := range records {
-		if rec.Topic == gapTopic {
+		if rec.Stream == gapTopic {
 			var g gapEvent
 			must(r.t, json.Unmarshal(rec.Payload, &g))
 			r.reported = append(r.reported, g)
 		} else {
 			i, _ := strconv.Atoi(strings.TrimSpace(string(rec.Payload)))
-			if rec.Topic != tagTopic || !bytes.Equal(rec.Payload, payloadOf(i)) {
-				r.t.Fatalf("handed out a damaged record: %q %q", rec.Topic, rec.Payload)
+			if rec.Stream != tagTopic || !bytes.Equal(rec.Payload, payloadOf(i)) {
+				r.t.Fatalf("handed out a damaged record: %q %q", rec.Stream, rec.Payload)
 			}
 			r.received = append(r.received, i)
 		}

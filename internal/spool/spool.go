@@ -18,6 +18,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 // Options configures a Spool.
@@ -28,7 +29,7 @@ type Options struct {
 	SyncInterval time.Duration // the longest that a written record waits for its fsync
 	// Gap makes the agent.gap event for a loss. It is called once for each such event, from a
 	// goroutine of the spool. The payload is stored, so a redelivered gap keeps its id.
-	Gap func(event.Gap) (topic string, payload []byte)
+	Gap func(event.Gap) (stream output.Stream, payload []byte)
 	Log *slog.Logger
 }
 
@@ -123,8 +124,8 @@ func open(o Options, sys system) (*Spool, error) {
 
 // Append copies an event into the spool. It never waits for the disk.
 // If the memory queue is full, this event is the one that is dropped.
-func (s *Spool) Append(topic string, payload []byte) {
-	if crowded := s.enqueue(topic, payload); crowded {
+func (s *Spool) Append(stream output.Stream, payload []byte) {
+	if crowded := s.enqueue(string(stream), payload); crowded {
 		runtime.Gosched() // on one core, a burst would otherwise fill the queue before the writer has its turn
 	}
 }

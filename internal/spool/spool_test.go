@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 )
 
@@ -59,8 +60,8 @@ func TestRewindRepeatsRecordsAndGapsAsTheyWere(t *testing.T) {
 		before = append(before, r.take(1)...)
 		synctest.Wait()
 		before = append(before, r.take(3000)...)
-		if len(before) != 1996 || before[6].Topic != gapTopic {
-			t.Fatalf("got %d records, the seventh on %s", len(before), before[6].Topic)
+		if len(before) != 1996 || before[6].Stream != gapTopic {
+			t.Fatalf("got %d records, the seventh on %s", len(before), before[6].Stream)
 		}
 		r.Rewind()
 		if !reflect.DeepEqual(r.take(3000), before) {
@@ -181,7 +182,7 @@ func TestBrokerThatRejectsEverything(t *testing.T) {
 func hostOptions(t testing.TB) Options {
 	return Options{
 		Dir: t.TempDir(), MaxSize: 1 << 30, SyncInterval: time.Second,
-		Gap: func(g event.Gap) (string, []byte) { return gapTopic, fmt.Append(nil, g.Count, " ", g.Reason) },
+		Gap: func(g event.Gap) (output.Stream, []byte) { return gapTopic, fmt.Append(nil, g.Count, " ", g.Reason) },
 	}
 }
 
@@ -222,7 +223,7 @@ func TestConcurrentProducersAndAcks(t *testing.T) {
 	for p := range producers {
 		wg.Go(func() {
 			for i := range each {
-				s.Append(fmt.Sprint(p), payloadOf(i))
+				s.Append(output.Stream(fmt.Sprint(p)), payloadOf(i))
 				if i%1000 != 0 {
 					continue
 				}
@@ -240,7 +241,7 @@ func TestConcurrentProducersAndAcks(t *testing.T) {
 		}
 	})
 
-	counts, high := map[string]int{}, uint64(0)
+	counts, high := map[output.Stream]int{}, uint64(0)
 	for got := 0; got < producers*each; {
 		rec, ok := s.Next()
 		if !ok {
@@ -254,10 +255,10 @@ func TestConcurrentProducersAndAcks(t *testing.T) {
 		if rec.Seq <= high {
 			continue
 		}
-		if string(rec.Payload) != string(payloadOf(counts[rec.Topic])) {
-			t.Fatalf("producer %s: got %s, want %d", rec.Topic, rec.Payload, counts[rec.Topic])
+		if string(rec.Payload) != string(payloadOf(counts[rec.Stream])) {
+			t.Fatalf("producer %s: got %s, want %d", rec.Stream, rec.Payload, counts[rec.Stream])
 		}
-		counts[rec.Topic]++
+		counts[rec.Stream]++
 		high = rec.Seq
 		acks <- rec.Seq
 		if got++; got%777 == 0 {

@@ -95,11 +95,12 @@ func (s *Server) Serve(a Agent) {
 		fmt.Fprintln(w, "ok")
 	})
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if reasons := notReady(a.Overview()); reasons != nil {
-			http.Error(w, strings.Join(reasons, "\n"), http.StatusServiceUnavailable)
+		o := a.Overview()
+		if reasons := notReady(o); reasons != nil {
+			http.Error(w, strings.Join(append(reasons, warnings(o)...), "\n"), http.StatusServiceUnavailable)
 			return
 		}
-		fmt.Fprintln(w, "ready")
+		fmt.Fprintln(w, strings.Join(append([]string{"ready"}, warnings(o)...), "\n"))
 	})
 	s.server.Handler = s.guard(mux)
 	_ = s.server.Serve(s.listener) // it retries all but a closed listener
@@ -151,4 +152,15 @@ func notReady(o envelope.Overview) (reasons []string) {
 		}
 	}
 	return reasons
+}
+
+// warnings lists what is wrong without stopping the reads.
+func warnings(o envelope.Overview) (lines []string) {
+	for _, refusal := range o.Broker.Refused {
+		lines = append(lines, "warning: "+refusal)
+	}
+	if o.Broker.Lag != "" {
+		lines = append(lines, "warning: "+o.Broker.Lag)
+	}
+	return lines
 }

@@ -15,6 +15,7 @@ import (
 // Protocol is the DualRunners protocol.
 var Protocol = &readers.Protocol{
 	Name:     "baracoda",
+	Links:    readers.SerialLinks(),
 	Baud:     115200,
 	Handheld: true,
 	Commands: commands,

@@ -14,6 +14,7 @@ var commands = slices.Concat(readerCommands, pageCommands, radioCommands, storeC
 // Protocol is the BLUEBOX protocol.
 var Protocol = &readers.Protocol{
 	Name:     "bluebox",
+	Links:    readers.BusLinks(),
 	Commands: commands,
 	Options:  func() any { return new(options) },
 	New:      newDriver,

@@ -18,6 +18,7 @@ import (
 // Protocol is the IDBLUE protocol.
 var Protocol = &readers.Protocol{
 	Name:     "idblue",
+	Links:    readers.SerialLinks(),
 	Baud:     57600,
 	Handheld: true,
 	Commands: commands,

@@ -15,6 +15,7 @@ import (
 // Protocol is the RFE protocol.
 var Protocol = &readers.Protocol{
 	Name:     "rfe",
+	Links:    readers.SerialLinks(),
 	Baud:     115200,
 	Commands: slices.Concat(readerCommands, radioCommands, pinCommands, tagCommands),
 	Options:  func() any { return new(options) },

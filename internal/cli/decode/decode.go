@@ -43,7 +43,7 @@ func Lines(log []byte, o Options) ([]trace.Line, error) {
 				line.Direction = trace.Out
 			}
 		}
-		if line.CAN == (o.Protocol.Baud == 0) && (o.Source == "" || line.Source == o.Source) {
+		if line.CAN == o.Protocol.OnBus() && (o.Source == "" || line.Source == o.Source) {
 			if lines = append(lines, line); !slices.Contains(sources, line.Source) {
 				sources = append(sources, line.Source)
 			}

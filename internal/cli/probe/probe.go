@@ -39,7 +39,7 @@ func Run(ctx context.Context, d *link.Dialer, e link.Endpoint, trying func(proto
 	}
 	for _, e.Baud = range candidates {
 		for _, p := range protocols.All {
-			if e.Address.IsCAN() != (p.Baud == 0) {
+			if e.Address.IsCAN() != p.OnBus() {
 				continue
 			}
 			trying(p.Name, e.Baud)

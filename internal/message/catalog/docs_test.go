@@ -1,4 +1,4 @@
-package catalog
+package catalog_test
 
 import (
 	"flag"
@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 )
 
@@ -16,17 +17,17 @@ var update = flag.Bool("update", false, "rewrite the generated parts of the docs
 
 func TestGeneratedDocsAreCurrent(t *testing.T) {
 	current(t, "configuration.md", func(page string) string {
-		page = splice(t, page, "keys", KeyTable("Key", reflect.TypeFor[config.Config]()))
-		return splice(t, page, "reader-keys", KeyTable("Key", reflect.TypeFor[config.Reader]()))
+		page = splice(t, page, "keys", catalog.KeyTable("Key", reflect.TypeFor[config.Config]()))
+		return splice(t, page, "reader-keys", catalog.KeyTable("Key", reflect.TypeFor[config.Reader]()))
 	})
 	for _, p := range protocols.All {
 		own := []reflect.Type{reflect.TypeOf(p.Options()).Elem()}
-		if p.Baud == 0 {
+		if p.OnBus() {
 			own = append(own, reflect.TypeFor[config.Bus]())
 		}
-		current(t, "commands/"+p.Name+".md", func(string) string { return Markdown(p) })
+		current(t, "commands/"+p.Name+".md", func(string) string { return catalog.Markdown(p) })
 		current(t, "readers/"+p.Name+".md", func(page string) string {
-			return splice(t, splice(t, page, "keys", KeyTable("Key", own...)), "codes", CodeTable(p))
+			return splice(t, splice(t, page, "keys", catalog.KeyTable("Key", own...)), "codes", catalog.CodeTable(p))
 		})
 	}
 }

@@ -7,9 +7,11 @@ type Overview struct {
 	ID string `json:"id"`
 	AgentStatus
 	Broker struct {
-		URL       string `json:"url"` // without its secrets
-		Connected bool   `json:"connected"`
-		Problem   string `json:"problem,omitempty"`
+		URL       string   `json:"url"` // without its secrets
+		Connected bool     `json:"connected"`
+		Problem   string   `json:"problem,omitempty"` // why events cannot go out
+		Refused   []string `json:"refused,omitempty"` // what the broker does not take, though events can go out
+		Lag       string   `json:"lag,omitempty"`     // why the link does not keep up with the readers
 	} `json:"broker"`
 	Spool struct {
 		Events   int64  `json:"events"`

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/backoff"
 )
 
 // carefulFor is how long events go one at a time after a refusal.
@@ -17,12 +19,12 @@ var errHungUpOnRefusal = errors.New("the broker closes the connection after refu
 type refusals struct {
 	heldUntil    time.Time // no events until then
 	heldAfter    uint64    // the record before the refused one
-	holds        backoff
+	holds        backoff.Backoff
 	carefulUntil time.Time
 
 	refusedStates map[string]bool
 	restateAt     time.Time // when one of them is tried again
-	restates      backoff
+	restates      backoff.Backoff
 
 	// doubted counts, by topic, what the last link left unanswered. As many go alone on this one,
 	// so that a message that ends the connection is found, and its refusal is heard.
@@ -60,7 +62,7 @@ func (p *pump) settle(now time.Time) {
 	p.flights = slices.Delete(p.flights, 0, n)
 	p.batcher.commit()
 	if !p.heldUntil.IsZero() && p.batcher.acked > p.heldAfter {
-		p.heldUntil, p.holds = time.Time{}, backoff{}
+		p.heldUntil, p.holds = time.Time{}, backoff.Backoff{}
 		p.report(&p.held, nil, "the broker takes events again")
 	}
 	if p.rewinding && !slices.ContainsFunc(p.flights, func(f flight) bool { return f.kind == kindEvents }) {
@@ -80,7 +82,7 @@ func (p *pump) settleEvents(f *flight, now time.Time) {
 		}
 	case !f.answer.final():
 		p.rewinding, p.carefulUntil = true, now.Add(carefulFor)
-		p.heldUntil, p.heldAfter = now.Add(p.holds.next()), f.batch.after
+		p.heldUntil, p.heldAfter = now.Add(p.holds.Next()), f.batch.after
 		p.report(&p.held, fmt.Errorf("holding events, because the broker refuses %s: %w", f.Topic, f.answer), "")
 	case f.batch.events > 1:
 		p.rewinding, p.carefulUntil = true, now.Add(carefulFor)
@@ -97,14 +99,14 @@ func (p *pump) settleState(f *flight, now time.Time) {
 		if f.tries > 0 {
 			p.log.Info("the broker takes a retained state again", "topic", f.Topic)
 			delete(p.refusedStates, f.Topic)
-			p.restateAt, p.restates = now, backoff{} // the others may be mended too
+			p.restateAt, p.restates = now, backoff.Backoff{} // the others may be mended too
 		}
 		return
 	}
 	if !p.refusedStates[f.Topic] {
 		p.log.Warn("the broker does not take a retained state", "topic", f.Topic, "reason", f.answer)
 	}
-	p.refusedStates[f.Topic], p.restateAt = true, now.Add(p.restates.next())
+	p.refusedStates[f.Topic], p.restateAt = true, now.Add(p.restates.Next())
 }
 
 // abandon hands back what a link leaves unsettled, and returns why the link ended.

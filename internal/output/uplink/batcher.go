@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 )
 
@@ -36,6 +37,7 @@ type batcher struct {
 	spool *spool.Spool
 	size  int // events in a full batch
 	wait  time.Duration
+	route func(output.Stream) output.Route
 	room  func(topic string) int // the largest payload
 
 	open      map[string]*batch // still growing, by topic
@@ -55,9 +57,9 @@ type batcher struct {
 	maxSize int
 }
 
-func newBatcher(s *spool.Spool, size int, wait time.Duration) *batcher {
+func newBatcher(s *spool.Spool, size int, wait time.Duration, route func(output.Stream) output.Route) *batcher {
 	return &batcher{
-		spool: s, size: max(size, 1), wait: wait, maxSize: maxBatchSize,
+		spool: s, route: route, size: max(size, 1), wait: wait, maxSize: maxBatchSize,
 		open: map[string]*batch{}, done: map[string]uint64{}, suspect: map[string]uint64{},
 	}
 }
@@ -92,18 +94,19 @@ func (b *batcher) next(now time.Time, hurry bool) (*batch, time.Time) {
 }
 
 func (b *batcher) add(r spool.Record, now time.Time) {
+	topic := b.route(r.Stream).Topic
 	after, offset := b.read, b.offset
 	b.read, b.offset = r.Seq, b.offset+int64(len(r.Payload))
-	if r.Seq <= b.done[r.Topic] {
+	if r.Seq <= b.done[topic] {
 		return
 	}
-	into := b.open[r.Topic]
-	if into != nil && len(into.payload)+len(r.Payload)+len(",]") > min(b.room(r.Topic), b.maxSize) {
+	into := b.open[topic]
+	if into != nil && len(into.payload)+len(r.Payload)+len(",]") > min(b.room(topic), b.maxSize) {
 		b.seal(into)
 		into = nil
 	}
 	if into == nil {
-		into = &batch{topic: r.Topic, payload: b.emptyPayload(), oldest: r.At, after: after, offset: offset}
+		into = &batch{topic: topic, payload: b.emptyPayload(), oldest: r.At, after: after, offset: offset}
 		b.unsettled = append(b.unsettled, into)
 	}
 	into.last = r.Seq
@@ -117,11 +120,11 @@ func (b *batcher) add(r spool.Record, now time.Time) {
 	case into.events == 1:
 		into.payload = append(append(into.payload, '['), r.Payload...)
 		into.due = now.Add(b.wait - min(max(now.Sub(r.At), 0), b.wait))
-		b.open[r.Topic], b.waiting = into, append(b.waiting, into)
+		b.open[topic], b.waiting = into, append(b.waiting, into)
 	default:
 		into.payload = append(append(into.payload, ','), r.Payload...)
 	}
-	if into.events == b.size || r.Seq <= b.suspect[r.Topic] {
+	if into.events == b.size || r.Seq <= b.suspect[topic] {
 		b.seal(into)
 	}
 }
@@ -155,7 +158,7 @@ func (b *batcher) setAside(single *batch, why code) {
 	if b.size > 1 {
 		payload = payload[1 : len(payload)-1]
 	}
-	b.spool.SetAside(spool.Record{Seq: single.last, Topic: single.topic, Payload: payload, At: single.oldest}, why.Error())
+	b.spool.SetAside(spool.Record{Seq: single.last, Stream: output.Stream(single.topic), Payload: payload, At: single.oldest}, why.Error())
 	b.settle(single)
 }
 

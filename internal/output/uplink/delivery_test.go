@@ -2,6 +2,7 @@ package uplink
 
 import (
 	"os"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -22,7 +23,7 @@ func TestEmbeddedBroker(t *testing.T) {
 		r := newRig(t, o).start()
 		r.add(200, 3)
 		r.awaitAll(s)
-		if got, want := r.Status(), (Status{Connected: true, Version: o.Version}); got != want || r.published.Load() != 200 {
+		if got, want := r.Status(), (Status{Connected: true, Version: o.Version}); !reflect.DeepEqual(got, want) || r.published.Load() != 200 {
 			t.Errorf("status %+v after %d events, want %+v after 200", got, r.published.Load(), want)
 		}
 	})

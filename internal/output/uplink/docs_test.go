@@ -29,7 +29,7 @@ func TestDocumentedACLAndSharedSubscription(t *testing.T) {
 	operator := dial("operator", &replies, "rfid/gw1/dock/reply/#")
 
 	o := options(server.URL())
-	o.Username, o.Will.Topic, o.Subscribe = "gw1", "rfid/gw1/status", []string{"rfid/gw1/+/cmd/+"}
+	o.Username, o.Will.Topic, o.Commands = "gw1", "rfid/gw1/status", []string{"rfid/gw1/+/cmd/+"}
 	r := newRig(t, o).start()
 	r.Retain("rfid/gw1/status", []byte("online"))
 	r.addOne("rfid/gw1/events", 0)

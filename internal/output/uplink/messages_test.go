@@ -240,6 +240,7 @@ func TestRefusedSubscriptionAndOneBadEventInABatch(t *testing.T) {
 	if n := r.published.Load(); n != 50 || r.spool.Stats().Dropped["rejected"] != 1 {
 		t.Errorf("%d events were published, want 49 and a gap; the spool: %+v", n, r.spool.Stats())
 	}
+	o.Subscribe = o.Commands
 	if _, err := Dial(t.Context(), o); err == nil || !strings.Contains(err.Error(), "refused the subscription") {
 		t.Errorf("Dial: %v", err)
 	}

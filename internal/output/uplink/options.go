@@ -13,6 +13,8 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 // Options says which broker to use and how. Files are read again at each connect.
@@ -33,8 +35,9 @@ type Options struct {
 	MaxRate    int // publishes a second, of all kinds; 0: no limit
 	MaxPayload int // bytes; 0: the broker's limit
 
-	Will      Message  // retained; also published by us on a clean stop
-	Subscribe []string // filters, subscribed again after each connect
+	output.Session
+	Route     func(output.Stream) output.Route
+	Subscribe []string // a Client's filters
 
 	OnMessage func(Message) // must not block
 	// OnPublished follows each acknowledgement; waited is the age of the oldest of the events.
@@ -59,6 +62,9 @@ func (o Options) withDefaults() Options {
 	// MQTT counts the keep-alive in whole seconds, in 16 bits.
 	o.KeepAlive = min(max(cmp.Or(o.KeepAlive, 15*time.Second).Round(time.Second), time.Second), math.MaxUint16*time.Second)
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
+	if o.Route == nil {
+		o.Route = func(s output.Stream) output.Route { return output.PlainRoute(string(s), o.Batch > 1) }
+	}
 	if o.OnMessage == nil {
 		o.OnMessage = func(Message) {}
 	}

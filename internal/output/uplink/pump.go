@@ -3,6 +3,8 @@ package uplink
 import (
 	"context"
 	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/backoff"
 )
 
 // maxInFlight bounds the bytes that a reply waits behind, give or take one message.
@@ -171,7 +173,7 @@ func (p *pump) pick(now time.Time) (f flight, retryAt time.Time, ok bool) {
 func (p *pump) pickState(now time.Time) (flight, bool) {
 	if len(p.refusedStates) > 0 && !now.Before(p.restateAt) {
 		for topic := range p.refusedStates { // any one: each try may cost the connection
-			p.restateAt = now.Add(maxBackoff)
+			p.restateAt = now.Add(backoff.Max)
 			return flight{kind: kindState, Message: p.outbox.state(topic), tries: 1}, true
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
@@ -39,8 +40,8 @@ type rig struct {
 
 func options(url string) Options {
 	return Options{
-		URL: url, ClientID: "gw1", QoS: 1, Retain: true, Subscribe: []string{"cmd/#"},
-		Will: Message{Topic: "status", Payload: []byte("offline")},
+		URL: url, ClientID: "gw1", QoS: 1, Retain: true,
+		Session: output.Session{Will: Message{Topic: "status", Payload: []byte("offline")}, Commands: []string{"cmd/#"}},
 	}
 }
 
@@ -57,7 +58,7 @@ func newRig(t testing.TB, o Options) *rig {
 	var err error
 	r.spool, err = spool.Open(spool.Options{
 		Dir: t.TempDir(), MaxSize: 1 << 30, SyncInterval: time.Second, Log: o.Log,
-		Gap: func(g event.Gap) (string, []byte) { return "gap", fmt.Appendf(nil, "%+v", g) },
+		Gap: func(g event.Gap) (output.Stream, []byte) { return "gap", fmt.Appendf(nil, "%+v", g) },
 	})
 	must(t, err)
 	t.Cleanup(func() {
@@ -110,7 +111,7 @@ func (r *rig) add(n, topics int) {
 func (r *rig) addOne(topic string, padding int) (id int) {
 	id = len(r.topics)
 	r.topics = append(r.topics, topic)
-	r.spool.Append(topic, fmt.Appendf(nil, `{"id":%d,"pad":"%*s"}`, id, padding, ""))
+	r.spool.Append(output.Stream(topic), fmt.Appendf(nil, `{"id":%d,"pad":"%*s"}`, id, padding, ""))
 	return id
 }
 

@@ -1,24 +1,10 @@
 package uplink
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"golang.org/x/time/rate"
 )
-
-const (
-	minBackoff = 100 * time.Millisecond
-	maxBackoff = 10 * time.Second
-)
-
-// A backoff gives growing delays, with jitter so that a fleet does not return all at once.
-type backoff struct{ ceiling time.Duration }
-
-func (b *backoff) next() time.Duration {
-	b.ceiling = min(max(b.ceiling*3/2, minBackoff), maxBackoff)
-	return b.ceiling/2 + rand.N(b.ceiling/2)
-}
 
 // A pace spaces publishes so that no one second holds more than its rate. The zero value has no limit.
 type pace struct{ limiter *rate.Limiter }

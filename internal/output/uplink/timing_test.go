@@ -27,16 +27,3 @@ func TestPaceKeepsEverySecondWithinTheRate(t *testing.T) {
 		}
 	}
 }
-
-func TestBackoffGrowsWithJitter(t *testing.T) {
-	var b backoff
-	if first := b.next(); first > minBackoff {
-		t.Errorf("the first delay is %v", first)
-	}
-	for range 20 {
-		b.next()
-	}
-	if one, two := b.next(), b.next(); one == two || min(one, two) < maxBackoff/2 || max(one, two) > maxBackoff {
-		t.Errorf("late delays are %v and %v", one, two)
-	}
-}

@@ -8,38 +8,37 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/rfid-agent/rfid-agent/internal/backoff"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 )
 
 const (
 	// A connection must last this long to reset the backoff. Two clients with one id each stay
 	// connected for as long as the other backs off.
-	stableAfter = 2 * maxBackoff
+	stableAfter = 2 * backoff.Max
 	flapping    = 3 // short connections in a row that count as one lasting failure
 
 	drainTime = 1500 * time.Millisecond // for what is left to send at a stop
 	stopTime  = 2 * time.Second         // for that, the will and the goodbye
 )
 
-// A Message is one MQTT publish. The last three fields exist only in MQTT 5.
-type Message struct {
-	Topic         string
-	Payload       []byte
-	Retained      bool
-	ResponseTopic string
-	Correlation   []byte
-	Expiry        time.Duration // what is left of it; 0: none. One that arrives with 0 s gets 1 ns.
-}
+// A Message is one MQTT publish.
+type Message = output.Message
 
 // Status is the uplink's condition.
 type Status struct {
 	Connected  bool
 	Reconnects int64
-	Version    string // of the latest connection: "5" or "3.1.1"
-	Problem    string // why it is down, holds events or gets no commands; else ""
+	Version    string   // of the latest connection: "5" or "3.1.1"
+	Problem    string   // why it is down, holds events or gets no commands; else ""
+	Refused    []string // a sentence for each thing that the broker does not take, though events can go out
+	Lag        string   // why the link does not keep up with the readers; else ""
 }
 
 // An Uplink keeps one connection to the broker. Its methods may be called from any goroutine.
@@ -50,6 +49,7 @@ type Uplink struct {
 	batcher *batcher
 	pace    pace
 	refusals
+	expectsCommands atomic.Bool
 
 	mu     sync.Mutex
 	status Status
@@ -62,7 +62,7 @@ func New(o Options, s *spool.Spool) *Uplink {
 	o = o.withDefaults()
 	o.Log = o.Log.With("broker", Redact(o.URL))
 	return &Uplink{
-		options: o, log: o.Log, outbox: newOutbox(o.Log), batcher: newBatcher(s, o.Batch, o.BatchWait), pace: newPace(o.MaxRate),
+		options: o, log: o.Log, outbox: newOutbox(o.Log), batcher: newBatcher(s, o.Batch, o.BatchWait, o.Route), pace: newPace(o.MaxRate),
 		refusals: refusals{refusedStates: map[string]bool{}, doubted: map[string]int{}},
 	}
 }
@@ -70,6 +70,15 @@ func New(o Options, s *spool.Spool) *Uplink {
 // Retain publishes a state now and after each reconnect; the latest wins. A nil payload clears
 // the topic. It never blocks, and keeps the payload.
 func (u *Uplink) Retain(topic string, payload []byte) { u.outbox.retain(topic, payload) }
+
+// SetState implements output.Publisher.
+func (u *Uplink) SetState(_ string, m Message) { u.Retain(m.Topic, m.Payload) }
+
+// EndState implements output.Publisher.
+func (u *Uplink) EndState(_ string, m Message) { u.Retain(m.Topic, m.Payload) }
+
+// ExpectCommands says whether any reader allows a command.
+func (u *Uplink) ExpectCommands(expected bool) { u.expectsCommands.Store(expected) }
 
 // Send publishes a reply ahead of any backlog. It never blocks, and keeps the message's bytes.
 func (u *Uplink) Send(m Message) { u.outbox.send(m) }
@@ -95,7 +104,7 @@ func (u *Uplink) Run(ctx context.Context) {
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopTime, cancel) })()
 
 	var (
-		retry   backoff
+		retry   backoff.Backoff
 		hangUps int // short connections in a row that the broker ended
 		err     error
 	)
@@ -105,7 +114,7 @@ func (u *Uplink) Run(ctx context.Context) {
 		if l, err = connect(grace, u.options); err == nil {
 			began := time.Now()
 			if err = u.serve(ctx, grace, l, repeating); time.Since(began) >= stableAfter {
-				retry, hangUps = backoff{}, 0
+				retry, hangUps = backoff.Backoff{}, 0
 			}
 		}
 		if ctx.Err() != nil {
@@ -119,13 +128,13 @@ func (u *Uplink) Run(ctx context.Context) {
 				err = explainFlapping(u.options.ClientID, l.version)
 			}
 		case errors.Is(err, errHungUpOnRefusal): // the refused message backs off, so the link need not
-			retry, hangUps = backoff{}, 0
+			retry, hangUps = backoff.Backoff{}, 0
 		default:
 			hangUps = 0
 		}
 		u.report(&u.down, err, "")
 		select {
-		case <-time.After(retry.next()):
+		case <-time.After(retry.Next()):
 		case <-ctx.Done():
 			return
 		}
@@ -135,7 +144,7 @@ func (u *Uplink) Run(ctx context.Context) {
 // serve uses a link until it ends, and returns why it did.
 func (u *Uplink) serve(ctx, grace context.Context, l *link, repeating bool) error {
 	defer l.failWith(grace)()
-	refusal := l.subscribeAll(u.options.Subscribe)
+	refusal := l.subscribeAll(slices.Concat(u.options.Commands, u.options.Notices))
 	if l.wire.err() != nil {
 		return explainLoss(l.wire.err())
 	}

@@ -15,13 +15,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/santhosh-tekuri/jsonschema/v6"
+
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/topics"
-	"github.com/santhosh-tekuri/jsonschema/v6"
 )
 
 func TestAsyncAPIReferencesResolve(t *testing.T) {
@@ -106,14 +107,9 @@ func constants(t *testing.T, file, typeName string) []string {
 }
 
 func TestSchemasHaveEveryName(t *testing.T) {
-	var protocolNames []string
-	for _, p := range protocols.All {
-		protocolNames = append(protocolNames, p.Name)
-	}
 	for ref, want := range map[string][]string{
 		"event.schema.json#/$defs/event/properties/type":                  constants(t, "/event/event.go", "Type"),
 		"event.schema.json#/$defs/event/properties/gap/properties/reason": spool.Reasons,
-		"event.schema.json#/$defs/protocol":                               protocolNames,
 		"reply.schema.json#/properties/error/properties/code":             constants(t, "/readers/errors.go", "Code"),
 	} {
 		wantSame(t, ref, parse[[]string](t, envelope.JSON(published().find(ref)["examples"])), want)
@@ -133,12 +129,12 @@ func TestEachEventTypeRequiresExactlyItsFields(t *testing.T) {
 		"reader.state": `"state":"idle"`, "reader.inputs": `"inputs":{"high":[],"low":[1]}`, "reader.fault": `"fault":{"message":"hot"}`,
 		"reader.battery": `"battery":{"percent":0}`, "reader.notification": `"notification":{"id":0}`,
 		"reader.record": `"record":{"index":0,"data":""}`, "reader.progress": `"progress":{"command":"x","done":0,"total":1}`,
-		"agent.gap": `"gap":{"count":1,"reason":"max_age"}`,
+		"agent.gap": `"gap":{"count":1,"reason":"max_age"}`, "tag.moved": tag, "reader.antenna": `"antenna":1,"state":"lost"`,
 	}
 	for _, kind := range constants(t, "/event/event.go", "Type") {
 		topic, origin := "rfid/gw/dock/"+topics.Leaf(event.Type(kind)), `"reader":"dock","protocol":"rfe",`
-		if kind == "agent.gap" {
-			topic, origin = "rfid/gw/events", ""
+		if kind == "agent.gap" || kind == "tag.moved" {
+			topic, origin = "rfid/gw/"+topics.Leaf(event.Type(kind)), ""
 		}
 		least := fmt.Sprintf(`{"v":1,"id":"9f-1","type":%q,"time":"2026-03-01T09:30:00.123Z",%s%s}`,
 			kind, origin, strings.TrimSuffix(`"agent":"gw",`+own[kind], ","))

@@ -51,8 +51,9 @@ function show({ id, version, started, broker, spool, readers, recent }) {
   document.title = `${id} · rfid-agent`;
   $("#agent").textContent = id;
   $("#about").textContent = joined(version, `running since ${new Date(started).toLocaleString()}`);
-  fill($("#broker"), broker.connected && !broker.problem, {
-    ".state": broker.connected ? "connected" : "not connected", ".quiet": broker.url, ".problem": broker.problem,
+  const brokerProblems = [broker.problem, broker.lag, ...(broker.refused ?? [])].filter(Boolean);
+  fill($("#broker"), broker.connected && brokerProblems.length === 0, {
+    ".state": broker.connected ? "connected" : "not connected", ".quiet": broker.url, ".problem": brokerProblems.join("\n"),
   });
   fill($("#spool"), !spool.degraded && !spool.dropped, {
     ".state": `${count(spool.events)} waiting`,

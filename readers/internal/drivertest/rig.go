@@ -90,7 +90,7 @@ func (r *Rig) Open() readers.Link {
 	r.Helper()
 	dialer := link.Dialer{Identity: "test", Log: r.Settings.Log, Port: r.Port.Dial, Trace: r.Trace}
 	l, err := dialer.Open(r.Context(), link.Endpoint{
-		Name: "reader", Address: link.Address{Device: "/dev/sim", SLCAN: r.subject.Protocol.Baud == 0},
+		Name: "reader", Address: link.DeviceAddress(r.subject.Protocol, "/dev/sim"),
 		Bitrate: 250000, Node: 235, Source: 0x14,
 	})
 	if err != nil {

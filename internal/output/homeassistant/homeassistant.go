@@ -1,14 +1,15 @@
-package agent
+// Package homeassistant describes readers to Home Assistant, through its MQTT discovery.
+package homeassistant
 
 import (
-	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
-// discovery returns, by topic, the retained messages that make a reader a device in Home Assistant:
+// Discovery returns, by topic, the retained messages that make a reader a device in Home Assistant:
 // a tag scanner with a connectivity sensor.
-func discovery(c *config.Config, r config.Reader) map[string][]byte {
+func Discovery(prefix string, tree topics.Tree, r output.Reader) map[string][]byte {
 	type device struct {
 		Identifiers []string `json:"identifiers"`
 		Name        string   `json:"name"`
@@ -31,18 +32,15 @@ func discovery(c *config.Config, r config.Reader) map[string][]byte {
 		AvailabilityTemplate string `json:"availability_template"`
 		Device               device `json:"device"`
 	}
-	if !c.HomeAssistant.Discovery {
-		return nil
-	}
 	const state = "{{ value_json.state }}"
-	tree, id := c.Topics(), "rfid-agent/"+c.Agent.ID+"/"+r.Name
-	self := device{[]string{id}, c.Agent.ID + " " + r.Name, r.Protocol.Name}
+	id := "rfid-agent/" + tree.Agent + "/" + r.Name
+	self := device{[]string{id}, tree.Agent + " " + r.Name, r.Protocol.Name}
 	scans := scanner{tree.Reader(r.Name, topics.Presence), "{{ value_json.tag.id if value_json.type == 'tag.arrived' else '' }}", self}
-	if *r.DepartAfter == 0 {
+	if !r.Presence {
 		scans = scanner{tree.Reader(r.Name, topics.Tags), "{{ '' if value_json.stored is defined else value_json.tag.id }}", self}
 	}
 	topic := func(component string) string {
-		return c.HomeAssistant.Prefix + "/" + component + "/rfid-agent-" + c.Agent.ID + "/" + r.Name + "/config"
+		return prefix + "/" + component + "/rfid-agent-" + tree.Agent + "/" + r.Name + "/config"
 	}
 	return map[string][]byte{
 		topic("tag"): envelope.JSON(scans),

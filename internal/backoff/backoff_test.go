@@ -1,0 +1,16 @@
+package backoff
+
+import "testing"
+
+func TestBackoffGrowsWithJitter(t *testing.T) {
+	var b Backoff
+	if first := b.Next(); first > Min {
+		t.Errorf("the first delay is %v", first)
+	}
+	for range 20 {
+		b.Next()
+	}
+	if one, two := b.Next(), b.Next(); one == two || min(one, two) < Max/2 || max(one, two) > Max {
+		t.Errorf("late delays are %v and %v", one, two)
+	}
+}

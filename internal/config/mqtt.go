@@ -1,0 +1,61 @@
+package config
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+)
+
+// MQTT is the [mqtt] table.
+type MQTT struct {
+	URL          string        `json:"url" default:"mqtt://127.0.0.1:1883" doc:"mqtt, mqtts, ws or wss; tcp, ssl and tls are accepted too."`
+	Prefix       string        `json:"prefix" default:"rfid" doc:"The first levels of every topic."`
+	Version      string        `json:"version" default:"auto" enum:"auto,5,3.1.1" doc:"auto tries 5 first."`
+	ClientID     string        `json:"client_id,omitempty" doc:"The default is rfid-agent- and the agent's id."`
+	Username     string        `json:"username,omitempty"`
+	Password     string        `json:"password,omitempty" secret:"true"`
+	PasswordFile Path          `json:"password_file,omitempty" doc:"Read again at each connect."`
+	KeepAlive    time.Duration `json:"keep_alive" default:"15s" range:"1s..18h" doc:"A silent link is noticed within twice this."`
+	QoS          uint8         `json:"qos" default:"1" range:"0..1" doc:"Of events. With 0 the broker does not confirm them, and they can be lost."`
+	Retain       bool          `json:"retain" default:"true" doc:"Retain status and catalogue. Events are never retained."`
+	Batch        int           `json:"batch" default:"1" range:"1..10000" doc:"Above 1, every event payload is a JSON array of up to this many."`
+	BatchWait    time.Duration `json:"batch_wait" default:"50ms" range:"0s..1m" doc:"How long an event waits for its batch to fill."`
+	MaxRate      int           `json:"max_rate" default:"0" range:"0..1000000" doc:"Publishes a second; 0 is no limit."`
+	MaxPayload   Size          `json:"max_payload,omitempty" doc:"The largest payload to send, if the broker does not say."`
+	Platform
+	Fleet
+	TLS ClientTLS `json:"tls,omitzero"`
+}
+
+// Uplink returns how to reach the broker.
+func (c *Config) Uplink() uplink.Options {
+	m := c.MQTT
+	return uplink.Options{
+		URL: m.URL, Version: m.Version, ClientID: cmp.Or(m.ClientID, "rfid-agent-"+c.Agent.ID),
+		Username: m.Username, Password: m.Password, PasswordFile: string(m.PasswordFile), KeepAlive: m.KeepAlive,
+		QoS: m.QoS, Retain: m.Retain, Batch: m.Batch, BatchWait: m.BatchWait, MaxRate: m.MaxRate, MaxPayload: int(m.MaxPayload),
+		TLS: uplink.TLS{
+			CAFile: string(m.TLS.CAFile), CertFile: string(m.TLS.CertFile), KeyFile: string(m.TLS.KeyFile),
+			ServerName: m.TLS.ServerName, ALPN: m.TLS.ALPN,
+		},
+	}
+}
+
+func (l *loader) checkMQTT(c *Config) {
+	for path, prefix := range map[string]string{"mqtt.prefix": c.MQTT.Prefix, "home_assistant.prefix": c.HomeAssistant.Prefix} {
+		if strings.ContainsAny(prefix, "+#$\x00") || strings.Contains("/"+prefix+"/", "//") {
+			l.refuse(path, `must be topic levels with no wildcard and no slash at either end, such as "site/rfid"`)
+		}
+	}
+	if err := uplink.Check(uplink.Options{URL: c.MQTT.URL}); err != nil {
+		l.refuse("mqtt.url", "%v", err)
+	} else if err := uplink.Check(uplink.Options{URL: c.MQTT.URL, TLS: c.Uplink().TLS}); err != nil {
+		l.refuse("mqtt.tls", "%v", err)
+	}
+	l.checkPassword("mqtt", c.MQTT.Password, c.MQTT.PasswordFile)
+	if size := c.MQTT.MaxPayload; size != 0 && (size < 1<<10 || size > 255<<20) {
+		l.refuse("mqtt.max_payload", `must be from "1KiB" to "255MiB"`)
+	}
+}

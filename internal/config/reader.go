@@ -1,0 +1,89 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
+	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/topics"
+)
+
+// Reader is one [readers.NAME] table. Its pointers are nil only until the defaults are filled in.
+type Reader struct {
+	Name     string
+	Protocol *readers.Protocol
+	Options  any // the protocol's own keys
+	Bus      Bus
+
+	ProtocolName string `json:"protocol" doc:"One of those in the README's table, such as rfe."`
+	Link
+	Inventory   bool              `json:"inventory" default:"true" doc:"false leaves scanning to the button, the trigger or a command."`
+	Allow       *readers.Level    `json:"allow" enum:"none,read,control,write,destructive" doc:"Overrides commands.allow."`
+	Dedupe      *time.Duration    `json:"dedupe" range:"0s..24h" doc:"Fold repeats within this; 0s publishes every read. The default is 1s, and 0s for handhelds."`
+	DepartAfter *time.Duration    `json:"depart_after" range:"0s..24h" doc:"The silence after which a tag has left; 0s turns presence off. The default is 5s, and 0s for handhelds."`
+	MaxTags     int               `json:"max_tags" default:"100000" range:"1..10000000" doc:"Tags tracked for dedupe and presence."`
+	Include     []epc.Pattern     `json:"include,omitempty" doc:"Publish only tags that match a hex prefix or EPC pattern."`
+	Exclude     []epc.Pattern     `json:"exclude,omitempty" doc:"Leave out tags that match."`
+	Antennas    map[uint8]string  `json:"antennas,omitempty" doc:"Zone names by antenna number."`
+	Labels      map[string]string `json:"labels,omitempty" doc:"Added to every event."`
+	OnConnect   []Action          `json:"on_connect,omitempty" doc:"Commands to run after every connect and restart, before scanning starts."`
+	Timezone    Zone              `json:"timezone" default:"UTC" doc:"Of the reader's clock, such as Europe/Berlin."`
+	SyncClock   bool              `json:"sync_clock" default:"true" doc:"Keep the reader's clock set."`
+}
+
+func (l *loader) addReader(c *Config, name string, table map[string]any) {
+	r, path := Reader{Name: name}, "readers."+name
+	var err error
+	if r.Protocol, err = protocols.Find(fmt.Sprint(table["protocol"])); err != nil {
+		// Any protocol's keys may be meant, so none of them is called unknown.
+		others := []any{new(Bus)}
+		for _, p := range protocols.All {
+			others = append(others, p.Options())
+		}
+		l.problems = append(l.problems, schema.Fill(&r, table, path, others...)...)
+		l.refuse(path+".protocol", "%v", err)
+		return
+	}
+	r.Options = r.Protocol.Options()
+	own := append([]any{r.Options}, r.linkKeys()...)
+	l.problems = append(l.problems, schema.Fill(&r, table, path, own...)...)
+
+	dedupe, departAfter := time.Second, 5*time.Second
+	if r.Protocol.Handheld {
+		dedupe, departAfter = 0, 0
+	}
+	r.ProtocolName = r.Protocol.Name
+	l.completeLink(&r)
+	r.Dedupe, r.DepartAfter = cmp.Or(r.Dedupe, &dedupe), cmp.Or(r.DepartAfter, &departAfter)
+	r.Allow = cmp.Or(r.Allow, &c.Commands.Allow)
+	c.Readers = append(c.Readers, r)
+}
+
+func (l *loader) checkReader(r Reader) {
+	const shortestAbsence = 300 * time.Millisecond
+	path := "readers." + r.Name
+	if !topics.ValidName(r.Name) {
+		l.refuse(path, "the name "+nameRule, topics.SafeName(r.Name))
+	}
+	if *r.DepartAfter > 0 && *r.DepartAfter < shortestAbsence {
+		l.refuse(path+".depart_after", `must be at least "%s", or "0s" for no presence`, shortestAbsence)
+	}
+	for i, action := range r.OnConnect {
+		if _, err := action.Prepare(r.Protocol); err != nil {
+			l.refuse(fmt.Sprintf("%s.on_connect[%d]", path, i), "%v", err)
+		}
+	}
+}
+
+// Presets returns the on_connect commands, ready to run.
+func (r Reader) Presets() (presets []readers.Preset) {
+	for _, action := range r.OnConnect {
+		call, _ := action.Prepare(r.Protocol) // it was checked with the config
+		presets = append(presets, readers.Preset{Name: action.Command, Call: call})
+	}
+	return presets
+}

@@ -1,0 +1,35 @@
+package readers
+
+// An Assumption is something that a driver takes for granted although the manual does not say it.
+type Assumption struct {
+	Text string // one sentence, such as "A tag's id is its bare EPC."
+	Key  string // the config key that overrides it, if there is one
+}
+
+// A Finding is what a device's bytes showed about an Assumption.
+type Finding struct {
+	Assumption *Assumption
+	Holds      bool
+	Evidence   string // what was seen, in a few words
+	Setting    string // the config line that fits this device, such as `pc_prefix = "always"`, if one is needed
+}
+
+// An Examiner is a Sink that checks an installation. While one is connected, a driver changes no
+// saved setting and erases nothing, and its receipts from Sync are never good.
+type Examiner interface {
+	// Found may be called any number of times for one assumption.
+	Found(Finding)
+}
+
+// Examining reports whether the sink is an Examiner.
+func (c *Conn) Examining() bool {
+	_, ok := c.sink.(Examiner)
+	return ok
+}
+
+// Found passes a finding on, if the sink is an Examiner.
+func (c *Conn) Found(f Finding) {
+	if examiner, ok := c.sink.(Examiner); ok {
+		examiner.Found(f)
+	}
+}
