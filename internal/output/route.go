@@ -35,6 +35,7 @@ type Event struct {
 type Route struct {
 	Topic       string
 	Open, Close string
+	ContentType string // for MQTT 5; may be empty
 	// Append adds one event to a payload. If it is nil, the event's JSON goes as it is.
 	Append func(payload []byte, e Event) []byte
 }

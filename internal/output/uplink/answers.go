@@ -95,18 +95,18 @@ func (p *pump) settleEvents(f *flight, now time.Time) {
 
 func (p *pump) settleState(f *flight, now time.Time) {
 	if !f.answer.refused() {
-		p.outbox.stated(f.Message)
+		p.outbox.stated(f.key)
 		if f.tries > 0 {
 			p.log.Info("the broker takes a retained state again", "topic", f.Topic)
-			delete(p.refusedStates, f.Topic)
+			delete(p.refusedStates, f.key)
 			p.restateAt, p.restates = now, backoff.Backoff{} // the others may be mended too
 		}
 		return
 	}
-	if !p.refusedStates[f.Topic] {
+	if !p.refusedStates[f.key] {
 		p.log.Warn("the broker does not take a retained state", "topic", f.Topic, "reason", f.answer)
 	}
-	p.refusedStates[f.Topic], p.restateAt = true, now.Add(p.restates.Next())
+	p.refusedStates[f.key], p.restateAt = true, now.Add(p.restates.Next())
 }
 
 // abandon hands back what a link leaves unsettled, and returns why the link ended.

@@ -20,8 +20,10 @@ const (
 
 // A batch is the events of one topic that travel in one message.
 type batch struct {
-	topic   string
+	stream  output.Stream
+	route   output.Route
 	payload []byte
+	first   []byte
 	events  int
 	oldest  time.Time
 	after   uint64 // the record that was read before its first
@@ -40,27 +42,27 @@ type batcher struct {
 	route func(output.Stream) output.Route
 	room  func(topic string) int // the largest payload
 
-	open      map[string]*batch // still growing, by topic
-	waiting   []*batch          // the same, oldest first
-	sealed    []*batch          // ready to be sent
-	unsettled []*batch          // every batch from the oldest that is not settled, by first record
-	read      uint64            // the last record
+	open      map[output.Stream]*batch // still growing, by topic
+	waiting   []*batch                 // the same, oldest first
+	sealed    []*batch                 // ready to be sent
+	unsettled []*batch                 // every batch from the oldest that is not settled, by first record
+	read      uint64                   // the last record
 	offset    int64
 	acked     uint64
 	spare     [][]byte
 
 	// done is each topic's last settled record. The spool's cursor can be far behind it, and
 	// without this a link that drops often might resend the same records for ever.
-	done map[string]uint64
+	done map[output.Stream]uint64
 	// suspect is each topic's last record of a refused batch. Up to there, records go one by one.
-	suspect map[string]uint64
+	suspect map[output.Stream]uint64
 	maxSize int
 }
 
 func newBatcher(s *spool.Spool, size int, wait time.Duration, route func(output.Stream) output.Route) *batcher {
 	return &batcher{
 		spool: s, route: route, size: max(size, 1), wait: wait, maxSize: maxBatchSize,
-		open: map[string]*batch{}, done: map[string]uint64{}, suspect: map[string]uint64{},
+		open: map[output.Stream]*batch{}, done: map[output.Stream]uint64{}, suspect: map[output.Stream]uint64{},
 	}
 }
 
@@ -94,35 +96,35 @@ func (b *batcher) next(now time.Time, hurry bool) (*batch, time.Time) {
 }
 
 func (b *batcher) add(r spool.Record, now time.Time) {
-	topic := b.route(r.Stream).Topic
+	topic, route := r.Stream, b.route(r.Stream)
 	after, offset := b.read, b.offset
 	b.read, b.offset = r.Seq, b.offset+int64(len(r.Payload))
 	if r.Seq <= b.done[topic] {
 		return
 	}
+	text := r.Payload
+	if route.Append != nil {
+		text = route.Append(nil, output.Event{JSON: r.Payload, Stamp: r.Stamp})
+	}
 	into := b.open[topic]
-	if into != nil && len(into.payload)+len(r.Payload)+len(",]") > min(b.room(topic), b.maxSize) {
+	if into != nil && len(into.payload)+len(text)+len(",")+len(route.Close) > min(b.room(route.Topic), b.maxSize) {
 		b.seal(into)
 		into = nil
 	}
 	if into == nil {
-		into = &batch{topic: topic, payload: b.emptyPayload(), oldest: r.At, after: after, offset: offset}
+		into = &batch{stream: topic, route: route, first: slices.Clone(r.Payload), payload: append(b.emptyPayload(), route.Open...), oldest: r.At, after: after, offset: offset}
 		b.unsettled = append(b.unsettled, into)
 	}
 	into.last = r.Seq
 	into.events++
 
 	switch {
-	case b.size == 1:
-		into.payload = append(into.payload, r.Payload...)
-		b.sealed = append(b.sealed, into)
-		return
 	case into.events == 1:
-		into.payload = append(append(into.payload, '['), r.Payload...)
+		into.payload = append(into.payload, text...)
 		into.due = now.Add(b.wait - min(max(now.Sub(r.At), 0), b.wait))
 		b.open[topic], b.waiting = into, append(b.waiting, into)
 	default:
-		into.payload = append(append(into.payload, ','), r.Payload...)
+		into.payload = append(append(into.payload, ','), text...)
 	}
 	if into.events == b.size || r.Seq <= b.suspect[topic] {
 		b.seal(into)
@@ -137,8 +139,8 @@ func (b *batcher) emptyPayload() (payload []byte) {
 }
 
 func (b *batcher) seal(full *batch) {
-	full.payload = append(full.payload, ']')
-	delete(b.open, full.topic)
+	full.payload = append(full.payload, full.route.Close...)
+	delete(b.open, full.stream)
 	i := slices.Index(b.waiting, full)
 	b.waiting, b.sealed = slices.Delete(b.waiting, i, i+1), append(b.sealed, full)
 }
@@ -149,22 +151,18 @@ func (b *batcher) settle(sent *batch) {
 		b.spare = append(b.spare, sent.payload)
 	}
 	sent.settled, sent.payload = true, nil
-	b.done[sent.topic] = sent.last
+	b.done[sent.stream] = sent.last
 }
 
 // setAside settles a batch of one event that the broker will never take.
 func (b *batcher) setAside(single *batch, why code) {
-	payload := single.payload
-	if b.size > 1 {
-		payload = payload[1 : len(payload)-1]
-	}
-	b.spool.SetAside(spool.Record{Seq: single.last, Stream: output.Stream(single.topic), Payload: payload, At: single.oldest}, why.Error())
+	b.spool.SetAside(spool.Record{Seq: single.last, Stream: single.stream, Payload: single.first, At: single.oldest}, why.Error())
 	b.settle(single)
 }
 
 // split makes the events of a refused batch go one by one after a rewind, to find the one at fault.
 func (b *batcher) split(refused *batch, why code) {
-	b.suspect[refused.topic] = refused.last
+	b.suspect[refused.stream] = refused.last
 	if why == tooLarge { // the broker has a limit that it did not state
 		b.maxSize = min(b.maxSize, len(refused.payload)/2)
 	}

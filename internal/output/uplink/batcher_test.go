@@ -54,7 +54,7 @@ func TestQuietTopicDoesNotWaitForTheWholeBacklog(t *testing.T) {
 	}
 	for read := 0; read <= maxSpan; {
 		next, _ := b.next(time.Now(), false)
-		if next.topic == "ev/quiet" {
+		if next.stream == "ev/quiet" {
 			return
 		}
 		read += next.events * size

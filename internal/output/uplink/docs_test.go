@@ -31,7 +31,7 @@ func TestDocumentedACLAndSharedSubscription(t *testing.T) {
 	o := options(server.URL())
 	o.Username, o.Will.Topic, o.Commands = "gw1", "rfid/gw1/status", []string{"rfid/gw1/+/cmd/+"}
 	r := newRig(t, o).start()
-	r.Retain("rfid/gw1/status", []byte("online"))
+	r.retain("rfid/gw1/status", []byte("online"))
 	r.addOne("rfid/gw1/events", 0)
 	for range 10 {
 		r.addOne("rfid/gw1/dock/tags", 0)

@@ -13,6 +13,8 @@ import (
 	"unicode/utf8"
 
 	mqtt "github.com/eclipse/paho.mqtt.golang"
+
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 const (
@@ -46,6 +48,7 @@ type link struct {
 	acked  chan struct{} // signalled once for a burst of acks
 	lastID uint16
 
+	renewAt    time.Time
 	version    string
 	window     int
 	maxPacket  int
@@ -96,6 +99,13 @@ func handshake(ctx context.Context, o Options, version string, willQoS byte) (*l
 	if err != nil {
 		return nil, err
 	}
+	login := output.Login{ClientID: o.ClientID, Username: e.username, Password: e.password}
+	if o.Login != nil {
+		if login, err = o.Login(login); err != nil {
+			return nil, err
+		}
+		o.ClientID, e.username, e.password = login.ClientID, login.Username, login.Password
+	}
 	ctx, cancel := context.WithTimeoutCause(ctx, connectTimeout, errSilent)
 	defer cancel()
 	var askedForCertificate atomic.Bool
@@ -106,6 +116,9 @@ func handshake(ctx context.Context, o Options, version string, willQoS byte) (*l
 	l := &link{
 		acks: make(chan ack, maxWindow), acked: make(chan struct{}, 1),
 		version: version, window: maxWindow, maxPacket: maxPacket, maxPayload: o.MaxPayload, maxQoS: 1, canRetain: o.Retain,
+	}
+	if login.RenewAfter > 0 {
+		l.renewAt = time.Now().Add(login.RenewAfter)
 	}
 	l.wire = newWire(conn, o.KeepAlive, l.announceAcks)
 	defer l.failWith(ctx)()

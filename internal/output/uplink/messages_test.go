@@ -35,13 +35,13 @@ func TestStatesAndWill(t *testing.T) {
 		proxy := brokertest.NewProxy(t, server.Addr)
 		o.URL = proxy.URL()
 		r := newRig(t, o)
-		r.Retain("status", []byte("starting"))
-		r.Retain("status", []byte("online"))
-		r.Retain("dock", []byte("up"))
-		r.Retain("gate", []byte("up"))
+		r.retain("status", []byte("starting"))
+		r.retain("status", []byte("online"))
+		r.retain("dock", []byte("up"))
+		r.retain("gate", []byte("up"))
 		r.add(1, 1)
 		r.start().awaitAll(s)
-		r.Retain("gate", nil)
+		r.retain("gate", nil)
 		r.add(1, 1)
 		r.awaitAll(s)
 
@@ -60,7 +60,7 @@ func TestStatesAndWill(t *testing.T) {
 			}
 			return len(history) == 6
 		})
-		if got := strings.Join(history, ","); got != "up,online,,offline,online,offline" {
+		if got := strings.Join(history, ","); got != "online,up,,offline,online,offline" {
 			t.Errorf("history: %s", got)
 		}
 		if got := retained(t, server); got != "map[dock:up status:offline]" {
@@ -77,7 +77,7 @@ func TestStopSendsWhatIsPending(t *testing.T) {
 		r.awaitConnected()
 		r.add(5, 1)
 		r.Send(Message{Topic: "reply", Payload: []byte("bye")})
-		r.Retain("dock", []byte("down"))
+		r.retain("dock", []byte("down"))
 		r.stop()
 		if sizes := r.awaitAll(s); len(sizes) != 1 {
 			t.Errorf("batches of %v", sizes)

@@ -53,7 +53,7 @@ func (l *link) start311(o Options, e endpoint) error {
 			o.OnMessage(Message{Topic: m.Topic(), Payload: m.Payload(), Retained: m.Retained()})
 		})
 	if o.Will.Topic != "" {
-		options.SetBinaryWill(o.Will.Topic, o.Will.Payload, 1, o.Retain)
+		options.SetBinaryWill(o.Will.Topic, o.Will.Payload, 1, o.Retain && o.Will.Retained)
 	}
 
 	c := mqtt311{l.wire, mqtt.NewClient(options), make(chan pending311, window311)}

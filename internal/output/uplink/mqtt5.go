@@ -43,7 +43,7 @@ func (l *link) start5(o Options, e endpoint, willQoS byte) error {
 		Properties: &paho.ConnectProperties{MaximumPacketSize: new(uint32(maxInbound)), ReceiveMaximum: new(uint16(32))},
 	}
 	if o.Will.Topic != "" {
-		request.WillMessage = &paho.WillMessage{Topic: o.Will.Topic, Payload: o.Will.Payload, QoS: willQoS, Retain: o.Retain}
+		request.WillMessage = &paho.WillMessage{Topic: o.Will.Topic, Payload: o.Will.Payload, QoS: willQoS, Retain: o.Retain && o.Will.Retained}
 	}
 
 	answer, err := client.Connect(context.Background(), request)
@@ -74,7 +74,7 @@ func (l *link) start5(o Options, e endpoint, willQoS byte) error {
 func message5(p *paho.Publish) Message {
 	m := Message{
 		Topic: p.Topic, Payload: p.Payload, Retained: p.Retain,
-		ResponseTopic: p.Properties.ResponseTopic, Correlation: p.Properties.CorrelationData,
+		ResponseTopic: p.Properties.ResponseTopic, Correlation: p.Properties.CorrelationData, ContentType: p.Properties.ContentType,
 	}
 	if seconds := p.Properties.MessageExpiry; seconds != nil {
 		m.Expiry = max(time.Duration(*seconds)*time.Second, 1)
@@ -99,13 +99,13 @@ func (c mqtt5) subscribe(filter string) code {
 // publish goes around paho's session, which would spend a goroutine, two contexts and a copy on
 // each message in order to resend it. The spool does that.
 func (c mqtt5) publish(id uint16, m Message, qos byte) {
-	if qos == 1 && !m.Retained && m.ResponseTopic == "" && m.Correlation == nil && m.Expiry == 0 {
+	if qos == 1 && !m.Retained && m.ResponseTopic == "" && m.Correlation == nil && m.Expiry == 0 && m.ContentType == "" {
 		c.publishPlain(id, m.Topic, m.Payload)
 		return
 	}
 	p := packets.Publish{PacketID: id, Topic: m.Topic, Payload: m.Payload, QoS: qos, Retain: m.Retained}
-	if m.ResponseTopic != "" || m.Correlation != nil || m.Expiry > 0 {
-		p.Properties = &packets.Properties{ResponseTopic: m.ResponseTopic, CorrelationData: m.Correlation}
+	if m.ResponseTopic != "" || m.Correlation != nil || m.Expiry > 0 || m.ContentType != "" {
+		p.Properties = &packets.Properties{ResponseTopic: m.ResponseTopic, CorrelationData: m.Correlation, ContentType: m.ContentType}
 		if m.Expiry > 0 {
 			p.Properties.MessageExpiry = new(uint32((m.Expiry + time.Second - 1) / time.Second))
 		}

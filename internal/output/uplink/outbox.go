@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -25,23 +26,33 @@ type outbox struct {
 	ready chan struct{}
 
 	mu       sync.Mutex
-	states   map[string][]byte // by topic; nil while it waits to be cleared
-	stale    []string          // topics whose state the broker lacks, oldest first
+	offer    atomic.Pointer[Message]
+	keys     []string
+	states   map[string]keyed
+	stale    []string // topics whose state the broker lacks, oldest first
 	replies  []reply
 	overflow bool
 	shunned  map[string]time.Time // until when; topics on which the broker hangs up
 }
 
 func newOutbox(log *slog.Logger) *outbox {
-	return &outbox{log: log, ready: make(chan struct{}, 1), states: map[string][]byte{}, shunned: map[string]time.Time{}}
+	return &outbox{log: log, ready: make(chan struct{}, 1), states: map[string]keyed{}, shunned: map[string]time.Time{}}
 }
 
-func (o *outbox) retain(topic string, payload []byte) {
+type keyed struct {
+	Message
+	last bool
+}
+
+func (o *outbox) setState(key string, s keyed) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.states[topic] = payload
-	if !slices.Contains(o.stale, topic) {
-		o.stale = append(o.stale, topic)
+	if _, known := o.states[key]; !known {
+		o.keys = append(o.keys, key)
+	}
+	o.states[key] = s
+	if !slices.Contains(o.stale, key) {
+		o.stale = append(o.stale, key)
 	}
 	signal(o.ready)
 }
@@ -49,34 +60,35 @@ func (o *outbox) retain(topic string, payload []byte) {
 func (o *outbox) restateAll() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.stale = slices.Sorted(maps.Keys(o.states))
+	o.stale = slices.Clone(o.keys)
+	o.offer.Store(nil)
 }
 
-func (o *outbox) state(topic string) Message {
+func (o *outbox) state(key string) Message {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return Message{Topic: topic, Payload: o.states[topic], Retained: true}
+	return o.states[key].Message
 }
 
-func (o *outbox) nextState() (Message, bool) {
+func (o *outbox) nextState() (string, Message, bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for len(o.stale) > 0 {
-		topic := o.stale[0]
-		o.stale = o.stale[1:]
-		if payload, ok := o.states[topic]; ok {
-			return Message{Topic: topic, Payload: payload, Retained: true}, true
+	for _, key := range o.keys {
+		if i := slices.Index(o.stale, key); i >= 0 {
+			o.stale = slices.Delete(o.stale, i, i+1)
+			return key, o.states[key].Message, true
 		}
 	}
-	return Message{}, false
+	return "", Message{}, false
 }
 
-// stated forgets a topic once it is cleared, unless it has been set again.
-func (o *outbox) stated(m Message) {
+// stated forgets a key once the broker has its last message.
+func (o *outbox) stated(key string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if m.Payload == nil && o.states[m.Topic] == nil {
-		delete(o.states, m.Topic)
+	if o.states[key].last && !slices.Contains(o.stale, key) {
+		delete(o.states, key)
+		o.keys = slices.DeleteFunc(o.keys, func(k string) bool { return k == key })
 	}
 }
 

@@ -17,12 +17,14 @@ const (
 	kindReply
 	kindState
 	kindWill
+	kindOffer
 )
 
 // A flight is a publish that is not yet settled.
 type flight struct {
 	Message
 	kind  kind
+	key   string // of a state
 	batch *batch // of events
 	tries int    // before this one, of a reply or a refused state
 	alone bool   // nothing follows it until it is answered
@@ -49,6 +51,7 @@ type pump struct {
 
 	drainUntil time.Time // set once stopping
 	willSent   bool
+	renewing   bool
 }
 
 // run pumps until the link breaks, or until it has wound down after ctx ended.
@@ -60,6 +63,11 @@ func (p *pump) run(ctx context.Context) {
 		now := time.Now()
 		if stop != nil && ctx.Err() != nil {
 			stop, p.drainUntil = nil, now.Add(drainTime)
+		}
+		if at := p.link.renewAt; stop != nil && !at.IsZero() && !now.Before(at) {
+			p.renewing, p.willSent = true, true
+		} else if stop != nil {
+			alarm.set(at)
 		}
 		p.settle(now)
 		if len(p.flights) > 0 && now.After(p.answerBy) {
@@ -161,31 +169,33 @@ func (p *pump) pick(now time.Time) (f flight, retryAt time.Time, ok bool) {
 		if f, retryAt, ok = p.pickEvents(now, stopping); ok {
 			return f, retryAt, true
 		}
+		if m := p.outbox.offer.Swap(nil); m != nil {
+			return flight{kind: kindOffer, Message: *m}, retryAt, true
+		}
 		if f, ok = p.pickReply(); ok || !stopping {
 			return f, retryAt, ok
 		}
 	}
 	p.willSent = true
-	will := Message{Topic: p.options.Will.Topic, Payload: p.options.Will.Payload, Retained: true}
-	return flight{kind: kindWill, Message: will}, now, will.Topic != ""
+	return flight{kind: kindWill, Message: p.options.Will}, now, p.options.Will.Topic != "" && !p.renewing
 }
 
 func (p *pump) pickState(now time.Time) (flight, bool) {
 	if len(p.refusedStates) > 0 && !now.Before(p.restateAt) {
-		for topic := range p.refusedStates { // any one: each try may cost the connection
+		for key := range p.refusedStates { // any one: each try may cost the connection
 			p.restateAt = now.Add(backoff.Max)
-			return flight{kind: kindState, Message: p.outbox.state(topic), tries: 1}, true
+			return flight{kind: kindState, key: key, Message: p.outbox.state(key), tries: 1}, true
 		}
 	}
 	for {
-		m, ok := p.outbox.nextState()
+		key, m, ok := p.outbox.nextState()
 		switch {
 		case !ok:
 			return flight{}, false
-		case m.Payload == nil && !p.link.canRetain: // nothing was retained, so there is nothing to clear
-			p.outbox.stated(m)
-		case !p.refusedStates[m.Topic]:
-			return flight{kind: kindState, Message: m}, true
+		case m.Retained && m.Payload == nil && !p.link.canRetain: // nothing was retained, so there is nothing to clear
+			p.outbox.stated(key)
+		case !p.refusedStates[key]:
+			return flight{kind: kindState, key: key, Message: m}, true
 		}
 	}
 }
@@ -209,6 +219,6 @@ func (p *pump) pickEvents(now time.Time, hurry bool) (flight, time.Time, bool) {
 	}
 	p.replyLast = false
 	// Events in flight can overtake one that is refused. So where a refusal is likely, they go alone.
-	alone := p.link.version == version5 && (!p.accepted[b.topic] || now.Before(p.carefulUntil))
-	return flight{kind: kindEvents, Message: Message{Topic: b.topic, Payload: b.payload}, batch: b, alone: alone}, time.Time{}, true
+	alone := p.link.version == version5 && (!p.accepted[b.route.Topic] || now.Before(p.carefulUntil))
+	return flight{kind: kindEvents, Message: Message{Topic: b.route.Topic, Payload: b.payload, ContentType: b.route.ContentType}, batch: b, alone: alone}, time.Time{}, true
 }

@@ -41,7 +41,7 @@ type rig struct {
 func options(url string) Options {
 	return Options{
 		URL: url, ClientID: "gw1", QoS: 1, Retain: true,
-		Session: output.Session{Will: Message{Topic: "status", Payload: []byte("offline")}, Commands: []string{"cmd/#"}},
+		Session: output.Session{Will: Message{Topic: "status", Payload: []byte("offline"), Retained: true}, Commands: []string{"cmd/#"}},
 	}
 }
 
@@ -190,5 +190,14 @@ func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+// retain sets a retained state, or with nil clears it.
+func (r *rig) retain(topic string, payload []byte) {
+	if m := (Message{Topic: topic, Payload: payload, Retained: true}); payload == nil {
+		r.EndState(topic, m)
+	} else {
+		r.SetState(topic, m)
 	}
 }

@@ -67,15 +67,20 @@ func New(o Options, s *spool.Spool) *Uplink {
 	}
 }
 
-// Retain publishes a state now and after each reconnect; the latest wins. A nil payload clears
-// the topic. It never blocks, and keeps the payload.
-func (u *Uplink) Retain(topic string, payload []byte) { u.outbox.retain(topic, payload) }
-
 // SetState implements output.Publisher.
-func (u *Uplink) SetState(_ string, m Message) { u.Retain(m.Topic, m.Payload) }
+func (u *Uplink) SetState(key string, m Message) { u.outbox.setState(key, keyed{Message: m}) }
 
 // EndState implements output.Publisher.
-func (u *Uplink) EndState(_ string, m Message) { u.Retain(m.Topic, m.Payload) }
+func (u *Uplink) EndState(key string, m Message) {
+	u.outbox.setState(key, keyed{Message: m, last: true})
+}
+
+// Offer publishes a message that is worth having only while it is fresh. It replaces one that is still
+// waiting, and is dropped while there is no connection. It never blocks, and keeps the message's bytes.
+func (u *Uplink) Offer(m Message) {
+	u.outbox.offer.Store(&m)
+	signal(u.outbox.ready)
+}
 
 // ExpectCommands says whether any reader allows a command.
 func (u *Uplink) ExpectCommands(expected bool) { u.expectsCommands.Store(expected) }
