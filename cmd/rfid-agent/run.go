@@ -65,6 +65,7 @@ type service struct {
 
 func startService(c *config.Config, t *trace.Writer) (_ *service, err error) {
 	s := &service{log: newLogger(c.Log), page: "off"}
+	s.logWarnings(c)
 	if c.HTTP.Listen != "" {
 		if s.web, err = web.Listen(c.HTTP, s.log); err != nil {
 			return nil, err
@@ -78,6 +79,12 @@ func startService(c *config.Config, t *trace.Writer) (_ *service, err error) {
 		go s.web.Serve(s.agent)
 	}
 	return s, nil
+}
+
+func (s *service) logWarnings(c *config.Config) {
+	for _, warning := range c.Warnings {
+		s.log.Warn("doubtful config", "problem", warning)
+	}
 }
 
 func (s *service) stop() error {
@@ -119,6 +126,7 @@ func (s *service) reload(file *configFile) {
 		}
 		return
 	}
+	s.logWarnings(next)
 	if keys := s.agent.Reload(next); keys != nil {
 		s.log.Warn("these keys need a restart", "keys", strings.Join(keys, ", "))
 	}
@@ -132,6 +140,9 @@ func checkCommand() *cobra.Command {
 		c, err := file.loadAgent()
 		if err != nil {
 			return err
+		}
+		for _, warning := range c.Warnings {
+			fmt.Fprintln(os.Stderr, "warning:", warning)
 		}
 		fmt.Printf("ok: agent %s publishes under %s\n", c.Agent.ID, c.Topics().Own("#"))
 		for _, r := range c.Readers {

@@ -2,14 +2,13 @@ package config
 
 import (
 	"cmp"
-	"crypto/tls"
 	"net"
-	"os"
 	"reflect"
 	"strconv"
 	"strings"
 
 	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -27,6 +26,7 @@ func (l *loader) check(c *Config) {
 		l.refuse("spool.max_size", `must be at least "64KiB"`)
 	}
 	l.checkMQTT(c)
+	l.checkFleet(c.MQTT.Fleet)
 	l.checkHTTP(c.HTTP)
 	for i, r := range c.Readers {
 		l.checkReader(r)
@@ -42,8 +42,8 @@ func (l *loader) checkHTTP(h HTTP) {
 	}
 	l.checkPassword("http", h.Password, h.PasswordFile)
 	if h.TLS != (KeyPair{}) {
-		if _, err := tls.LoadX509KeyPair(string(h.TLS.CertFile), string(h.TLS.KeyFile)); err != nil {
-			l.refuse("http.tls", "needs a cert_file and its key_file: %v", err)
+		if _, err := h.TLS.Files().Load(); err != nil {
+			l.refuse("http.tls", "%v", err)
 		}
 	}
 }
@@ -52,10 +52,13 @@ func (l *loader) checkPassword(table, password string, file Path) {
 	if file == "" {
 		return
 	}
-	if text, err := os.ReadFile(string(file)); err != nil {
+	if text, err := userfile.Secret(string(file)); err != nil {
 		l.refuse(table+".password_file", "%v", err)
-	} else if strings.TrimSpace(string(text)) == "" {
+	} else if strings.TrimSpace(text) == "" {
 		l.refuse(table+".password_file", "is empty; put the password in it")
+	} else if strings.TrimSpace(text) != text || strings.ContainsAny(text, "\r\n") {
+		l.warn(table+".password_file", "has a space at one end or a second line, which counts as part of the password "+
+			"(on Windows, echo writes the space before a > too)")
 	}
 	if password != "" {
 		l.refuse(table+".password", "is set as well as password_file; keep one")

@@ -20,7 +20,8 @@ type Config struct {
 	HomeAssistant HomeAssistant `json:"home_assistant,omitzero"`
 	Log           Log           `json:"log,omitzero"`
 	Site
-	Readers []Reader // sorted by name
+	Readers  []Reader // sorted by name
+	Warnings []string // what is doubtful, but does not stop the agent
 }
 
 // Agent is the [agent] table.

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -16,20 +17,18 @@ import (
 	"github.com/knadh/koanf/v2"
 
 	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
-const (
-	envPrefix = "RFID_AGENT_"
-	delimiter = "\x1f" // between koanf's levels, since a label's name may hold a dot
-)
+const delimiter = "\x1f" // between koanf's levels, since a label's name may hold a dot
 
 // Load reads a file, or none if file is empty, and lays the environment over it.
 func Load(file string) (*Config, error) {
 	var text []byte
 	if file != "" {
 		var err error
-		if text, err = os.ReadFile(file); err != nil {
+		if text, err = userfile.Text(file); err != nil {
 			return nil, err
 		}
 	}
@@ -38,23 +37,25 @@ func Load(file string) (*Config, error) {
 
 // Parse is Load for a file that has been read. Its error has a line for each problem.
 func Parse(file string, text []byte, environ []string) (*Config, error) {
-	text = schema.UTF8(text)
+	text = userfile.UTF8(text)
 	k := koanf.New(delimiter)
 	if err := k.Load(fileText(text), toml.Parser()); err != nil {
-		return nil, syntaxError(file, err)
+		return nil, syntaxError(file, text, err)
 	}
-	l := loader{file: file, origins: keyLines(file, text)}
+	l := loader{file: file, origins: keyLines(file, text), warnings: ignoredVariables(environ)}
 	inFile := k.Raw()
 	override := func(name, value string) (string, any) {
 		keys := envKeys(name, inFile)
 		l.origins[strings.Join(keys, ".")] = origin{source: name}
-		return strings.Join(keys, delimiter), schema.Untyped(value)
+		return strings.Join(keys, delimiter), schema.Untyped(userfile.TrimLineEnd(strings.TrimPrefix(value, "\uFEFF")))
 	}
 	variables := env.Opt{Prefix: envPrefix, TransformFunc: override, EnvironFunc: func() []string { return environ }}
 	if err := k.Load(env.Provider(delimiter, variables), nil); err != nil {
 		return nil, err
 	}
+	l.doubtValues("", k.Raw())
 	c := l.build(k.Raw())
+	c.Warnings = l.warnings
 	if file != "" && len(bytes.TrimSpace(text)) == 0 && len(c.Readers) == 0 { // a reload would remove every reader
 		return nil, fmt.Errorf("%s: is empty; start from config.example.toml", file)
 	}
@@ -67,28 +68,11 @@ type fileText []byte
 func (t fileText) ReadBytes() ([]byte, error)    { return t, nil }
 func (t fileText) Read() (map[string]any, error) { return nil, errors.ErrUnsupported }
 
-// envKeys turns RFID_AGENT_READERS__DOCK_1__BAUD into its keys, spelt as in the file where the
-// file has them ("Dock-1"). A variable with no table in its name is not a config key.
-func envKeys(name string, table map[string]any) []string {
-	keys := strings.Split(strings.ToLower(strings.TrimPrefix(name, envPrefix)), "__")
-	if len(keys) < 2 {
-		return nil
-	}
-	for i, key := range keys {
-		for spelling := range table {
-			if _, exact := table[key]; !exact && strings.EqualFold(strings.ReplaceAll(spelling, "-", "_"), key) {
-				keys[i] = spelling
-			}
-		}
-		table, _ = table[keys[i]].(map[string]any)
-	}
-	return keys
-}
-
 type loader struct {
 	file     string
 	origins  map[string]origin
 	problems []schema.Problem
+	warnings []string
 }
 
 // refuse notes a problem, unless that key has one already.
@@ -96,6 +80,11 @@ func (l *loader) refuse(path, format string, args ...any) {
 	if !l.faulty(path) {
 		l.problems = append(l.problems, schema.Problem{Path: path, Message: fmt.Sprintf(format, args...)})
 	}
+}
+
+// warn notes something doubtful that does not stop the agent.
+func (l *loader) warn(path, message string) {
+	l.warnings = append(l.warnings, fmt.Sprintf("%s: %s: %s", l.locate(path), path, message))
 }
 
 func (l *loader) faulty(path string) bool {
@@ -115,14 +104,7 @@ func (l *loader) build(document map[string]any) *Config {
 		host, _ := os.Hostname()
 		c.Agent.ID = topics.SafeName(cmp.Or(host, "agent"))
 	}
-	for _, p := range []*Path{
-		&c.Agent.DataDir, &c.MQTT.PasswordFile, &c.MQTT.TLS.CAFile, &c.MQTT.TLS.CertFile, &c.MQTT.TLS.KeyFile,
-		&c.HTTP.PasswordFile, &c.HTTP.TLS.CertFile, &c.HTTP.TLS.KeyFile,
-	} {
-		if *p != "" && !filepath.IsAbs(string(*p)) {
-			*p = Path(filepath.Join(filepath.Dir(l.file), string(*p)))
-		}
-	}
+	l.resolvePaths(reflect.ValueOf(&c).Elem())
 	for _, name := range slices.Sorted(maps.Keys(tables.Readers)) {
 		if table := tables.Readers[name]; table != nil {
 			l.addReader(&c, name, table)
@@ -132,4 +114,22 @@ func (l *loader) build(document map[string]any) *Config {
 	l.applyProfile(&c, mqtt)
 	l.check(&c)
 	return &c
+}
+
+// resolvePaths makes each relative Path in a table count from the config file's folder.
+func (l *loader) resolvePaths(table reflect.Value) {
+	for _, f := range schema.Fields(table.Type()) {
+		value := f.Of(table)
+		if value.Kind() == reflect.Struct {
+			l.resolvePaths(value)
+		} else if p, ok := reflect.TypeAssert[*Path](value.Addr()); ok {
+			l.resolve(p)
+		}
+	}
+}
+
+func (l *loader) resolve(p *Path) {
+	if *p != "" && !filepath.IsAbs(string(*p)) {
+		*p = Path(filepath.Join(filepath.Dir(l.file), string(*p)))
+	}
 }

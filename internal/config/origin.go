@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/rfid-agent/rfid-agent/internal/schema"
@@ -72,15 +71,10 @@ func (l *loader) err() error {
 	for _, p := range l.problems {
 		all = append(all, fmt.Errorf("%s: %w", l.locate(p.Path), p))
 	}
-	return errors.Join(all...)
-}
-
-// syntaxError gives the line but not its text, which may hold a password.
-func syntaxError(file string, err error) error {
-	at := origin{source: file}
-	if decode, ok := errors.AsType[*toml.DecodeError](err); ok {
-		at.line, _ = decode.Position()
+	if all != nil { // one of them may be the cause
+		for _, warning := range l.warnings {
+			all = append(all, errors.New("warning: "+warning))
+		}
 	}
-	return fmt.Errorf(`%s: %s (TOML wants each key once, as key = "text", with plain quotes around text, durations and sizes)`,
-		at, strings.TrimPrefix(err.Error(), "toml: "))
+	return errors.Join(all...)
 }

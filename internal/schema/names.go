@@ -1,7 +1,9 @@
 package schema
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -12,7 +14,7 @@ func Choose(text string, names []string) (string, error) {
 			return name, nil
 		}
 	}
-	if name, ok := nearest(text, names); ok {
+	if name, ok := Nearest(text, names); ok {
 		return "", fmt.Errorf("must be one of %s; did you mean %q?", strings.Join(names, ", "), name)
 	}
 	return "", fmt.Errorf("must be one of %s", strings.Join(names, ", "))
@@ -21,19 +23,20 @@ func Choose(text string, names []string) (string, error) {
 // Suggest says which of names a mistyped one was meant to be, or else lists them.
 func Suggest(typed string, names []string) string {
 	const listable = 24
-	if name, ok := nearest(typed, names); ok {
+	if name, ok := Nearest(typed, names); ok {
 		return fmt.Sprintf("did you mean %q?", name)
 	}
 	switch {
 	case len(names) == 0:
 		return "leave it out"
 	case len(names) > listable:
-		return "see the reference for the known ones"
+		return "the nearest are " + strings.Join(closest(typed, names, 3), ", ")
 	}
 	return "use one of " + strings.Join(names, ", ")
 }
 
-func nearest(typed string, names []string) (best string, found bool) {
+// Nearest returns the name that typed is a slip of, if there is one.
+func Nearest(typed string, names []string) (best string, found bool) {
 	typed = strings.ToLower(typed[:min(len(typed), 64)])
 	limit := len(typed)/4 + 2
 	for _, name := range names {
@@ -42,6 +45,22 @@ func nearest(typed string, names []string) (best string, found bool) {
 		}
 	}
 	return best, found
+}
+
+// closest returns the n names that share the most words with typed, and among those the most letters.
+func closest(typed string, names []string, n int) []string {
+	typed = strings.ToLower(typed[:min(len(typed), 64)])
+	shared := func(name string) (letters int) {
+		for word := range strings.SplitSeq(typed, "_") {
+			if slices.Contains(strings.Split(name, "_"), word) {
+				letters += len(word)
+			}
+		}
+		return letters
+	}
+	return slices.SortedStableFunc(slices.Values(names), func(a, b string) int {
+		return cmp.Or(shared(b)-shared(a), distance(typed, a)-distance(typed, b))
+	})[:n]
 }
 
 // distance counts the insertions, deletions and substitutions that turn a into b.

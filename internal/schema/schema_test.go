@@ -114,3 +114,10 @@ func TestSchema(t *testing.T) {
 		t.Errorf("got %s, %v", got, err)
 	}
 }
+
+func TestTooManyNamesToListGiveTheNearest(t *testing.T) {
+	names := append(strings.Split("a b c d e f g h i j k l m n o p q r s t u v w x y z", " "), "set_output", "get_info", "set_attenuation", "get_reflected_power")
+	if got, want := Suggest("set_power", names), "the nearest are get_reflected_power, set_output, set_attenuation"; got != want {
+		t.Errorf("got %q", got)
+	}
+}

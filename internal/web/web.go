@@ -12,7 +12,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"strings"
 	"time"
 
@@ -20,6 +19,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
 )
 
 // mostConnections keeps descriptor numbers low: the serial library cannot wait on one above 1023.
@@ -49,11 +49,10 @@ func Listen(c config.HTTP, log *slog.Logger) (*Server, error) {
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}}
 	if c.PasswordFile != "" {
-		text, err := os.ReadFile(string(c.PasswordFile))
-		if err != nil {
+		var err error
+		if c.Password, err = userfile.Secret(string(c.PasswordFile)); err != nil {
 			return nil, fmt.Errorf("http.password_file: %w", err)
 		}
-		c.Password = strings.TrimRight(string(text), "\r\n")
 	}
 	if c.Password != "" {
 		s.login = new(fingerprint(c.Username, c.Password))
@@ -66,7 +65,7 @@ func Listen(c config.HTTP, log *slog.Logger) (*Server, error) {
 	if c.TLS.CertFile != "" {
 		s.scheme = "https"
 		s.listener = tls.NewListener(s.listener, &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
-			pair, err := tls.LoadX509KeyPair(string(c.TLS.CertFile), string(c.TLS.KeyFile)) // each time, to pick up a renewal
+			pair, err := c.TLS.Files().Load() // each time, to pick up a renewal
 			return &pair, err
 		}})
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -62,7 +63,7 @@ func ParseRequest(payload []byte) (r Request, err error) {
 	if len(payload) > MaxRequest {
 		return r, readers.BadRequest.Errorf("payload: has %d bytes, and the limit is %d", len(payload), MaxRequest)
 	}
-	if payload = bytes.TrimSpace(schema.UTF8(payload)); len(payload) == 0 {
+	if payload = bytes.TrimSpace(userfile.UTF8(payload)); len(payload) == 0 {
 		return r, nil
 	}
 	value, err := schema.ParseJSON(payload)
