@@ -11,11 +11,8 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
-	"github.com/rfid-agent/rfid-agent/internal/demo/sim/baracodasim"
-	"github.com/rfid-agent/rfid-agent/internal/demo/sim/blueboxsim"
-	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
-	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
@@ -29,19 +26,23 @@ const (
 // FaultNames lists what InjectFaults takes.
 const FaultNames = "unplug, plug, restart, silent, split, late, healthy, noise, corrupt"
 
-// models has each protocol's simulator, and its name and further keys in the demo.
-var models = map[string]struct {
-	name, keys string
-	device     func() sim.Device
-}{
-	"rfe":      {"dock", "dedupe = '5s'\nantennas = { 1 = 'door' }\n", func() sim.Device { return rfesim.New() }},
-	"bluebox":  {"gate", "dedupe = '5s'\n", func() sim.Device { return blueboxsim.New() }},
-	"idblue":   {"pen", "dedupe = '5s'\n", func() sim.Device { return idbluesim.New() }},
-	"baracoda": {"scanner", "dedupe = '5s'\n", func() sim.Device { return baracodasim.New() }},
-}
+type model struct{ name, keys string }
+
+// models has each protocol's name and further keys in the demo.
+var models = func() map[string]model {
+	all := map[string]model{}
+	for _, p := range protocols.All {
+		m := model{protocols.Simulator(p).Name, "dedupe = '5s'\n"}
+		if m.name == "dock" {
+			m.keys += "antennas = { 1 = 'door' }\n"
+		}
+		all[p.Name] = m
+	}
+	return all
+}()
 
 // NewDevice returns a protocol's simulator, with nothing in its field.
-func NewDevice(p *readers.Protocol) sim.Device { return models[p.Name].device() }
+func NewDevice(p *readers.Protocol) sim.Device { return protocols.Simulator(p).New() }
 
 type residents struct{ uhf, hf *sim.Tag }
 
@@ -96,10 +97,30 @@ func (r *Reader) moveTags() {
 			return
 		}
 		visitor := r.newVisitor()
+		if placer, ok := r.device.(sim.Placer); ok {
+			go r.walkThrough(placer, visitor)
+			continue
+		}
 		r.device.Field().Add(visitor)
 		time.AfterFunc(time.Second+rand.N(3*time.Second), func() { r.device.Field().Remove(visitor) })
 		if scanner, ok := r.device.(interface{ ScanBarcode(string) }); ok {
 			scanner.ScanBarcode("0614141123452")
+		}
+	}
+}
+
+// walkThrough carries a tag from antenna 1 to antenna 2, and then out of the field.
+func (r *Reader) walkThrough(placer sim.Placer, tag *sim.Tag) {
+	const stay = 3 * time.Second // at each step
+	defer placer.Place(tag, nil)
+	defer r.device.Field().Remove(tag)
+	r.device.Field().Add(tag)
+	for _, signals := range []sim.Signals{{1: -48}, {1: -52, 2: -66}, {1: -67, 2: -51}, {2: -47}} {
+		placer.Place(tag, signals)
+		select {
+		case <-time.After(stay):
+		case <-r.closed:
+			return
 		}
 	}
 }

@@ -1,9 +1,14 @@
-// Package protocols lists the reader protocols that this build speaks.
+// Package protocols lists the reader protocols that this build speaks, each with its simulator.
 package protocols
 
 import (
 	"slices"
 
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/baracodasim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/blueboxsim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/baracoda"
@@ -12,14 +17,31 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/rfe"
 )
 
-// All is in the order in which an unknown device is probed: Baracoda first, as it has no checksum
-// to reject what is meant for others, and IDBLUE after RFE, as its probe opens a channel.
-var All = []*readers.Protocol{
-	baracoda.Protocol,
-	rfe.Protocol,
-	idblue.Protocol,
-	bluebox.Protocol,
+type entry struct {
+	protocol  *readers.Protocol
+	simulator sim.Model
 }
+
+// list is the one place that a new protocol is added to. It is in the order in which an unknown device
+// is probed: Baracoda first, as it has no checksum to reject what is meant for others, and IDBLUE after
+// RFE, as its probe opens a channel.
+var list = []entry{
+	{baracoda.Protocol, sim.NewModel("scanner", baracodasim.New)},
+	{rfe.Protocol, sim.NewModel("dock", rfesim.New)},
+	{idblue.Protocol, sim.NewModel("pen", idbluesim.New)},
+	{bluebox.Protocol, sim.NewModel("gate", blueboxsim.New)},
+}
+
+// All has every protocol, in the order in which an unknown device is probed.
+var All = func() (all []*readers.Protocol) {
+	for _, e := range list {
+		all = append(all, e.protocol)
+	}
+	return all
+}()
+
+// Simulator returns the simulator of one of All.
+func Simulator(p *readers.Protocol) sim.Model { return list[slices.Index(All, p)].simulator }
 
 // Names lists the protocols' names.
 func Names() (names []string) {
