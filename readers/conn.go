@@ -14,13 +14,18 @@ import (
 type Conn struct {
 	Settings Settings
 
-	link   Link
-	sink   Sink
-	driver Driver
-	timer  *time.Timer
-	alarms chan func()
-	abort  <-chan struct{} // ends any wait, at shutdown
-	failed error           // why the link is of no more use
+	link     Link
+	sink     Sink
+	driver   Driver
+	examiner Examiner // the sink, if it is one
+	timer    *time.Timer
+	alarms   chan func()
+	abort    <-chan struct{} // ends any wait, at shutdown
+	failed   error           // why the link is of no more use
+
+	restarted   bool // the device has to be set up again
+	presetting  bool
+	failedTends int // in a row
 
 	receivedAt time.Time // of the chunk being parsed, else zero
 	heardAt    time.Time // of the last good frame
@@ -33,7 +38,11 @@ type Conn struct {
 }
 
 func newConn(p *Protocol, s Settings, link Link, sink Sink) *Conn {
-	c := &Conn{Settings: s, link: link, sink: sink, timer: time.NewTimer(time.Hour), alarms: make(chan func(), 8), heardAt: time.Now()}
+	c := &Conn{
+		Settings: s, link: link, sink: sink,
+		timer: time.NewTimer(time.Hour), alarms: make(chan func(), 8), heardAt: time.Now(),
+	}
+	c.examiner, _ = sink.(Examiner)
 	c.driver = p.New(c)
 	return c
 }
@@ -68,7 +77,12 @@ func (c *Conn) Sleep(d time.Duration) error {
 
 // Sync returns a receipt for all that was emitted so far. Nothing may be acknowledged or erased
 // on a device until Kept accepts the receipt.
-func (c *Conn) Sync() <-chan error { return c.sink.Sync() }
+func (c *Conn) Sync() <-chan error {
+	if c.Examining() {
+		return nil
+	}
+	return c.sink.Sync()
+}
 
 // Kept receives until the receipt is good. If timeout passes first it returns false, and the same
 // receipt can be tried again later. It returns ErrDropped if the receipt will never be good.
@@ -203,7 +217,10 @@ func (c *Conn) Allows(level Level) bool { return level <= c.allow }
 // Keep starts or stops continuous inventory for good: the choice outlasts the connection.
 // A stop holds even if the device does not confirm it.
 func (c *Conn) Keep(inventory bool) error {
-	err := c.driver.SetInventory(inventory)
+	var err error
+	if !c.presetting { // else the choice takes effect after the last preset
+		err = c.driver.SetInventory(inventory)
+	}
 	if err == nil || !inventory {
 		c.Settings.Inventory, c.Settings.Stopped = inventory, !inventory
 		c.sink.Inventory(inventory)

@@ -22,14 +22,11 @@ type Examiner interface {
 }
 
 // Examining reports whether the sink is an Examiner.
-func (c *Conn) Examining() bool {
-	_, ok := c.sink.(Examiner)
-	return ok
-}
+func (c *Conn) Examining() bool { return c.examiner != nil }
 
 // Found passes a finding on, if the sink is an Examiner.
 func (c *Conn) Found(f Finding) {
-	if examiner, ok := c.sink.(Examiner); ok {
-		examiner.Found(f)
+	if c.Examining() {
+		c.examiner.Found(f)
 	}
 }

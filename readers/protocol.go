@@ -35,19 +35,26 @@ type Protocol struct {
 // One goroutine calls all methods and command handlers, so a driver needs no locks. Only Receive is
 // called while another method waits in the Conn. A method that gets ErrTimeout returns it rather
 // than ask again, because the late answer could be taken for the next one.
+//
+// A driver whose device may scan without being asked to also has this method, so that the
+// scanning is paused for the presets even when the config leaves inventory alone:
+//
+//	ScansByItself() bool
 type Driver interface {
 	// Receive parses what the device sent, emits its events and notes its answers. It never waits.
 	Receive(Chunk)
-	// Open prepares the device and identifies it. It is called again after a command that Reopens.
+	// Open prepares the device and identifies it. It is called again after a command that Reopens,
+	// and after Conn.Restarted.
 	Open() (event.Device, error)
 	// SetInventory starts or stops continuous inventory.
 	SetInventory(on bool) error
 	// Tend does the periodic work that is due, and says how long until there is more.
+	// After an error it is called again; the third error in a row ends the connection.
 	Tend() (time.Duration, error)
-	// Ping asks two different harmless questions in turn. Devices answer in order, so afterwards
-	// the device is known to be there, and no earlier answer can still be on its way.
+	// Ping asks harmless questions, of which one differs from the last request. Devices answer in order, so
+	// afterwards the device is known to be there, and no earlier answer can still be on its way.
 	Ping() error
-	// Close takes leave of the device. Inventory has been stopped.
+	// Close takes leave of the device. It has been asked to stop its inventory.
 	Close() error
 	// Probe identifies the device in place of Open, and changes nothing on it. Until it has an
 	// answer, what it sends must be harmless to the devices of every other protocol too.

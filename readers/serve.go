@@ -6,14 +6,15 @@ import (
 	"fmt"
 	"runtime/debug"
 	"time"
-
-	"github.com/rfid-agent/rfid-agent/event"
 )
 
 const (
 	quietLimit    = 4 * time.Second // without a good frame, before the device is pinged
 	shutdownGrace = 2 * time.Second // for the exchange under way
-	mostMisses    = 3               // unanswered polls in a row, from a device that still answers pings
+
+	// A device that is there, but refuses or misses a request that it needs, is asked again before it is given up.
+	mostTries  = 3
+	retryDelay = 200 * time.Millisecond
 
 	// After a command, inventory gets a turn as long as the command took, within these limits.
 	leastTurnAfterPause = 200 * time.Millisecond
@@ -38,7 +39,7 @@ func Serve(ctx context.Context, p *Protocol, s Settings, link Link, sink Sink, j
 	defer sink.Watching(false)
 	defer c.driver.Receive(Chunk{End: true})
 
-	device, err := c.open()
+	device, err := c.setUp()
 	if err != nil {
 		return err
 	}
@@ -48,66 +49,115 @@ func Serve(ctx context.Context, p *Protocol, s Settings, link Link, sink Sink, j
 		return err
 	}
 	c.abort = nil
-	if c.Settings.Inventory {
-		if err := c.driver.SetInventory(false); err != nil {
-			return fmt.Errorf("stop inventory: %w", err)
-		}
-	}
-	return c.driver.Close()
+	return c.leave(c.Settings.Inventory)
 }
 
-func (c *Conn) open() (event.Device, error) {
-	device, err := c.driver.Open()
-	if err != nil {
-		return device, fmt.Errorf("identify: %w", err)
-	}
-	if c.Settings.Inventory || c.Settings.Stopped {
-		if err := c.driver.SetInventory(c.Settings.Inventory); err != nil {
-			return device, fmt.Errorf("set inventory: %w", err)
+// leave has the driver close even if the device will not stop, unless the device is gone.
+func (c *Conn) leave(stop bool) error {
+	var failure error
+	if stop {
+		if err := c.driver.SetInventory(false); err != nil {
+			failure = fmt.Errorf("stop inventory: %w", err)
 		}
 	}
-	return device, nil
+	if c.Optional(failure) != nil {
+		return failure
+	}
+	return errors.Join(failure, c.driver.Close())
+}
+
+// setInventory asks again when the device refuses or misses the request, since giving up ends the connection.
+func (c *Conn) setInventory(on bool) error {
+	for tries := 1; ; tries++ {
+		err := c.driver.SetInventory(on)
+		if err == nil || tries == mostTries {
+			return err
+		}
+		if err := c.recoverFrom(err); err != nil {
+			return err
+		}
+		if err := c.Sleep(retryDelay); err != nil {
+			return err
+		}
+		if c.restarted { // setUp follows, and it must come before any scanning
+			return nil
+		}
+	}
+}
+
+// recoverFrom readies the conversation for the next request after a failed one. It returns an error if the device is gone.
+func (c *Conn) recoverFrom(failure error) error {
+	if errors.Is(failure, ErrTimeout) {
+		return c.ping()
+	}
+	return c.Optional(failure)
 }
 
 func (c *Conn) converse(ctx context.Context, jobs <-chan Job) error {
-	var turnEnds time.Time
-	misses := 0
+	var turnEnds time.Time // until then inventory has the device, and jobs wait
 	for c.failed == nil && ctx.Err() == nil {
-		if err := c.tend(&misses); err != nil {
+		if err := c.tend(); err != nil {
 			return err
 		}
-		wait, admitted := min(time.Until(c.tendAt), time.Until(c.heardAt.Add(quietLimit))), jobs
-		if turn := time.Until(turnEnds); turn > 0 {
+		now := time.Now()
+		wait, admitted := min(c.tendAt.Sub(now), c.heardAt.Add(quietLimit).Sub(now)), jobs
+		if turn := turnEnds.Sub(now); turn > 0 {
 			wait, admitted = min(wait, turn), nil
 		}
 		if c.woken {
 			wait = 0
 		}
-		c.timer.Reset(wait)
-		select {
-		case chunk, open := <-c.link.Received():
-			c.receive(chunk, open)
-		case ring := <-c.alarms:
-			ring()
-		case job := <-admitted:
+		if c.restarted {
+			admitted = nil
+		}
+		if job, ok := c.idle(ctx.Done(), wait, admitted); ok {
 			began := time.Now()
 			if err := c.work(job); err != nil {
 				return err
 			}
 			turnEnds = time.Now().Add(c.turnAfter(job, time.Since(began)))
-		case <-c.timer.C:
-		case <-ctx.Done():
 		}
 	}
 	return c.failed
 }
 
-// tend does the driver's periodic work when it is due, and checks on a device that has gone quiet.
-func (c *Conn) tend(misses *int) error {
-	if time.Since(c.heardAt) >= quietLimit {
-		return c.ping()
+// idle receives until the wait is over, the driver wakes or a job comes. Most reads arrive here,
+// so a chunk costs no timer reset and no reading of the clock.
+func (c *Conn) idle(done <-chan struct{}, wait time.Duration, jobs <-chan Job) (job Job, ok bool) {
+	c.timer.Reset(wait)
+	received := c.link.Received()
+	for {
+		select {
+		case chunk, open := <-received:
+			c.receive(chunk, open)
+		case ring := <-c.alarms:
+			ring()
+		case job = <-jobs:
+			return job, true
+		case <-c.timer.C:
+			return job, false
+		case <-done:
+			return job, false
+		}
+		if c.woken || c.failed != nil {
+			return job, false
+		}
 	}
-	if !c.woken && time.Until(c.tendAt) > 0 {
+}
+
+// tend does what is due: it sets up a device that restarted, checks on a quiet one, or has the driver do its periodic work.
+func (c *Conn) tend() error {
+	switch {
+	case c.restarted:
+		c.sink.Watching(false)
+		if _, err := c.setUp(); err != nil {
+			return err
+		}
+		c.sink.Watching(c.Settings.Inventory)
+		return nil
+	case time.Since(c.heardAt) >= quietLimit:
+		return c.ping()
+	case !c.woken && time.Until(c.tendAt) > 0:
 		return nil
 	}
 	c.woken = false
@@ -116,12 +166,16 @@ func (c *Conn) tend(misses *int) error {
 		c.away = false
 		c.sink.Watching(c.Settings.Inventory)
 	}
-	if *misses++; errors.Is(err, ErrTimeout) && *misses < mostMisses {
-		c.woken = true
-		return c.ping()
+	if err == nil {
+		c.failedTends, c.tendAt = 0, time.Now().Add(wait)
+		return nil
 	}
-	*misses, c.tendAt = 0, time.Now().Add(wait)
-	return err
+	c.failedTends++
+	if c.failedTends == mostTries {
+		return err
+	}
+	c.tendAt = time.Now().Add(retryDelay)
+	return c.recoverFrom(err)
 }
 
 func (c *Conn) ping() error {
@@ -162,12 +216,12 @@ func (c *Conn) work(job Job) error {
 	switch {
 	case job.Call.effect == Disconnects && err == nil:
 		return Offline.Errorf("a command restarted or disconnected the reader")
-	case job.Call.effect >= Reopens:
-		if _, err := c.open(); err != nil {
+	case job.Call.effect >= Reopens || c.restarted:
+		if _, err := c.setUp(); err != nil {
 			return err
 		}
 	case paused:
-		if err := c.driver.SetInventory(true); err != nil {
+		if err := c.setInventory(true); err != nil {
 			return fmt.Errorf("resume inventory: %w", err)
 		}
 	}

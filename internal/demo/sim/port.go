@@ -48,8 +48,9 @@ type socket interface {
 
 type host struct {
 	io.ReadWriteCloser
-	port *Port
-	gone chan struct{}
+	port   *Port
+	output chan []byte
+	gone   chan struct{}
 }
 
 // NewPort returns a port that is plugged in, and so far only reachable through Dial.
@@ -72,7 +73,8 @@ func (p *Port) attach(conn io.ReadWriteCloser) bool {
 		return false
 	}
 	p.detach()
-	h, output := &host{conn, p, make(chan struct{})}, make(chan []byte, outputLimit)
+	output := make(chan []byte, outputLimit)
+	h := &host{conn, p, output, make(chan struct{})}
 	p.host = h
 	p.locked(func() { p.output, p.held = output, nil })
 	go func() {
@@ -178,6 +180,9 @@ func (h *host) Read(b []byte) (n int, err error) {
 func (h *host) Write(b []byte) (int, error) {
 	data := bytes.Clone(b)
 	h.port.locked(func() {
+		if h.port.output != h.output { // a late answer to a host that has gone
+			return
+		}
 		if h.port.corrupt && len(data) > 0 {
 			data[len(data)/2] ^= 0xA5
 			h.port.corrupt = false

@@ -34,6 +34,14 @@ func (s Subject) Conformance(t *testing.T) {
 	s.Run(t, "probes without changing anything", probe)
 	s.Run(t, "conceals secrets in the trace", conceal)
 	s.Run(t, "gives the same reads from its own trace", replay)
+	if _, ok := s.NewDevice().(hooked); !ok {
+		return
+	}
+	s.Run(t, "runs the presets before it scans", presets)
+	s.Run(t, "does not scan after a preset fails", failedPreset)
+	s.Run(t, "changes and erases nothing while it is examined", examination)
+	t.Run("has a page that lists its essential requests", s.checkPage)
+	t.Run("copes with a request that is", s.Requests)
 }
 
 // present connects with the tag in the field, and waits for its first read.

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"sync"
 	"testing"
@@ -28,6 +29,19 @@ type Subject struct {
 	NewDevice func() sim.Device
 	// NewTag returns the nth of a series of tags with at least 112 bytes of user memory.
 	NewTag func(n int) *sim.Tag
+
+	// Essentials are the requests without which the reader is of no use, as the simulator names them to its
+	// sim.Hook. The reader's page lists the same.
+	Essentials []string
+	// Lateness is how late a late answer is: longer than the driver waits for most answers. The default is 3 s.
+	Lateness time.Duration
+	// Store has a device keep a scan as if no host was there. It is nil if the device stores none.
+	Store func(device sim.Device, id []byte)
+	// Preset is a command, and its JSON arguments, whose effect a restart undoes. It is needed only
+	// by a driver that notices a restart by that.
+	Preset struct{ Command, Args string }
+	// Prepare, if set, sets up each fresh Rig.
+	Prepare func(*Rig)
 }
 
 // Rig is one driver, connected to one device. Set it up, then call Connect.
@@ -39,6 +53,8 @@ type Rig struct {
 	Tag      *sim.Tag // the first of the series; not yet in the field
 	Settings readers.Settings
 	Trace    *trace.Writer
+	Presets  []readers.Preset
+	Examine  bool // the sink is a readers.Examiner
 
 	subject Subject
 	jobs    chan readers.Job
@@ -62,6 +78,9 @@ func (s Subject) Run(t *testing.T, name string, test func(*Rig)) {
 			r.Configure(`{}`)
 			defer r.Port.Unplug()
 			defer func() { _ = r.Stop() }() // a test that cares has asked already
+			if s.Prepare != nil {
+				s.Prepare(r)
+			}
 			test(r)
 		})
 	})
@@ -102,18 +121,29 @@ func (r *Rig) Open() readers.Link {
 // Connect starts a conversation, and waits until the reader is online.
 func (r *Rig) Connect() {
 	r.Helper()
-	l, connects := r.Open(), r.Connects()
+	connects := r.Connects()
+	r.Start()
+	r.Until("the reader to be online", func() bool { return r.Connects() > connects || r.Ended() })
+	if r.Ended() {
+		r.Fatalf("connect: %v", r.err)
+	}
+}
+
+// Start starts a conversation, which may fail.
+func (r *Rig) Start() {
+	r.Helper()
+	var sink readers.Sink = presetter{r.Sink, r.Presets}
+	if r.Examine {
+		sink = examiner{r.Sink}
+	}
+	l, settings := r.Open(), r.Settings
 	ctx, cancel := context.WithCancel(r.Context())
 	r.cancel, r.ended = cancel, make(chan struct{})
 	go func() {
 		defer close(r.ended)
 		defer l.Close()
-		r.err = readers.Serve(ctx, r.subject.Protocol, r.Settings, l, r.Sink, r.jobs)
+		r.err = readers.Serve(ctx, r.subject.Protocol, settings, l, sink, r.jobs)
 	}()
-	r.Until("the reader to be online", func() bool { return r.Connects() > connects || r.Ended() })
-	if r.Ended() {
-		r.Fatalf("connect: %v", r.err)
-	}
 }
 
 // Ended reports whether the conversation is over.
@@ -180,22 +210,50 @@ func (r *Rig) Try(name, args string) (string, *readers.Error) {
 	call, err := r.Prepare(name, args)
 	var result any
 	if err == nil {
-		done := make(chan struct{})
-		select {
-		case r.jobs <- readers.Job{Call: call, Allow: call.Level, Done: func(v any, e error) { result, err = v, e; close(done) }}:
-			<-done
-		case <-r.ended:
-			r.Fatalf("the conversation ended before %s: %v", name, r.err)
-		}
+		result, err = r.call(call)
+	}
+	if errors.Is(err, errEnded) {
+		r.Fatalf("the conversation ended before %s: %v", name, r.err)
 	}
 	if err != nil {
 		return "", readers.AsError(err)
 	}
+	return r.json(result), nil
+}
+
+func (r *Rig) json(result any) string {
 	text, err := json.Marshal(result)
 	if err != nil {
 		r.Fatal(err)
 	}
-	return string(text), nil
+	return string(text)
+}
+
+var errEnded = errors.New("the conversation has ended")
+
+func (r *Rig) call(call readers.Call) (result any, err error) {
+	done := make(chan struct{})
+	job := readers.Job{Call: call, Allow: call.Level, Done: func(v any, e error) {
+		result, err = v, e
+		close(done)
+	}}
+	select {
+	case r.jobs <- job:
+		<-done
+		return result, err
+	case <-r.ended:
+		return nil, errEnded
+	}
+}
+
+// AddPreset adds a command to those that the next connection runs before it scans.
+func (r *Rig) AddPreset(name, args string) {
+	r.Helper()
+	call, err := r.Prepare(name, args)
+	if err != nil {
+		r.Fatal(err)
+	}
+	r.Presets = append(r.Presets, readers.Preset{Name: name, Call: call})
 }
 
 // Do runs a command that must succeed.

@@ -28,6 +28,7 @@ type Record struct {
 	Inventory   []bool
 	Watching    bool
 	Celsius     []float64
+	Findings    []readers.Finding
 }
 
 // Sighting is a moment at which presence learnt that a tag was there.
@@ -139,3 +140,16 @@ func (*Sink) Heard(time.Time) {}
 
 // Traffic implements readers.Sink.
 func (*Sink) Traffic(int, int) {}
+
+type presetter struct {
+	*Sink
+	presets []readers.Preset
+}
+
+func (p presetter) Presets() []readers.Preset { return p.presets }
+
+type examiner struct{ *Sink }
+
+func (e examiner) Found(f readers.Finding) {
+	e.locked(func(r *Record) { r.Findings = append(r.Findings, f) })
+}
