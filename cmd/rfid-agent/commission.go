@@ -44,7 +44,7 @@ func probeCommand() *cobra.Command {
 		e.Neighbours = []byte{e.Node}
 		dialer := link.Dialer{Identity: "probe", Log: slog.New(slog.DiscardHandler)}
 		found, err := probe.Run(cmd.Context(), &dialer, e, func(protocol string, baud int) {
-			if e.Address.Device != "" {
+			if e.Address.HasBaud() {
 				protocol += fmt.Sprintf(" at %d baud", baud)
 			}
 			fmt.Fprintln(os.Stderr, "trying", protocol)

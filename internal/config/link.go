@@ -5,12 +5,26 @@ import (
 	"path/filepath"
 
 	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 // Link is the keys that say where a reader is.
 type Link struct {
-	Address link.Address `json:"address" doc:"A serial device or tcp://host:port; for bluebox can://can0, slcan:///dev/ttyACM0 or slcan+tcp://host:port."`
+	Address link.Address `json:"address" doc:"A serial device, or an address such as tcp://host:port; see [Links](links.md)."`
 	Baud    int          `json:"baud,omitempty" range:"300..4000000" doc:"The default is the protocol's usual speed."`
+	TLS     ReaderTLS    `json:"tls,omitzero"`
+}
+
+// ReaderTLS is a [readers.NAME.tls] table.
+type ReaderTLS struct {
+	CAFile         Path             `json:"ca_file,omitempty" doc:"For tls://, the authorities to trust in place of the system's."`
+	Fingerprint    link.Fingerprint `json:"fingerprint,omitzero" doc:"The SHA-256 fingerprint of the one certificate to trust."`
+	ServerName     string           `json:"server_name,omitempty" doc:"The name in the reader's certificate, if it is not the address's."`
+	RSAKeyExchange bool             `json:"rsa_key_exchange,omitempty" doc:"Also offer the old cipher suites that some firmware needs."`
+}
+
+func (t ReaderTLS) trust() link.Trust {
+	return link.Trust{CAFile: string(t.CAFile), Fingerprint: t.Fingerprint, ServerName: t.ServerName, RSAKeyExchange: t.RSAKeyExchange}
 }
 
 // Bus is the further keys of a reader on a CAN bus.
@@ -29,11 +43,22 @@ func (r *Reader) linkKeys() []any {
 }
 
 // completeLink fills in the defaults that depend on the protocol.
-func (l *loader) completeLink(r *Reader) { r.Baud = cmp.Or(r.Baud, r.Protocol.Baud, 115200) }
+func (l *loader) completeLink(r *Reader) {
+	const usualBaud = 115200 // for an SLCAN adapter
+	r.Baud = cmp.Or(r.Baud, r.Protocol.Baud, usualBaud)
+	l.resolve(&r.TLS.CAFile)
+	var err error
+	if r.Address, err = r.Address.For(r.Protocol); err != nil {
+		l.refuse("readers."+r.Name+".address", "%v", err)
+	}
+}
 
 // Endpoint returns where a reader is.
 func (c *Config) Endpoint(r Reader) link.Endpoint {
-	e := link.Endpoint{Name: r.Name, Address: r.Address, Baud: r.Baud, Bitrate: r.Bus.Bitrate, Node: r.Bus.Node, Source: r.Bus.Source}
+	e := link.Endpoint{
+		Name: r.Name, Protocol: r.Protocol, Address: r.Address, Baud: r.Baud, Trust: r.TLS.trust(),
+		Bitrate: r.Bus.Bitrate, Node: r.Bus.Node, Source: r.Bus.Source,
+	}
 	for _, other := range c.Readers {
 		if other.Address == r.Address {
 			e.Neighbours = append(e.Neighbours, other.Bus.Node)
@@ -43,37 +68,62 @@ func (c *Config) Endpoint(r Reader) link.Endpoint {
 }
 
 func (l *loader) checkLink(r Reader, earlier []Reader) {
-	path, onBus := "readers."+r.Name, r.Protocol.OnBus()
-	switch {
-	case onBus && !r.Address.IsCAN():
-		l.refuse(path+".address", "must be a CAN bus for %s: can://can0, slcan:///dev/ttyACM0 or slcan+tcp://host:port", r.Protocol.Name)
-	case !onBus && r.Address.IsCAN():
-		l.refuse(path+".address", "must be a serial device or tcp://host:port for %s", r.Protocol.Name)
+	path := "readers." + r.Name
+	if r.Protocol.OnBus() {
+		l.checkBus(path, r.Bus)
 	}
-	if onBus && r.Bus.Bitrate%250000 != 0 {
-		l.refuse(path+".bitrate", "must be 250000 or 500000")
+	if l.faulty(path + ".address") {
+		return
 	}
-	if onBus && r.Bus.Node == r.Bus.Source && !l.faulty(path+".node") {
-		l.refuse(path+".source", "is the reader's node too; give the agent another address")
-	}
+	l.checkTrust(path+".tls", r.Link)
 	for _, other := range earlier {
-		switch {
-		case l.faulty(path + ".address"), port(other) != port(r):
-		case !onBus || other.Address != r.Address:
-			l.refuse(path+".address", "is the same port as reader %q has; give each reader its own, or spell a shared bus the same way", other.Name)
-		case other.Bus.Node == r.Bus.Node:
-			l.refuse(path+".node", "is also the node of reader %q on this bus; give each reader its own", other.Name)
-		case other.Bus.Source != r.Bus.Source || other.Bus.Bitrate != r.Bus.Bitrate || other.Baud != r.Baud:
-			l.refuse(path, "shares its bus with reader %q, so source, bitrate and baud must be the same", other.Name)
+		if port(other.Address) == port(r.Address) {
+			l.checkSharing(path, r, other)
 		}
 	}
 }
 
-// port names a reader's port the same way under any symlink.
-func port(r Reader) string {
-	if r.Address.Device == "" {
-		return r.Address.Host + r.Address.Interface
+func (l *loader) checkBus(path string, b Bus) {
+	if b.Bitrate%250000 != 0 {
+		l.refuse(path+".bitrate", "must be 250000 or 500000")
 	}
-	device, _ := filepath.EvalSymlinks(r.Address.Device)
-	return cmp.Or(device, filepath.Clean(r.Address.Device))
+	if b.Node == b.Source && !l.faulty(path+".node") {
+		l.refuse(path+".source", "is the reader's node too; give the agent another address")
+	}
+}
+
+func (l *loader) checkTrust(path string, k Link) {
+	switch {
+	case k.TLS == ReaderTLS{}:
+	case k.Address.Kind != readers.TLS:
+		l.refuse(path, "is only for a tls:// address, and this link is not encrypted; change the address, or take the table out")
+	case k.TLS.CAFile != "" && k.TLS.Fingerprint != link.Fingerprint{}:
+		l.refuse(path+".fingerprint", "is set as well as ca_file; keep one")
+	default:
+		if err := k.TLS.trust().Check(); err != nil {
+			l.refuse(path+".ca_file", "%v", err)
+		}
+	}
+}
+
+// checkSharing checks two readers that have one port, which only a bus allows.
+func (l *loader) checkSharing(path string, r, other Reader) {
+	switch {
+	case !r.Protocol.OnBus() || other.Address != r.Address:
+		l.refuse(path+".address",
+			"is the same port as reader %q has; give each reader its own, or spell a shared bus the same way", other.Name)
+	case other.Bus.Node == r.Bus.Node:
+		l.refuse(path+".node", "is also the node of reader %q on this bus; give each reader its own", other.Name)
+	case other.Bus.Source != r.Bus.Source || other.Bus.Bitrate != r.Bus.Bitrate || other.Baud != r.Baud:
+		l.refuse(path, "shares its bus with reader %q, so source, bitrate and baud must be the same", other.Name)
+	}
+}
+
+// port names a port the same way under any scheme or symlink.
+func port(a link.Address) string {
+	if !a.IsDevice() {
+		return a.Target
+	}
+	device, _ := filepath.EvalSymlinks(a.Target)
+	return cmp.Or(device, filepath.Clean(a.Target))
 }

@@ -1,83 +1,115 @@
-// Package link opens the connection to a reader: a serial port, a serial server, or a CAN bus.
+// Package link opens the connection to a reader. Each kind of link has a file of its own.
 package link
 
 import (
 	"errors"
-	"net"
-	"regexp"
-	"strconv"
+	"fmt"
+	"os"
 	"strings"
 
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-// Address is where a reader is. One of Device, Host and Interface is set.
+// Address is where a reader is.
 type Address struct {
-	Device    string // a serial port
-	Host      string // host:port of a serial server
-	Interface string // a SocketCAN interface
-	SLCAN     bool   // Device or Host is a CAN adapter
-}
+	Kind   readers.LinkKind
+	Target string // what follows the scheme: a device, host:port, an interface or a Bluetooth address
 
-var (
-	windowsPort = regexp.MustCompile(`^(?i)(\\\\\.\\)?COM\d+$`)
-	errAddress  = errors.New("must be a serial device such as /dev/ttyUSB0 or COM3, or tcp://host:port, " +
-		"can://can0, slcan:///dev/ttyACM0 or slcan+tcp://host:port")
-)
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (a *Address) UnmarshalText(text []byte) error {
-	scheme, rest, found := strings.Cut(strings.TrimSpace(string(text)), "://")
-	if !found {
-		scheme, rest = "serial", scheme
-	}
-	switch scheme = strings.ToLower(scheme); scheme {
-	case "serial", "slcan":
-		if !strings.ContainsRune(rest, '/') && !windowsPort.MatchString(rest) {
-			return errAddress
-		}
-		*a = Address{Device: rest, SLCAN: scheme == "slcan"}
-	case "tcp", "slcan+tcp":
-		rest = strings.ToLower(strings.TrimSuffix(rest, "/"))
-		host, port, err := net.SplitHostPort(rest)
-		if n, _ := strconv.Atoi(port); err != nil || host == "" || n < 1 || n > 65535 {
-			return errors.New("needs a host and a port, such as " + scheme + "://192.0.2.7:4001")
-		}
-		*a = Address{Host: rest, SLCAN: scheme != "tcp"}
-	case "can":
-		if rest == "" || strings.ContainsAny(rest, "/ :") {
-			return errors.New("needs a network interface, such as can://can0")
-		}
-		*a = Address{Interface: rest}
-	default:
-		return errAddress
-	}
-	return nil
-}
-
-// IsCAN reports whether the address is a bus, which several readers may share.
-func (a Address) IsCAN() bool { return a.SLCAN || a.Interface != "" }
-
-func (a Address) String() string {
-	switch {
-	case a.Interface != "":
-		return "can://" + a.Interface
-	case a.SLCAN && a.Host != "":
-		return "slcan+tcp://" + a.Host
-	case a.SLCAN:
-		return "slcan://" + a.Device
-	case a.Host != "":
-		return "tcp://" + a.Host
-	}
-	return a.Device
+	Device string // Deprecated: use DeviceAddress.
+	SLCAN  bool   // Deprecated: use DeviceAddress.
 }
 
 // DeviceAddress returns the address of a protocol's reader on a serial port.
 func DeviceAddress(p *readers.Protocol, device string) Address {
-	return Address{Device: device, SLCAN: p.OnBus()}
+	if p.OnBus() {
+		return Address{Kind: readers.SLCAN, Target: device}
+	}
+	return Address{Kind: readers.Serial, Target: device}
 }
 
 // HostAddress returns the address of a protocol's reader behind a TCP port.
 func HostAddress(p *readers.Protocol, hostPort string) Address {
-	return Address{Host: hostPort, SLCAN: p.OnBus()}
+	if p.OnBus() {
+		return Address{Kind: readers.SLCANOverTCP, Target: hostPort}
+	}
+	return Address{Kind: readers.TCP, Target: hostPort}
+}
+
+// UnmarshalText implements encoding.TextUnmarshaler. The port may be missing until For supplies it.
+func (a *Address) UnmarshalText(text []byte) error {
+	scheme, target, found := strings.Cut(strings.TrimSpace(string(text)), "://")
+	if !found {
+		scheme, target = string(readers.Serial), scheme
+	}
+	if strings.ContainsAny(scheme, quotes) || hasStrayQuotes(target) {
+		return errors.New("has quotation marks inside its value; take them out")
+	}
+	name := readers.LinkKind(strings.ToLower(scheme))
+	k := kindOf(name)
+	if k == nil {
+		return errUnknownKind()
+	}
+	target, err := k.parse(target)
+	switch {
+	case err != nil && !found:
+		return errUnknownKind()
+	case err != nil:
+		return fmt.Errorf("%w, such as %s", err, k.example())
+	}
+	*a = Address{Kind: name, Target: target}
+	return nil
+}
+
+const quotes = "\"'`“”„‘’«»"
+
+// hasStrayQuotes reports whether quotes got into a value, as they do from an environment file or
+// a web page. A device's name may hold an apostrophe, and a file that exists is taken as it is.
+func hasStrayQuotes(target string) bool {
+	enclosed := strings.Trim(target, quotes) != target
+	if !enclosed && (strings.Contains(target, "/") || !strings.ContainsAny(target, quotes)) {
+		return false
+	}
+	_, err := os.Lstat(target)
+	return err != nil
+}
+
+func errUnknownKind() error {
+	return errors.New("must be a serial device such as COM3, or look like " + examples(allKinds))
+}
+
+// For returns the address as a reader of this protocol has it: with the protocol's port, if it names none.
+// It fails if the protocol does not take this kind of link.
+func (a Address) For(p *readers.Protocol) (Address, error) {
+	if !p.Takes(a.Kind) {
+		what := "a link that " + p.Name + " takes"
+		if p.OnBus() {
+			what = "a CAN bus for " + p.Name
+		}
+		return a, fmt.Errorf("must be %s: %s", what, examples(p.Links))
+	}
+	if k, ok := kindOf(a.Kind).(networkKind); ok && !k.hasPort(a.Target) {
+		if p.Ports[a.Kind] == 0 {
+			return a, fmt.Errorf("needs a host and a port, such as %s", k.example())
+		}
+		a.Target = fmt.Sprintf("%s:%d", a.Target, p.Ports[a.Kind])
+	}
+	return a, nil
+}
+
+// IsCAN reports whether the address is a bus, which several readers may share.
+func (a Address) IsCAN() bool {
+	return a.Kind == readers.CAN || a.Kind == readers.SLCAN || a.Kind == readers.SLCANOverTCP
+}
+
+// IsDevice reports whether Target is a serial port of this machine.
+func (a Address) IsDevice() bool { return a.Kind == readers.Serial || a.Kind == readers.SLCAN }
+
+// HasBaud reports whether the serial speed is ours to set.
+func (a Address) HasBaud() bool { return a.IsDevice() || a.Kind == readers.RFC2217 }
+
+func (a Address) String() string {
+	if a.Kind == readers.Serial || a.Kind == "" {
+		return a.Target
+	}
+	return string(a.Kind) + "://" + a.Target
 }

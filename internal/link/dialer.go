@@ -2,10 +2,8 @@ package link
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/link/canbus"
@@ -20,9 +18,11 @@ const (
 
 // Endpoint is a reader's place, and the settings of the way there.
 type Endpoint struct {
-	Name    string // of the reader
-	Address Address
-	Baud    int
+	Name     string            // of the reader
+	Protocol *readers.Protocol // without it, no telnet greeting or echo is looked for
+	Address  Address
+	Baud     int
+	Trust    Trust // for tls://
 
 	// On a CAN bus:
 	Bitrate      int
@@ -35,7 +35,7 @@ type Dialer struct {
 	Identity string // of this agent, for its J1939 NAME
 	Trace    *trace.Writer
 	Log      *slog.Logger
-	// Port, if set, stands in for the serial or TCP port.
+	// Port, if set, stands in for the serial port or the socket.
 	Port func(context.Context) (io.ReadWriteCloser, error)
 
 	buses canbus.Buses
@@ -43,40 +43,48 @@ type Dialer struct {
 
 // Open connects to a reader.
 func (d *Dialer) Open(ctx context.Context, e Endpoint) (readers.Link, error) {
-	dial := d.Port
-	if dial == nil {
-		dial = e.openPort
+	if e.Address.SLCAN {
+		e.Address = Address{Kind: readers.SLCAN, Target: e.Address.Device}
 	}
-	if e.Address.IsCAN() {
-		return d.buses.Open(ctx, canbus.Options{
-			Address: e.Address.String(), Interface: e.Address.Interface, Dial: dial, Bitrate: e.Bitrate,
-			Source: e.Source, Identity: d.Identity, Node: e.Node, Claimed: e.Neighbours, Trace: d.Trace, Log: d.Log,
-		})
+	k := kindOf(e.Address.Kind)
+	if k == nil {
+		return nil, errUnknownKind()
 	}
-	port, err := dial(ctx)
+	return k.open(ctx, d, e)
+}
+
+// dialFunc opens a port. Its Read blocks until data, an error or Close, and its Write is bounded in time.
+type dialFunc func(context.Context, Endpoint) (io.ReadWriteCloser, error)
+
+// orStandIn returns dial, unless Port stands in for it.
+func (d *Dialer) orStandIn(dial dialFunc) dialFunc {
+	if d.Port == nil {
+		return dial
+	}
+	return func(ctx context.Context, _ Endpoint) (io.ReadWriteCloser, error) { return d.Port(ctx) }
+}
+
+// openStream returns a link that passes the port's bytes as they are.
+func (d *Dialer) openStream(ctx context.Context, e Endpoint, dial dialFunc) (readers.Link, error) {
+	port, err := dial(ctx, e)
 	if err != nil {
 		return nil, err
 	}
-	return newStream(port, e.Name, d.Trace), nil
+	return newStream(port, e, d.Trace), nil
 }
 
-func (e Endpoint) openPort(ctx context.Context) (io.ReadWriteCloser, error) {
-	if e.Address.Device != "" {
-		return openSerial(e.Address.Device, e.Baud)
-	}
-	dialer := net.Dialer{Timeout: dialTimeout}
-	conn, err := dialer.DialContext(ctx, "tcp", e.Address.Host)
-	if err != nil {
-		return nil, fmt.Errorf("%w (check the serial server's address, and that nothing else is connected to it)", err)
-	}
-	return tcpPort{conn}, nil
+// deadlineConn is a socket, or a file that the runtime polls.
+type deadlineConn interface {
+	io.ReadWriteCloser
+	SetWriteDeadline(time.Time) error
 }
 
-type tcpPort struct{ net.Conn }
+// boundedWrites fails a write that the other end does not take.
+type boundedWrites struct{ deadlineConn }
 
-func (p tcpPort) Write(b []byte) (int, error) {
-	if err := p.SetWriteDeadline(time.Now().Add(writeTimeout)); err != nil {
+func (c boundedWrites) Write(b []byte) (int, error) {
+	if err := c.SetWriteDeadline(time.Now().Add(writeTimeout)); err != nil {
 		return 0, err
 	}
-	return p.Conn.Write(b)
+	return c.deadlineConn.Write(b)
 }

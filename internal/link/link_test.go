@@ -17,7 +17,7 @@ func TestAddresses(t *testing.T) {
 	for text, want := range map[string]string{
 		"/dev/ttyUSB0": "/dev/ttyUSB0", "COM3": "COM3", "TCP://Host:4001/": "tcp://host:4001", "can://can0": "can://can0",
 		"slcan:///dev/ttyACM0": "slcan:///dev/ttyACM0", "slcan+tcp://[::1]:1": "slcan+tcp://[::1]:1",
-		"": "", "ttyUSB0": "", "host:4001": "", "tcp://host": "", "tcp://host:0": "", "udp://host:1": "", "can://": "", "slcan://": "",
+		"": "", "ttyUSB0": "", "host:4001": "", "tcp://host:0": "", "udp://host:1": "", "can://": "", "slcan://": "",
 	} {
 		var a Address
 		if err := a.UnmarshalText([]byte(text)); a.String() != want || (err == nil) != (want != "") {
@@ -74,7 +74,7 @@ func TestAPortThatTakesNothingFailsTheWrite(t *testing.T) {
 
 func TestAHangUpEndsTheLink(t *testing.T) {
 	device, port := openPTY(t)
-	s := newStream(port, "dock", nil)
+	s := newStream(port, Endpoint{}, nil)
 	defer s.Close()
 	if _, err := device.WriteString("R"); err != nil || string((<-s.Received()).Data) != "R" {
 		t.Fatal("nothing was received", err)

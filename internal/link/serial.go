@@ -2,15 +2,42 @@ package link
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"regexp"
+	"strings"
 	"sync"
 	"time"
 
 	"go.bug.st/serial"
+
+	"github.com/rfid-agent/rfid-agent/readers"
 )
+
+// serialKind is a serial port of this machine.
+type serialKind struct{}
+
+var windowsPort = regexp.MustCompile(`^(?i)(\\\\\.\\)?COM\d+$`)
+
+func (serialKind) example() string { return "/dev/ttyUSB0" }
+
+func (serialKind) parse(target string) (string, error) {
+	if !strings.ContainsRune(target, '/') && !windowsPort.MatchString(target) {
+		return "", errors.New("needs a serial device")
+	}
+	return target, nil
+}
+
+func (serialKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
+	return d.openStream(ctx, e, d.orStandIn(dialSerial))
+}
+
+func dialSerial(_ context.Context, e Endpoint) (io.ReadWriteCloser, error) {
+	return openSerial(e.Address.Target, e.Baud)
+}
 
 // serialPort makes a serial.Port safe to use. The library's Write has no timeout, and after Close it
 // writes to whichever file got the descriptor next. So one goroutine does both, in that order.

@@ -24,8 +24,8 @@ type stream struct {
 	err       error
 }
 
-func newStream(port io.ReadWriteCloser, name string, t *trace.Writer) *stream {
-	s := &stream{port: port, name: name, trace: t, chunks: make(chan readers.Chunk), closed: make(chan struct{})}
+func newStream(port io.ReadWriteCloser, e Endpoint, t *trace.Writer) *stream {
+	s := &stream{port: port, name: e.Name, trace: t, chunks: make(chan readers.Chunk), closed: make(chan struct{})}
 	go s.pump()
 	return s
 }
@@ -62,7 +62,7 @@ func (s *stream) Err() error {
 	if errors.Is(s.err, io.EOF) {
 		return errors.New("the other end closed the connection")
 	}
-	return s.err
+	return withoutAddresses(s.err)
 }
 
 func (s *stream) Send(p []byte) error {

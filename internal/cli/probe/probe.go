@@ -34,12 +34,12 @@ func Run(ctx context.Context, d *link.Dialer, e link.Endpoint, trying func(proto
 	candidates := speeds[:1]
 	if e.Baud != 0 {
 		candidates = []int{e.Baud}
-	} else if e.Address.Device != "" && !e.Address.SLCAN {
+	} else if e.Address.Kind == readers.Serial {
 		candidates = speeds
 	}
 	for _, e.Baud = range candidates {
 		for _, p := range protocols.All {
-			if e.Address.IsCAN() != p.OnBus() {
+			if !p.Takes(e.Address.Kind) {
 				continue
 			}
 			trying(p.Name, e.Baud)
@@ -70,7 +70,7 @@ func try(ctx context.Context, d *link.Dialer, p *readers.Protocol, l readers.Lin
 func (f Found) Table() string {
 	var b strings.Builder
 	e, d := f.Endpoint, f.Device
-	e.Address.Device = stableName(e.Address.Device)
+	e.Address.Target = stableName(e.Address.Target)
 	about := d.Model
 	if d.Serial != "" {
 		about += ", serial " + d.Serial
@@ -80,13 +80,13 @@ func (f Found) Table() string {
 	}
 	fmt.Fprintf(&b, "# %s\n", printable.Text(about))
 	fmt.Fprintf(&b, "[readers.%s]\nprotocol = %q\naddress = %q\n", f.Protocol.Name, f.Protocol.Name, e.Address)
-	if e.Address.Device != "" {
+	if e.Address.HasBaud() {
 		fmt.Fprintf(&b, "baud = %d\n", e.Baud)
 	}
 	if e.Address.IsCAN() {
 		fmt.Fprintf(&b, "node = %d\nsource = %d\n", e.Node, e.Source)
 	}
-	if e.Address.SLCAN {
+	if e.Address.IsCAN() && e.Address.Kind != readers.CAN {
 		fmt.Fprintf(&b, "bitrate = %d\n", e.Bitrate)
 	}
 	return b.String()

@@ -20,7 +20,7 @@ import (
 )
 
 func endpoint(p *readers.Protocol) link.Endpoint {
-	return link.Endpoint{Address: link.Address{Device: "/dev/ttyUSB0", SLCAN: p.Baud == 0}, Node: 235, Source: 20, Bitrate: 250000}
+	return link.Endpoint{Address: link.DeviceAddress(p, "/dev/ttyUSB0"), Node: 235, Source: 20, Bitrate: 250000}
 }
 
 func dialer(port func(context.Context) (io.ReadWriteCloser, error)) *link.Dialer {

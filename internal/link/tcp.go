@@ -1,0 +1,36 @@
+package link
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+
+	"github.com/rfid-agent/rfid-agent/readers"
+)
+
+// tcpKind is a serial server, or a reader on the network.
+type tcpKind struct{ hostPort }
+
+func (tcpKind) example() string { return "tcp://192.0.2.7:4001" }
+
+func (tcpKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
+	return d.openStream(ctx, e, d.orStandIn(dialTCP))
+}
+
+func dialTCP(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {
+	conn, err := connect(ctx, e.Address.Target)
+	if err != nil {
+		return nil, err
+	}
+	return boundedWrites{conn}, nil
+}
+
+func connect(ctx context.Context, hostPort string) (net.Conn, error) {
+	dialer := net.Dialer{Timeout: dialTimeout}
+	conn, err := dialer.DialContext(ctx, "tcp", hostPort)
+	if err != nil {
+		return nil, fmt.Errorf("%w (check the address, and that nothing else is connected to it)", err)
+	}
+	return conn, nil
+}
