@@ -24,6 +24,7 @@ type Conn struct {
 	failed   error           // why the link is of no more use
 
 	restarted   bool // the device has to be set up again
+	concealed   bool
 	presetting  bool
 	failedTends int // in a row
 
@@ -208,6 +209,18 @@ func (c *Conn) Optional(err error) error {
 		return err
 	}
 	return nil
+}
+
+// Concealed keeps the traffic out of the trace while f runs. It is for a secret that no command's arguments announce.
+func (c *Conn) Concealed(f func() error) error {
+	defer c.conceal(c.concealed)
+	c.conceal(true)
+	return f()
+}
+
+func (c *Conn) conceal(on bool) {
+	c.concealed = on
+	c.link.Conceal(on)
 }
 
 // Allows reports whether the running command may do something of this level.

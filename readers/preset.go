@@ -85,7 +85,7 @@ func (c *Conn) runPreset(call Call) error {
 	if call.effect == Disconnects {
 		return errors.New("it would disconnect the reader each time that it connects; take it out of on_connect")
 	}
-	defer c.link.Conceal(false)
+	defer c.conceal(false)
 	_, err := c.run(Job{Call: call, Allow: call.Level}, false)
 	if errors.Is(err, ErrTimeout) {
 		_ = c.ping() // lets a late answer pass while it is concealed

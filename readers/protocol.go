@@ -18,6 +18,9 @@ type Protocol struct {
 	Handheld bool             // dedupe and presence are off by default
 	Commands []Command
 
+	// Identify is the request with which the driver asks a serial device what it is. No device
+	// answers it with a copy, so a link on which a copy comes back fails, and names the echo.
+	Identify []byte
 	// Assumptions lists what the driver takes for granted, and reports Findings about.
 	Assumptions []*Assumption
 

@@ -212,7 +212,7 @@ func (c *Conn) work(job Job) error {
 			return err
 		}
 	}
-	c.link.Conceal(false) // only now, since a late answer may hold the secret
+	c.conceal(false) // only now, since a late answer may hold the secret
 	switch {
 	case job.Call.effect == Disconnects && err == nil:
 		return Offline.Errorf("a command restarted or disconnected the reader")
@@ -246,7 +246,7 @@ func (c *Conn) run(job Job, pause bool) (result any, err error) {
 		}
 	}
 	c.allow = job.Allow
-	c.link.Conceal(job.Call.secret)
+	c.conceal(job.Call.secret)
 	return job.Call.Run(c.driver)
 }
 

@@ -181,7 +181,7 @@ func TestConversation(t *testing.T) {
 		dialer := link.Dialer{Log: r.Settings.Log, Port: r.Port.Dial}
 		devices, sinks := []*blueboxsim.Reader{reader(r), reader(r).Add(236)}, make([]drivertest.Sink, 2)
 		for i, d := range devices {
-			l, err := dialer.Open(ctx, link.Endpoint{Address: link.Address{Device: "/dev/sim", SLCAN: true}, Bitrate: 250000, Node: d.Address(), Source: 0x14})
+			l, err := dialer.Open(ctx, link.Endpoint{Address: link.DeviceAddress(Protocol, "/dev/sim"), Bitrate: 250000, Node: d.Address(), Source: 0x14})
 			if err != nil {
 				r.Fatal(err)
 			}

@@ -18,6 +18,7 @@ var Protocol = &readers.Protocol{
 	Links:    readers.SerialLinks(),
 	Baud:     115200,
 	Commands: slices.Concat(readerCommands, radioCommands, pinCommands, tagCommands),
+	Identify: encode(0x0101, nil),
 	Options:  func() any { return new(options) },
 	New:      newDriver,
 	Explain:  func() func(bool, readers.Chunk) []string { return frames.Explainer(split, explain) },

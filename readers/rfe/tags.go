@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
@@ -173,23 +172,12 @@ func (d *driver) writeTag(a portable.Gen2Write) (int, error) {
 	return m.WriteAt(a.Offset, a.Data)
 }
 
-// writeEPC writes the PC word and the EPC in one command, since the tag has another name afterwards.
 func (d *driver) writeEPC(a portable.NewEPC) error {
-	const pcOffset, isoToggle = 2, 0x01
 	m, err := d.memory(a.Tag, portable.Bank{Bank: "epc"}, a.Access)
 	if err != nil {
 		return err
 	}
-	pc, err := m.ReadAt(pcOffset, 2)
-	if err != nil {
-		return err
-	}
-	pc[0] = byte(len(a.EPC)/2)<<3 | pc[0]&0x07
-	if _, isGS1 := epc.Decode(a.EPC, nil); isGS1 && pc[0]&isoToggle != 0 {
-		pc[0], pc[1] = pc[0]&^isoToggle, 0 // the second byte was an ISO application family
-	}
-	_, err = m.WriteAt(pcOffset, slices.Concat(pc, a.EPC))
-	return err
+	return m.WriteEPC(a.EPC)
 }
 
 func (d *driver) custom(a customCommand) (portable.Data, error) {

@@ -142,6 +142,10 @@ func noise(r *Rig) {
 		burst := make([]byte, n)
 		_, _ = random.Read(burst) // never fails
 		r.Port.Inject(burst)
+		if r.subject.NoResync {
+			r.Until("the connection to end", r.Ended)
+			r.Connect()
+		}
 		r.swap(n)
 		known = append(known, event.Hex(r.Tag.ID()).String())
 	}
@@ -150,7 +154,7 @@ func noise(r *Rig) {
 			r.Errorf("invented %+v", e)
 		}
 	}
-	if r.Recorded().FrameErrors == nil || r.Connects() != 1 || r.Ended() {
+	if r.Recorded().FrameErrors == nil || r.Connects() != 1 && !r.subject.NoResync || r.Ended() {
 		r.Errorf("frame errors: %v; ended: %t", r.Recorded().FrameErrors, r.Ended())
 	}
 }

@@ -40,6 +40,8 @@ type Subject struct {
 	// Preset is a command, and its JSON arguments, whose effect a restart undoes. It is needed only
 	// by a driver that notices a restart by that.
 	Preset struct{ Command, Args string }
+	// NoResync is for a protocol that cannot find the next frame after noise, and ends the connection instead.
+	NoResync bool
 	// Prepare, if set, sets up each fresh Rig.
 	Prepare func(*Rig)
 }
@@ -108,8 +110,13 @@ func (r *Rig) object(text string) map[string]any {
 func (r *Rig) Open() readers.Link {
 	r.Helper()
 	dialer := link.Dialer{Identity: "test", Log: r.Settings.Log, Port: r.Port.Dial, Trace: r.Trace}
+	p := r.subject.Protocol
+	address := link.DeviceAddress(p, "/dev/sim")
+	if !p.Takes(readers.Serial) && !p.OnBus() {
+		address = link.HostAddress(p, "sim:1")
+	}
 	l, err := dialer.Open(r.Context(), link.Endpoint{
-		Name: "reader", Address: link.DeviceAddress(r.subject.Protocol, "/dev/sim"),
+		Name: "reader", Address: address,
 		Bitrate: 250000, Node: 235, Source: 0x14,
 	})
 	if err != nil {

@@ -3,6 +3,8 @@ package portable
 import (
 	"fmt"
 	"slices"
+
+	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 )
 
 // Memory turns byte ranges into the whole units, words or blocks, that a device reads and writes.
@@ -60,4 +62,20 @@ func (m Memory) neighbours(offset, length int) ([]byte, error) {
 		return nil, nil
 	}
 	return m.ReadAt(offset, length)
+}
+
+// WriteEPC gives a tag a new EPC; m is its EPC bank. The PC word and the EPC go in one write,
+// since the tag has another name afterwards.
+func (m Memory) WriteEPC(id []byte) error {
+	const pcOffset, isoToggle = 2, 0x01
+	pc, err := m.ReadAt(pcOffset, 2)
+	if err != nil {
+		return err
+	}
+	pc[0] = byte(len(id)/2)<<3 | pc[0]&0x07
+	if _, isGS1 := epc.Decode(id, nil); isGS1 && pc[0]&isoToggle != 0 {
+		pc[0], pc[1] = pc[0]&^isoToggle, 0 // the second byte was an ISO application family
+	}
+	_, err = m.WriteAt(pcOffset, slices.Concat(pc, id))
+	return err
 }
