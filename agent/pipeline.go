@@ -148,19 +148,30 @@ func decode(tag *event.Tag) {
 }
 
 func (p *pipeline) publish(e *event.Event) {
+	if !p.publishes(e) {
+		return
+	}
 	if !p.unsynced {
 		p.unsynced, p.dropsBefore = true, p.events.spool.UnsyncedDrops()
 	}
 	decode(&e.Tag)
-	e.Reader, e.Protocol, e.Labels, e.Zone = p.config.Name, p.config.Protocol.Name, p.config.Labels, p.zone(e.Antenna)
+	e.Reader, e.Protocol, e.Labels = p.config.Name, p.config.Protocol.Name, p.config.Labels
+	if e.Antenna != 0 || len(e.Tag.ID) > 0 || e.Barcode != nil {
+		e.Zone = p.config.ZoneOf(e.Antenna)
+	}
 	p.events.put(p.streams[topics.Leaf(e.Type)], e)
 }
 
-func (p *pipeline) zone(antenna int) string {
-	if antenna == 0 { // not reported
-		return ""
+// publishes applies the reader's publish key. A stored scan always goes out, because it is about to
+// be erased from the reader and has no part in presence.
+func (p *pipeline) publishes(e *event.Event) bool {
+	switch e.Type {
+	case event.TagRead:
+		return e.Stored || p.config.PublishesReads()
+	case event.TagArrived, event.TagDeparted:
+		return p.config.PublishesPresence()
 	}
-	return p.config.Antennas[uint8(antenna)]
+	return true
 }
 
 // present answers get_present.
@@ -175,7 +186,7 @@ func (p *pipeline) present(limit int) (catalog.Present, error) {
 	for _, e := range tags {
 		decode(&e.Tag)
 		result.Tags = append(result.Tags, catalog.PresentTag{
-			Tag: e.Tag, Antenna: e.Antenna, Zone: p.zone(e.Antenna), FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
+			Tag: e.Tag, Antenna: e.Antenna, Zone: p.config.ZoneOf(e.Antenna), FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
 		})
 	}
 	return result, nil

@@ -114,6 +114,42 @@ func TestFiltersAndStoredScans(t *testing.T) {
 	}
 }
 
+func TestTagsThatStayGiveNoEventsWithPresenceAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t, "publish = ['presence']")
+		for range 100 {
+			b.Emit(read(product, 1))
+			time.Sleep(100 * time.Millisecond)
+		}
+		b.expect("presence tag.arrived 1")
+		stored := read(stranger, 1)
+		stored.Stored = true
+		b.Emit(stored)
+		b.Emit(&event.Event{Type: event.BarcodeRead, Details: event.Details{Barcode: &event.Barcode{Text: "x"}}})
+		time.Sleep(time.Minute)
+		b.expect("tags tag.read 1", "barcodes barcode.read 0", "presence tag.departed 100")
+	})
+}
+
+func TestReadsAlone(t *testing.T) {
+	b := newBench(t, "publish = ['reads']")
+	b.Emit(read(product, 1))
+	b.expect("tags tag.read 1")
+	if present, err := b.present(10); err != nil || present.Total != 1 {
+		t.Errorf("got %+v, %v", present, err)
+	}
+}
+
+func TestTheReadersZoneIsForAntennasWithNone(t *testing.T) {
+	b := newBench(t, "depart_after = '0s'\nzone = 'hall'\nantennas = {2='door'}")
+	for antenna, want := range map[int]string{0: "hall", 1: "hall", 2: "door", 258: "hall"} {
+		b.Emit(read(product, antenna))
+		if got := b.expect("tags tag.read 1")[0].Zone; got != want {
+			t.Errorf("antenna %d is in %q, want %q", antenna, got, want)
+		}
+	}
+}
+
 func TestClosingPublishesFoldedReads(t *testing.T) {
 	b := newBench(t, "dedupe = '1h'\ndepart_after = '0s'")
 	b.Emit(read(product, 1))

@@ -59,7 +59,7 @@ func (a *Agent) startReader(c config.Reader, e link.Endpoint, replaces *reader) 
 			r.status.Inventory, r.stopped = replaces.status.Inventory, replaces.stopped
 		}
 	}
-	a.profile.AddReader(output.Reader{Name: c.Name, Protocol: c.Protocol, Presence: *c.DepartAfter > 0})
+	a.profile.AddReader(output.Reader{Name: c.Name, Protocol: c.Protocol, Presence: c.PublishesPresence()})
 	a.profile.SetStatus(c.Name, r.status)
 	r.stop = background(r.supervise)
 	return r

@@ -3,6 +3,8 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
@@ -28,6 +30,8 @@ type Reader struct {
 	MaxTags     int               `json:"max_tags" default:"100000" range:"1..10000000" doc:"Tags tracked for dedupe and presence."`
 	Include     []epc.Pattern     `json:"include,omitempty" doc:"Publish only tags that match a hex prefix or EPC pattern."`
 	Exclude     []epc.Pattern     `json:"exclude,omitempty" doc:"Leave out tags that match."`
+	Publish     []string          `json:"publish" default:"reads,presence" enum:"reads,presence" doc:"Leave one out to keep its events off the spool and the wire. Stored scans and barcodes are always published."`
+	Zone        string            `json:"zone,omitempty" doc:"The zone of the antennas that antennas does not name."`
 	Antennas    map[uint8]string  `json:"antennas,omitempty" doc:"Zone names by antenna number."`
 	Labels      map[string]string `json:"labels,omitempty" doc:"Added to every event."`
 	OnConnect   []Action          `json:"on_connect,omitempty" doc:"Commands to run after every connect and restart, before scanning starts."`
@@ -72,11 +76,30 @@ func (l *loader) checkReader(r Reader) {
 	if *r.DepartAfter > 0 && *r.DepartAfter < shortestAbsence {
 		l.refuse(path+".depart_after", `must be at least "%s", or "0s" for no presence`, shortestAbsence)
 	}
+	if slices.Equal(r.Publish, []string{"presence"}) && *r.DepartAfter == 0 {
+		l.refuse(path+".publish", `has only "presence", which is off for this reader; set depart_after, or add "reads"`)
+	}
 	for i, action := range r.OnConnect {
 		if _, err := action.Prepare(r.Protocol); err != nil {
 			l.refuse(fmt.Sprintf("%s.on_connect[%d]", path, i), "%v", err)
 		}
 	}
+}
+
+// PublishesReads reports whether live tag reads are published.
+func (r Reader) PublishesReads() bool { return slices.Contains(r.Publish, "reads") }
+
+// PublishesPresence reports whether arrivals and departures are published.
+func (r Reader) PublishesPresence() bool {
+	return *r.DepartAfter > 0 && slices.Contains(r.Publish, "presence")
+}
+
+// ZoneOf returns the zone of an antenna, or "" if it has none. Antenna 0 stands for one that was not reported.
+func (r *Reader) ZoneOf(antenna int) string {
+	if zone, named := r.Antennas[uint8(antenna)]; named && antenna > 0 && antenna <= math.MaxUint8 {
+		return zone
+	}
+	return r.Zone
 }
 
 // Presets returns the on_connect commands, ready to run.
