@@ -52,7 +52,7 @@ func rootCommand() *cobra.Command {
 		SilenceUsage: true, SilenceErrors: true,
 	}
 	root.AddCommand(runCommand(), checkCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
-		decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), versionCommand())
+		decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), exporterCommand(), versionCommand())
 	return root
 }
 

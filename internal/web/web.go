@@ -59,7 +59,7 @@ func Listen(c config.HTTP, log *slog.Logger) (*Server, error) {
 	}
 	l, err := net.Listen("tcp", c.Listen)
 	if err != nil {
-		return nil, fmt.Errorf("%w (is another agent running? http.listen moves the port)", err)
+		return nil, fmt.Errorf("%w (is another agent running? http.listen moves the port, or --listen for the exporter)", err)
 	}
 	s.listener = netutil.LimitListener(l, mostConnections)
 	if c.TLS.CertFile != "" {
@@ -101,7 +101,19 @@ func (s *Server) Serve(a Agent) {
 		}
 		fmt.Fprintln(w, strings.Join(append([]string{"ready"}, warnings(o)...), "\n"))
 	})
-	s.server.Handler = s.guard(mux)
+	s.serve(mux)
+}
+
+// ServeMetrics answers only /metrics and /healthz, until Close.
+func (s *Server) ServeMetrics(metrics http.Handler) {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", metrics)
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	s.serve(mux)
+}
+
+func (s *Server) serve(routes http.Handler) {
+	s.server.Handler = s.guard(routes)
 	_ = s.server.Serve(s.listener) // it retries all but a closed listener
 }
 

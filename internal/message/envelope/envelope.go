@@ -28,6 +28,8 @@ type AgentStatus struct {
 	State   string     `json:"state"`
 	Version string     `json:"version"`
 	Started event.Time `json:"started"`
+
+	MetricsInterval float64 `json:"metrics_interval_seconds,omitempty"` // 0 if it publishes no metrics
 }
 
 // ReaderStatus is a reader's retained status.

@@ -117,6 +117,9 @@ func (c *contract) check(topic string, payload []byte) error {
 		if len(payload) == 0 && (name == "command" || name == "readerStatus" || name == "catalog" || name == "discovery") {
 			return nil
 		}
+		if name == "metrics" && isGzip(payload) {
+			return nil
+		}
 		message, err := jsonschema.UnmarshalJSON(bytes.NewReader(payload))
 		if err == nil {
 			err = ch.payload.Validate(message)
@@ -148,3 +151,5 @@ func validate(t *testing.T, topic string, payload []byte) {
 		t.Errorf("%s breaks the contract: %v\n%.1000s", topic, err, payload)
 	}
 }
+
+func isGzip(payload []byte) bool { return bytes.HasPrefix(payload, []byte{0x1F, 0x8B}) }

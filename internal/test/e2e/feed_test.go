@@ -4,7 +4,9 @@ package e2e
 
 import (
 	"bytes"
+	"compress/gzip"
 	"fmt"
+	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +17,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 // subscription holds all that passes a broker, and validates it. It is for the test's own goroutine.
@@ -49,6 +52,9 @@ func (s *subscription) catchUp() {
 	s.t.Helper()
 	for _, received := range s.client.Messages()[len(s.messages):] {
 		m := message{Message: received}
+		if isGzip(m.Payload) && !strings.HasSuffix(m.Topic, "/"+topics.Metrics) { // a compressed batch
+			m.Payload = orPanic(io.ReadAll(orPanic(gzip.NewReader(bytes.NewReader(m.Payload)))))
+		}
 		if key := m.Topic + string(m.Payload); !s.excused[key] && m.Topic[0] != '$' { // NATS lets its own topics through
 			validate(s.t, m.Topic, m.Payload)
 			s.excused[key] = true
@@ -59,7 +65,7 @@ func (s *subscription) catchUp() {
 			m.events = parse[[]event.Event](s.t, m.Payload)
 		}
 		for _, e := range m.events {
-			if !strings.HasPrefix(m.Topic, "rfid/"+e.Agent+"/"+e.Reader) || m.Retained {
+			if own := "rfid/" + e.Agent + "/"; !strings.HasPrefix(m.Topic, own+e.Reader) && m.Topic != own+topics.Location || m.Retained {
 				s.t.Errorf("on %s, retained %t: %s", m.Topic, m.Retained, m.Payload)
 			}
 		}
