@@ -24,6 +24,9 @@ type MQTT struct {
 	BatchWait    time.Duration `json:"batch_wait" default:"50ms" range:"0s..1m" doc:"How long an event waits for its batch to fill."`
 	MaxRate      int           `json:"max_rate" default:"0" range:"0..1000000" doc:"Publishes a second; 0 is no limit."`
 	MaxPayload   Size          `json:"max_payload,omitempty" doc:"The largest payload to send, if the broker does not say."`
+	MaxByteRate  Size          `json:"max_byte_rate,omitempty" doc:"The most bytes to publish in a second. The default is no limit."`
+	Compress     string        `json:"compress" default:"none" enum:"none,gzip" doc:"With gzip, each batch is a gzip stream of its JSON array."`
+	Proxy        string        `json:"proxy,omitempty" secret:"true" doc:"An http:// or socks5:// proxy that leads to the broker. It may hold user:password@."`
 	Platform
 	Fleet
 	TLS ClientTLS `json:"tls,omitzero"`

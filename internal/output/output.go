@@ -37,6 +37,13 @@ type Session struct {
 	Will     Message  // also published at a clean stop; there is none if its topic is empty
 	Commands []string // the filters on which commands arrive
 	Notices  []string // further filters that the profile listens to
+	// CheckRetained asks for the Retained flag on every command that the broker retains, and on the message
+	// that clears one, even where the broker hides it. That can take two round trips for each command.
+	CheckRetained bool
+	// MaxInFlight, if above 0, limits the unacknowledged publishes, for a broker that does not state its limit.
+	MaxInFlight int
+	// RetainInterval is the least time between two retained publishes on one topic.
+	RetainInterval time.Duration
 	// Login, if set, is called before each connection with the configured login, and returns the one to use.
 	Login func(configured Login) (Login, error)
 }
@@ -96,4 +103,9 @@ type Message struct {
 	Correlation   []byte
 	ContentType   string
 	Expiry        time.Duration // what is left of it; 0: none. One that arrives with 0 s gets 1 ns.
+
+	// Repeated marks a message from the broker that may be a second copy of one that has arrived before.
+	Repeated bool
+	// Delivered, if set, is called each time the broker acknowledges this state or reply. It must not block.
+	Delivered func()
 }

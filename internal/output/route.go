@@ -38,6 +38,8 @@ type Route struct {
 	ContentType string // for MQTT 5; may be empty
 	// Append adds one event to a payload. If it is nil, the event's JSON goes as it is.
 	Append func(payload []byte, e Event) []byte
+	// Delivered, if set, is called after the broker has acknowledged a message. It must not block.
+	Delivered func()
 }
 
 // PlainRoute sends events as they are: one to a message or, if batched, as a JSON array.

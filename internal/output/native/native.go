@@ -17,6 +17,8 @@ type Options struct {
 	Status  envelope.AgentStatus
 	Batched bool
 	Catalog bool // publish each reader's catalogue
+	// Unretained says that the broker keeps nothing, so discovery is repeated whenever Home Assistant starts.
+	Unretained bool
 
 	DiscoveryPrefix string // Home Assistant's; "" turns discovery off
 }
