@@ -80,7 +80,7 @@ func (c *Conn) Sleep(d time.Duration) error {
 // on a device until Kept accepts the receipt.
 func (c *Conn) Sync() <-chan error {
 	if c.Examining() {
-		return nil
+		return make(chan error) // never good
 	}
 	return c.sink.Sync()
 }

@@ -39,31 +39,34 @@ func (c *Conn) presets() []Preset {
 
 // setUp takes a device from any state to the configured one.
 func (c *Conn) setUp() (event.Device, error) {
-	c.restarted = false
-	device, err := c.driver.Open()
-	if err != nil {
-		return device, fmt.Errorf("identify: %w", err)
-	}
-	scansUnasked := false
-	if c.HasPresets() {
+	var device event.Device
+	for range mostTries { // a device may restart meanwhile, as some do when their port is opened
+		c.restarted = false
+		var err error
+		if device, err = c.driver.Open(); err != nil {
+			return device, fmt.Errorf("identify: %w", err)
+		}
 		scanner, ok := c.driver.(interface{ ScansByItself() bool })
-		scansUnasked = ok && scanner.ScansByItself()
+		scansUnasked := ok && c.HasPresets() && scanner.ScansByItself()
 		if err := c.runPresets(scansUnasked); err != nil {
 			return device, err
 		}
-	}
-	if c.restarted {
-		return device, Offline.Errorf("the reader restarted while it was being set up")
-	}
-	if c.Settings.Inventory || c.Settings.Stopped || scansUnasked {
-		if err := c.setInventory(c.Settings.Inventory || !c.Settings.Stopped); err != nil {
-			return device, fmt.Errorf("set inventory: %w", err)
+		if !c.restarted && (c.Settings.Inventory || c.Settings.Stopped || scansUnasked) {
+			if err := c.setInventory(c.Settings.Inventory || !c.Settings.Stopped); err != nil {
+				return device, fmt.Errorf("set inventory: %w", err)
+			}
+		}
+		if !c.restarted {
+			return device, nil
 		}
 	}
-	return device, nil
+	return device, Offline.Errorf("the reader keeps restarting while it is being set up: check its power supply")
 }
 
 func (c *Conn) runPresets(scansUnasked bool) error {
+	if !c.HasPresets() {
+		return nil
+	}
 	if c.Settings.Inventory || c.Settings.Stopped || scansUnasked {
 		// Some devices refuse to stop when they are not scanning.
 		if err := c.Optional(c.driver.SetInventory(false)); err != nil {

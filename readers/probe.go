@@ -19,7 +19,7 @@ type discard struct{}
 
 func (discard) Emit(*event.Event)     {}
 func (discard) Seen(event.Tag, int)   {}
-func (discard) Sync() <-chan error    { return nil }
+func (discard) Sync() <-chan error    { return make(chan error) }
 func (discard) Online(event.Device)   {}
 func (discard) Inventory(bool)        {}
 func (discard) Watching(bool)         {}

@@ -72,6 +72,7 @@ type Settings struct {
 	Refresh   time.Duration  // presence needs each tag in the field reported this often; 0 if it is off
 	Zone      *time.Location // of the device's clock
 	SyncClock bool           // keep the device's clock set
+	Memory    *Memory        // the same for every connection to this reader; nil remembers nothing
 	Log       *slog.Logger
 }
 

@@ -37,6 +37,7 @@ const (
 type Tag struct {
 	mu     sync.Mutex
 	uid    []byte // of an HF tag
+	xpc    []byte
 	banks  [4][]byte
 	locks  [4]Lock
 	killed bool
@@ -63,11 +64,29 @@ func (t *Tag) ID() []byte {
 	if t.uid != nil {
 		return bytes.Clone(t.uid)
 	}
-	return t.PCAndEPC()[2:]
+	return t.storedPCAndEPC()[2:]
+}
+
+// SetXPC gives a Gen2 tag one or two XPC words, which it sends between its PC word and its EPC.
+func (t *Tag) SetXPC(words ...byte) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.xpc = words
 }
 
 // PCAndEPC returns what a Gen2 tag backscatters, without its CRC.
 func (t *Tag) PCAndEPC() []byte {
+	const xpcFollows = 0x02
+	reply := t.storedPCAndEPC()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(t.xpc) > 0 {
+		reply[0] = (reply[0] + byte(len(t.xpc)/2)<<3) | xpcFollows
+	}
+	return slices.Insert(reply, 2, t.xpc...)
+}
+
+func (t *Tag) storedPCAndEPC() []byte {
 	bank := t.Memory(EPC)
 	return bank[2 : 4+2*int(bank[2]>>3)]
 }

@@ -76,7 +76,9 @@ func (s Subject) Run(t *testing.T, name string, test func(*Rig)) {
 			time.Sleep(time.Until(Start))
 			r := &Rig{T: t, Sink: &Sink{}, Device: s.NewDevice(), Tag: s.NewTag(0), subject: s, jobs: make(chan readers.Job)}
 			r.Port = sim.NewPort(r.Device)
-			r.Settings = readers.Settings{Inventory: true, Zone: time.UTC, SyncClock: true, Log: slog.New(slog.DiscardHandler)}
+			r.Settings = readers.Settings{
+				Inventory: true, Zone: time.UTC, SyncClock: true, Memory: new(readers.Memory), Log: slog.New(slog.DiscardHandler),
+			}
 			r.Configure(`{}`)
 			defer r.Port.Unplug()
 			defer func() { _ = r.Stop() }() // a test that cares has asked already
@@ -116,7 +118,7 @@ func (r *Rig) Open() readers.Link {
 		address = link.HostAddress(p, "sim:1")
 	}
 	l, err := dialer.Open(r.Context(), link.Endpoint{
-		Name: "reader", Address: address,
+		Name: "reader", Protocol: p, Address: address,
 		Bitrate: 250000, Node: 235, Source: 0x14,
 	})
 	if err != nil {
