@@ -1,8 +1,10 @@
 package spool
 
 import (
+	"cmp"
 	"encoding/json"
 	"os"
+	"slices"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
@@ -13,24 +15,11 @@ const (
 	maxAside     = 1 << 20 // bytes in each of the two
 )
 
-// SetAside keeps a copy of a record that the broker will never take. The consumer still
-// acknowledges it, and then it is counted and covered by a gap event, unless it is one itself.
+// SetAside keeps a copy of a record that the broker will never take. The consumer still acknowledges
+// it, and then it is counted in a gap event. If it is one itself, a later gap event takes over its count.
 func (s *Spool) SetAside(r Record, reason string) {
 	s.mu.Lock()
-	n, at := s.numberOf(r.Seq), r.At.UnixNano()
-	_, again := s.aside[n]
-	switch {
-	case r.Seq != s.seqOf(n):
-		again = false
-		s.dropped[rejected]++
-	case n < s.first && len(s.droppedInFlight()) == 0: // acknowledged already
-		s.lose(rejected, loss{1, at, at})
-	default:
-		s.aside[n] = at
-		if s.fault != "" && n >= s.synced {
-			s.spoil(n)
-		}
-	}
+	again := s.markAside(r)
 	keep := s.attached && !s.closed && !again
 	s.mu.Unlock()
 	if !keep {
@@ -48,11 +37,45 @@ func (s *Spool) SetAside(r Record, reason string) {
 	s.asideFailing = err != nil
 }
 
+// markAside reports whether the record had been set aside already.
+func (s *Spool) markAside(r Record) (again bool) {
+	n := s.numberOf(r.Seq)
+	if r.Seq != s.seqOf(n) {
+		for _, g := range s.gaps {
+			if g.seq == r.Seq {
+				again, g.setAside = g.setAside, true
+			}
+		}
+		return again
+	}
+	if s.fault != "" && n >= s.synced {
+		s.markUnsafe(n)
+	}
+	if f := s.findFlying(n); f != nil {
+		again, f.setAside = f.setAside, true
+	} else if !s.waits(s.streamNamed([]byte(r.Stream)), n) { // acknowledged already
+		at := r.At.UnixNano()
+		s.lose(rejected, loss{1, at, at})
+	}
+	return again
+}
+
+func (s *Spool) findFlying(n uint64) *flying {
+	for _, st := range s.busy {
+		for _, list := range [][]flying{st.dropped, st.flight} {
+			if i, found := slices.BinarySearchFunc(list, n, func(f flying, n uint64) int { return cmp.Compare(f.n, n) }); found {
+				return &list[i]
+			}
+		}
+	}
+	return nil
+}
+
 func (s *Spool) appendAside(r Record, reason string) error {
 	line, err := json.Marshal(struct {
 		Time    event.Time `json:"time"`
 		Reason  string     `json:"reason"`
-		Topic   string     `json:"topic"`
+		Stream  string     `json:"stream"`
 		Payload string     `json:"payload"`
 	}{event.At(r.At), reason, string(r.Stream), string(r.Payload)})
 	if err != nil {

@@ -17,8 +17,8 @@ var (
 
 // barriers is the state behind Sync.
 type barriers struct {
-	waiters []waiter // oldest first
-	spoils  atomic.Uint64
+	waiters       []waiter // oldest first
+	unsyncedDrops atomic.Uint64
 }
 
 // A waiter waits for the records below end.
@@ -54,7 +54,7 @@ func (s *Spool) Sync() <-chan error {
 
 // UnsyncedDrops counts the times that events were dropped before they were safe. If it is the same before
 // an Append and after the Sync that follows, that Sync speaks for the event.
-func (s *Spool) UnsyncedDrops() uint64 { return s.spoils.Load() }
+func (s *Spool) UnsyncedDrops() uint64 { return s.unsyncedDrops.Load() }
 
 func (s *Spool) releaseWaiters() {
 	i := 0
@@ -72,10 +72,10 @@ func (s *Spool) failWaiters(n uint64, err error) {
 	}
 }
 
-// spoil notes that record n will never be safe.
-func (s *Spool) spoil(n uint64) {
+// markUnsafe notes that record n will never be safe.
+func (s *Spool) markUnsafe(n uint64) {
 	s.failWaiters(n, errUnsafe)
-	s.spoils.Add(1)
+	s.unsyncedDrops.Add(1)
 }
 
 // fsync makes what is written durable, and closes the segments that take no more.
@@ -105,7 +105,7 @@ func (s *Spool) fsync() error {
 	s.mu.Lock()
 	if err != nil {
 		// A second fsync could succeed although the kernel has thrown the pages away.
-		s.spoil(s.synced)
+		s.markUnsafe(s.synced)
 	}
 	s.synced = upTo
 	s.releaseWaiters()

@@ -15,7 +15,7 @@ func benchSpool(b *testing.B, o Options) *Spool {
 func fill(b *testing.B, s *Spool, events int) {
 	payload := payloadOf(0)
 	for i := range events {
-		s.Append(tagTopic, payload)
+		s.Append(tagStream, payload)
 		if i%10000 == 9999 { // well within the memory queue
 			_, err := s.flush()
 			must(b, err)
@@ -42,7 +42,7 @@ func BenchmarkAppendNextAck(b *testing.B) {
 	s, payload := benchSpool(b, roomy(b)), payloadOf(0)
 	b.ReportAllocs()
 	for b.Loop() {
-		s.Append(tagTopic, payload)
+		s.Append(tagStream, payload)
 		r, _ := s.Next()
 		s.Ack(r.Seq)
 	}

@@ -1,10 +1,15 @@
 package spool
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"os"
+	"slices"
 	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/output"
+	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 // The cursor is kept twice and overwritten in place, one copy after the other. So one copy is
@@ -15,51 +20,69 @@ var errDetached = errors.New("the folder is not open")
 
 // A cursor is all that the segments do not tell.
 type cursor struct {
-	First  uint64          `json:"first"`
-	End    uint64          `json:"end"` // the records below it were fsynced
-	Clock  time.Duration   `json:"clock"`
+	First  uint64        `json:"first"`
+	Passed uint64        `json:"passed"`
+	End    uint64        `json:"end"` // the records below it were fsynced
+	Clock  time.Duration `json:"clock"`
+	// Streams has the first unsettled record of each stream for which that is not Passed.
+	Streams map[output.Stream]uint64 `json:"streams,omitempty"`
+	// Extra is how many more records wait than there are from Passed on.
+	Extra  int64           `json:"extra,omitempty"`
 	Losses map[string]loss `json:"losses,omitempty"`
 	Gaps   []*gap          `json:"gaps,omitempty"`
 }
 
-// save stores the cursor durably. It returns the First that it stored, or tried to.
-func (s *Spool) save() (uint64, error) {
-	s.saveMu.Lock()
-	defer s.saveMu.Unlock()
-
-	s.mu.Lock()
-	c := cursor{First: s.first, End: s.synced, Clock: s.clock(), Losses: map[string]loss{}}
-	c.Gaps = append(c.Gaps, s.gaps...)
-	losses, attached := s.losses, s.attached
-	for _, f := range s.droppedInFlight() {
-		losses[f.why].add(loss{1, f.at, f.at})
+func (s *Spool) snapshot() cursor {
+	c := cursor{
+		First: s.first, Passed: s.passed, End: s.synced, Clock: s.clock(),
+		Streams: map[output.Stream]uint64{}, Extra: s.waiting - int64(s.next-s.passed),
+		Losses: map[string]loss{}, Gaps: slices.Clone(s.gaps),
 	}
-	s.due[saveChore] = time.Time{}
-	s.mu.Unlock()
-	if !attached {
-		return 0, errDetached
+	losses := s.losses
+	for _, st := range s.busy {
+		if st.lags && st.from < s.passed || st.from > s.passed {
+			c.Streams[st.name] = st.from
+		}
+		for _, f := range st.dropped {
+			losses[f.why].add(loss{1, f.at, f.at})
+		}
 	}
-
 	for why, l := range losses {
 		if l.Count > 0 {
 			c.Losses[Reasons[why]] = l
 		}
 	}
+	return c
+}
+
+// save stores the cursor durably. It returns the one that it stored, or tried to.
+func (s *Spool) save() (cursor, error) {
+	s.saveMu.Lock()
+	defer s.saveMu.Unlock()
+
+	s.mu.Lock()
+	c, attached := s.snapshot(), s.attached
+	s.due[saveChore] = time.Time{}
+	s.mu.Unlock()
+	if !attached {
+		return cursor{}, errDetached
+	}
+
 	payload, err := json.Marshal(c)
 	if err != nil {
-		return 0, err
+		return cursor{}, err
 	}
 	data := appendRecord(newFileHeader(version), "", record{n: 1, payload: payload})
 	for _, name := range cursorNames {
 		if err := s.overwrite(name, data); err != nil {
-			return c.First, err
+			return c, err
 		}
 	}
 	if !s.cursorListed {
 		s.syncFolder()
 		s.cursorListed = true
 	}
-	return c.First, nil
+	return c, nil
 }
 
 func (s *Spool) overwrite(name string, data []byte) error {
@@ -88,6 +111,9 @@ func (s *Spool) loadCursor() (cursor, error) {
 		}
 		var c cursor
 		if sc.advance() && json.Unmarshal(sc.current.payload, &c) == nil {
+			for _, g := range c.Gaps {
+				g.Stream = cmp.Or(g.Stream, topics.Events)
+			}
 			return c, nil
 		}
 		s.opts.Log.Warn("a copy of the spool's cursor is damaged", "file", s.path(name))

@@ -16,7 +16,7 @@ func damaged(t *testing.T, r *rig, name string, edit func([]byte) []byte) *rig {
 	data, err := os.ReadFile(name)
 	must(t, err)
 	must(t, os.WriteFile(name, edit(data), 0o600))
-	after.appended = r.appended
+	after.appended, after.streamOf = r.appended, r.streamOf
 	after.open()
 	return after
 }
@@ -168,9 +168,9 @@ func (f memoryFile) ReadAt(b []byte, pos int64) (int, error) { return f.data.Rea
 
 // Whatever lies between two records, the scanner finds both, and nothing that is not in the file.
 func FuzzScanner(f *testing.F) {
-	one := appendRecord(nil, tagTopic, record{n: 1, payload: []byte("one")})
-	two := appendRecord(nil, tagTopic, record{n: 2, at: -1, clock: 1, payload: []byte("two")})
-	for _, seed := range [][]byte{nil, one, one[:20], one[:len(one)-1], one[1:], bytes.Repeat([]byte{marker}, 100), make([]byte, readAhead-80)} {
+	one := appendRecord(nil, tagStream, record{n: 1, payload: []byte("one")})
+	two := appendRecord(nil, tagStream, record{n: 2, at: -1, clock: 1, payload: []byte("two")})
+	for _, seed := range [][]byte{nil, one, one[:20], one[:len(one)-1], one[1:], bytes.Repeat([]byte{recordMarker}, 100), make([]byte, readAhead-80)} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, between []byte) {
@@ -179,7 +179,7 @@ func FuzzScanner(f *testing.F) {
 		sc.start("fuzz", memoryFile{data: bytes.NewReader(data)}, int64(len(data)))
 		var found [][]byte
 		for sc.advance() {
-			b := appendRecord(nil, string(sc.current.topic), sc.current)
+			b := appendRecord(nil, string(sc.current.stream), sc.current)
 			if !bytes.HasSuffix(data[:sc.end], b) {
 				t.Fatalf("made up the record %x", b)
 			}

@@ -34,7 +34,7 @@ func TestUnwritableDiskDegradesAndRecovers(t *testing.T) {
 				r.Rewind()
 
 				r.disk.set(faults{})
-				pass(mendDelay)
+				pass(retryDelay)
 				expectDegraded(t, r, "")
 				expectOutcome(t, safe, nil)
 				r.expectLogged("writes to disk again", 1)
@@ -56,7 +56,7 @@ func TestUnwritableDiskDegradesAndRecovers(t *testing.T) {
 				pass(time.Minute)
 				r.expectLogged("in memory only", 1)
 				r.disk.set(faults{})
-				pass(mendDelay)
+				pass(retryDelay)
 				r.kill()
 				r.expect("", 0, 20)
 			})
@@ -70,8 +70,8 @@ func TestMemoryQueueIsBounded(t *testing.T) {
 		r.disk.set(faults{full: true})
 		r.append(events)
 		stats := r.Stats()
-		if spoils := r.UnsyncedDrops(); spoils == 0 || int64(spoils) != stats.Dropped["memory_full"] {
-			t.Errorf("%d spoils, with %+v", spoils, stats)
+		if drops := r.UnsyncedDrops(); drops == 0 || int64(drops) != stats.Dropped["memory_full"] {
+			t.Errorf("%d drops, with %+v", drops, stats)
 		}
 		if stats.Bytes > queueLimit || stats.Bytes < queueLimit*9/10 {
 			t.Errorf("got %+v", stats)
@@ -210,7 +210,7 @@ func TestFolderThatAppearsLateKeepsItsBacklogFirst(t *testing.T) {
 
 		must(t, os.Remove(dir))
 		must(t, os.Rename(away, dir))
-		pass(mendDelay)
+		pass(retryDelay)
 		expectDegraded(t, r, "")
 		expectOutcome(t, safe, nil)
 		r.Ack(early[4].Seq) // must not be taken for one of the folder's records

@@ -66,7 +66,7 @@ func (s *Spool) syncFolder() {
 }
 
 // startScan points sc at a file. A file that is missing or broken is not found, which the caller
-// takes as damage. An error is something that can be mended, and so is worth waiting for.
+// takes as damage. An error is something that can be fixed, and so is worth waiting for.
 func (s *Spool) startScan(sc *scanner, name string) (found bool, err error) {
 	f, err := s.sys.open(s.path(name), os.O_RDONLY)
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
@@ -105,7 +105,10 @@ func (s *Spool) attach() error {
 	if err != nil {
 		return err
 	}
-	c.End = max(c.End, c.First, 1)
+	c.End = max(c.End, c.First, c.Passed, 1)
+	for _, from := range c.Streams {
+		c.End = max(c.End, from)
+	}
 	if len(segments) > 0 {
 		c.First = cmp.Or(c.First, segments[0].first)
 		last := segments[len(segments)-1]
@@ -169,26 +172,39 @@ func (s *Spool) findEnd(last *segment, c *cursor) error {
 // adopt takes over a loaded folder. If that comes late, because the folder could not be opened
 // at start, what has gathered in memory is numbered anew to follow the folder's records.
 func (s *Spool) adopt(c cursor, segments []*segment) {
+	s.readMu.Lock()
+	defer s.readMu.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.rewind()
-	clear(s.aside)
 
 	early := queue{chunks: s.queue.chunks}
 	s.queue.chunks, s.queue.size = nil, 0
 	next := c.End
-	for n := s.first; n < s.next; n++ {
-		r := early.find(n)
-		r.n, r.clock = next, r.clock+c.Clock
-		s.queue.push(string(r.topic), r)
-		next++
+	for r := range early.from(s.first) {
+		if s.waits(s.streamNamed(r.stream), r.n) {
+			r.n, r.clock = next, r.clock+c.Clock
+			s.queue.push(string(r.stream), r)
+			next++
+		}
 	}
 	for i := range s.waiters {
-		s.waiters[i].end += c.End - s.first
+		s.waiters[i].end = next
 	}
 	s.first = max(c.First, 1)
-	s.read, s.synced, s.written, s.next = s.first, c.End, c.End, next
+	s.passed = max(c.Passed, s.first)
+	s.synced, s.written, s.next = c.End, c.End, next
+	s.waiting = int64(s.next-s.passed) + c.Extra
 	s.seqBase, s.ranBefore = s.highSeq>>seqBits, c.Clock
+	for _, st := range s.streams {
+		*st = stream{name: st.name, held: st.held, busy: st.busy}
+	}
+	for name, from := range c.Streams {
+		st := s.streamNamed([]byte(name))
+		st.from, st.lags = from, from < s.passed
+		s.markBusy(st)
+	}
+	s.rewind()
 
 	s.segments, s.attached = segments, true
 	for _, seg := range segments {
@@ -199,7 +215,7 @@ func (s *Spool) adopt(c cursor, segments []*segment) {
 	}
 	s.gaps = append(c.Gaps, s.gaps...)
 	for _, g := range s.gaps {
-		g.seq = 0
+		g.seq, g.handedOut = 0, false
 	}
 	s.offerGaps()
 	s.plan(trimChore, 0)

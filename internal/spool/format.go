@@ -9,14 +9,17 @@ import (
 )
 
 const (
-	version    = 1
+	version    = 2
 	magic      = "RFIDSPOL"
 	fileHeader = 16 // magic, version, checksum
 
-	marker       = 0xF5 // starts a record, and never occurs in UTF-8
-	recordHeader = 35
-	maxRecord    = 1 << 20
-	maxTopic     = 1<<16 - 1
+	// A file's header is followed by frames. Each starts with a marker, a checksum and its size.
+	recordMarker  = 0xF6
+	recordHeader  = 43
+	maxRecord     = 1 << 20
+	minFrame      = v1RecordHeader
+	maxFrame      = maxRecord + recordHeader - v1RecordHeader // the largest version 1 record, written anew
+	maxStreamName = 1<<16 - 1
 )
 
 var (
@@ -45,44 +48,70 @@ func checkVersion(header []byte) error {
 
 // A record is one stored event. Its slices point into the bytes that it was parsed from.
 type record struct {
-	n              uint64
-	at             int64         // wall clock, in Unix nanoseconds
-	clock          time.Duration // running clock
-	topic, payload []byte
+	n               uint64
+	at              int64         // wall clock, in Unix nanoseconds
+	clock           time.Duration // running clock
+	stamp           int64
+	stream, payload []byte
 }
 
-// appendRecord takes the topic as a string, in place of r.topic, to spare Append a conversion.
-func appendRecord(b []byte, topic string, r record) []byte {
+// appendRecord takes the stream as a string, in place of r.stream, to spare Append a conversion.
+func appendRecord(b []byte, stream string, r record) []byte {
 	start := len(b)
-	b = append(b, marker, 0, 0, 0, 0)
-	b = le.AppendUint32(b, uint32(recordHeader+len(topic)+len(r.payload)))
-	b = le.AppendUint16(b, uint16(len(topic)))
+	b = append(b, recordMarker, 0, 0, 0, 0, 0, 0, 0, 0)
+	b = le.AppendUint16(b, uint16(len(stream)))
 	b = le.AppendUint64(b, r.n)
 	b = le.AppendUint64(b, uint64(r.at))
 	b = le.AppendUint64(b, uint64(r.clock))
-	b = append(append(b, topic...), r.payload...)
-	le.PutUint32(b[start+1:], checksum(b[start+5:]))
+	b = le.AppendUint64(b, uint64(r.stamp))
+	b = append(append(b, stream...), r.payload...)
+	sealFrame(b[start:])
 	return b
 }
 
-// recordSize returns the size that a record header claims, or 0 if it cannot be a header.
-func recordSize(header []byte) int {
-	size := le.Uint32(header[5:])
-	if header[0] != marker || size > maxRecord || size < recordHeader+uint32(le.Uint16(header[9:])) {
-		return 0
-	}
-	return int(size)
+// sealFrame fills in a frame's size and checksum.
+func sealFrame(frame []byte) {
+	le.PutUint32(frame[5:], uint32(len(frame)))
+	le.PutUint32(frame[1:], frameChecksum(frame))
 }
 
-func intact(b []byte) bool { return le.Uint32(b[1:]) == checksum(b[5:]) }
-
-// parseRecord reads the intact record at the start of b.
-func parseRecord(b []byte) record {
-	body, topicSize := b[recordHeader:recordSize(b)], le.Uint16(b[9:])
-	return record{
-		n:     le.Uint64(b[11:]),
-		at:    int64(le.Uint64(b[19:])),
-		clock: time.Duration(le.Uint64(b[27:])),
-		topic: body[:topicSize], payload: body[topicSize:],
+// frameChecksum starts from the marker, so that damage cannot turn one kind of frame into another.
+func frameChecksum(frame []byte) uint32 {
+	if frame[0] == v1Marker {
+		return checksum(frame[5:])
 	}
+	return crc32.Update(uint32(frame[0]), castagnoli, frame[5:])
+}
+
+func intact(frame []byte) bool { return le.Uint32(frame[1:]) == frameChecksum(frame) }
+
+// frameSize returns the size that the first minFrame bytes of a frame claim, or 0 if they cannot start one.
+func frameSize(b []byte) int {
+	var least uint32
+	switch b[0] {
+	case recordMarker:
+		least = recordHeader + uint32(le.Uint16(b[9:]))
+	case v1Marker:
+		least = v1RecordHeader + uint32(le.Uint16(b[9:]))
+	default:
+		return 0
+	}
+	if size := le.Uint32(b[5:]); least <= size && size <= maxFrame {
+		return int(size)
+	}
+	return 0
+}
+
+// parseRecord reads the intact record, of either version, at the start of b.
+func parseRecord(b []byte) record {
+	r := record{n: le.Uint64(b[11:]), at: int64(le.Uint64(b[19:])), clock: time.Duration(le.Uint64(b[27:]))}
+	frame, nameSize := b[:frameSize(b)], int(le.Uint16(b[9:]))
+	if frame[0] == v1Marker {
+		body := frame[v1RecordHeader:]
+		r.stream, r.payload = streamOfTopic(body[:nameSize]), body[nameSize:]
+		return r
+	}
+	body := frame[recordHeader:]
+	r.stamp, r.stream, r.payload = int64(le.Uint64(b[35:])), body[:nameSize], body[nameSize:]
+	return r
 }

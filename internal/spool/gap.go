@@ -2,11 +2,11 @@ package spool
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 // Reasons lists why events are dropped.
@@ -24,15 +24,20 @@ const (
 	reasonCount
 )
 
-// gapInterval spaces the gap events of a loss that goes on.
-const gapInterval = time.Second
+const (
+	// gapInterval spaces the gap events of a loss that goes on.
+	gapInterval = time.Second
+	// After a gap event is set aside, the next one waits between these two times.
+	minGapRetry, maxGapRetry = 10 * time.Second, time.Hour
+)
 
-// The ledger accounts for dropped events. It is saved with the cursor, not in the segments, so
+// The lossAccount accounts for dropped events. It is saved with the cursor, not in the segments, so
 // no limit can drop a gap event, and a crash cannot part a loss from its count.
-type ledger struct {
+type lossAccount struct {
 	losses    [reasonCount]loss // not yet in a gap event
 	gaps      []*gap            // not yet acknowledged, in order
-	lastGapAt time.Time
+	nextGapAt time.Time         // no gap event is made before it
+	gapRetry  time.Duration     // the last wait after one was set aside
 	dropped   [reasonCount]int64
 	losing    [reasonCount]bool // the start of the loss has been logged
 }
@@ -60,11 +65,19 @@ func (l loss) event(reason string) event.Gap {
 
 // A gap is a finished agent.gap event.
 type gap struct {
-	Reason  string `json:"reason"`
-	At      int64  `json:"at"`
-	Topic   string `json:"topic"`
-	Payload []byte `json:"payload"`
-	seq     uint64 // 0 until it may be handed out
+	Reason  string        `json:"reason"`
+	Loss    loss          `json:"loss"`
+	At      int64         `json:"at"`
+	Stream  output.Stream `json:"stream"`
+	Payload []byte        `json:"payload"`
+
+	seq                 uint64 // 0 until it may be handed out
+	handedOut, setAside bool
+}
+
+func (g *gap) handOut() Record {
+	g.handedOut = true
+	return Record{g.seq, g.Stream, g.Payload, time.Unix(0, g.At), g.At / 1e6}
 }
 
 func (s *Spool) lose(why reason, l loss) {
@@ -77,54 +90,16 @@ func (s *Spool) lose(why reason, l loss) {
 	s.plan(saveChore, saveDelay)
 }
 
-// refuse counts an event that Append could not take.
-func (s *Spool) refuse(why reason, at int64) {
-	s.lose(why, loss{1, at, at})
-	s.spoil(s.next)
-}
-
-// drop counts the records from read up to end as lost, and abandons those before them.
-func (s *Spool) drop(end uint64, why reason, firstAt, lastAt int64) {
-	s.lose(why, loss{int64(end - s.read), firstAt, lastAt})
-	maps.DeleteFunc(s.aside, func(n uint64, _ int64) bool { return s.read <= n && n < end })
-	s.lastAt = lastAt
-	s.abandon(end, why)
-}
-
-// abandon moves the cursor to end. The records in flight that it passes may yet be acknowledged.
-func (s *Spool) abandon(end uint64, why reason) {
-	if end <= s.first {
-		return
-	}
-	for i := s.landed + len(s.droppedInFlight()); i < len(s.flight) && s.flight[i].n < end; i++ {
-		s.flight[i].why = why
-	}
-	if end > s.synced {
-		s.spoil(s.first)
-	}
-	s.moveCursor(end)
-}
-
-// loseUnwritten counts what is only in memory as lost, for Close.
-func (s *Spool) loseUnwritten() uint64 {
-	from := max(s.first, s.written)
-	for n := from; n < s.next; n++ {
-		at := s.queue.find(n).at
-		s.lose(memoryFull, loss{1, at, at})
-	}
-	return s.next - from
-}
-
 // needsGap reports a loss for which no earlier gap event is still on its way.
-func (l *ledger) needsGap(why reason) bool {
+func (l *lossAccount) needsGap(why reason) bool {
 	return l.losses[why].Count > 0 && !l.hasGap(why)
 }
 
-func (l *ledger) hasGap(why reason) bool {
+func (l *lossAccount) hasGap(why reason) bool {
 	return slices.ContainsFunc(l.gaps, func(g *gap) bool { return g.Reason == Reasons[why] })
 }
 
-func (l *ledger) gapsOwed() int {
+func (l *lossAccount) gapsOwed() int {
 	owed := len(l.gaps)
 	for _, pending := range l.losses {
 		owed += int(min(pending.Count, 1))
@@ -137,7 +112,7 @@ func (l *ledger) gapsOwed() int {
 func (s *Spool) requestGaps() {
 	for why := range reasonCount {
 		if s.needsGap(why) {
-			s.plan(gapChore, max(time.Until(s.lastGapAt.Add(gapInterval)), 0))
+			s.plan(gapChore, max(time.Until(s.nextGapAt), 0))
 		}
 	}
 }
@@ -150,12 +125,13 @@ func (s *Spool) makeGaps() error {
 		if !s.needsGap(why) {
 			continue
 		}
-		g, lost := &gap{Reason: Reasons[why], At: s.sys.now().UnixNano()}, s.losses[why]
-		s.gaps, s.losses[why], s.lastGapAt = append(s.gaps, g), loss{}, time.Now()
+		g := &gap{Reason: Reasons[why], Loss: s.losses[why], At: s.sys.now().UnixNano()}
+		s.gaps, s.losses[why] = append(s.gaps, g), loss{}
+		s.nextGapAt = time.Now().Add(gapInterval)
 		s.mu.Unlock()
-		topic, payload := s.opts.Gap(lost.event(g.Reason))
+		name, payload := s.opts.Gap(g.Loss.event(g.Reason))
 		s.mu.Lock()
-		g.Topic, g.Payload = string(topic), slices.Clone(payload)
+		g.Stream, g.Payload = name, slices.Clone(payload)
 	}
 	s.mu.Unlock()
 	s.saveMu.Unlock()
@@ -178,12 +154,35 @@ func (s *Spool) offerGaps() {
 	}
 }
 
-func (s *Spool) ackGaps(seq uint64) {
-	for len(s.gaps) > 0 && s.gaps[0].seq != 0 && s.gaps[0].seq <= seq {
-		s.gaps = s.gaps[1:]
+// ackGaps forgets the gap events that were handed out and are acknowledged. The count of one that
+// was set aside goes into a later one.
+func (s *Spool) ackGaps(acknowledged func(*gap) bool) {
+	for i := 0; i < len(s.gaps); {
+		g := s.gaps[i]
+		if !g.handedOut || !acknowledged(g) {
+			i++
+			continue
+		}
+		s.gaps = slices.Delete(s.gaps, i, i+1)
+		if why := slices.Index(Reasons, g.Reason); g.setAside && why >= 0 {
+			s.losses[why].add(g.Loss)
+			s.gapRetry = min(max(2*s.gapRetry, minGapRetry), maxGapRetry)
+			s.nextGapAt = time.Now().Add(s.gapRetry)
+		} else {
+			s.gapRetry = 0
+		}
 		s.plan(saveChore, saveDelay)
 		s.ready.raise() // more may have been lost meanwhile
 		s.wakeUpkeep.raise()
+	}
+}
+
+// recallGaps makes a stream's gap events count as not handed out.
+func (s *Spool) recallGaps(name output.Stream) {
+	for _, g := range s.gaps {
+		if g.Stream == name {
+			g.handedOut = false
+		}
 	}
 }
 

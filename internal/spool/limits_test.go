@@ -70,7 +70,7 @@ func TestGapOutlivesOverflowAndCrashUnchanged(t *testing.T) {
 		for range 5 { // connections that never get an acknowledgement
 			r.append(1000)
 			r.kill()
-			if again := r.take(10)[0]; first.Stream != gapTopic || !bytes.Equal(again.Payload, first.Payload) {
+			if again := r.take(10)[0]; first.Stream != gapStream || !bytes.Equal(again.Payload, first.Payload) {
 				t.Fatalf("got %s, want %s", again.Payload, first.Payload)
 			}
 			pass(time.Minute)
@@ -151,7 +151,7 @@ func TestBurstOnOneCoreGivesTheWriterATurn(t *testing.T) {
 		r.disk.set(faults{})
 		payload := make([]byte, maxChunk/2)
 		for range queueLimit / maxChunk * 3 / 4 {
-			r.Append(tagTopic, payload)
+			r.Append(tagStream, payload)
 		}
 		if r.disk.count("open") == 0 {
 			t.Error("the queue is nearly full, and the writer has not begun")

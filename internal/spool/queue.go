@@ -1,6 +1,7 @@
 package spool
 
 import (
+	"iter"
 	"slices"
 	"sort"
 	"sync"
@@ -42,8 +43,8 @@ func (q *queue) fits(size int) bool {
 	return q.size+max(size, q.chunkSize) <= queueLimit || q.lastWithRoom(size) != nil
 }
 
-func (q *queue) push(topic string, r record) {
-	size := recordHeader + len(topic) + len(r.payload)
+func (q *queue) push(stream string, r record) {
+	size := recordHeader + len(stream) + len(r.payload)
 	c := q.lastWithRoom(size)
 	if c == nil {
 		if c, _ = q.spare.Get().(*chunk); c == nil || size > q.chunkSize {
@@ -53,7 +54,7 @@ func (q *queue) push(topic string, r record) {
 		q.chunks = append(q.chunks, c)
 		q.size += cap(c.data)
 	}
-	c.data = appendRecord(c.data, topic, r)
+	c.data = appendRecord(c.data, stream, r)
 	c.end = r.n + 1
 }
 
@@ -77,9 +78,22 @@ func (q *queue) find(n uint64) record {
 		c.foundN, c.foundPos = c.first, 0
 	}
 	for ; c.foundN < n; c.foundN++ {
-		c.foundPos += recordSize(c.data[c.foundPos:])
+		c.foundPos += frameSize(c.data[c.foundPos:])
 	}
 	return parseRecord(c.data[c.foundPos:])
+}
+
+// from yields the records numbered n or higher.
+func (q *queue) from(n uint64) iter.Seq[record] {
+	return func(yield func(record) bool) {
+		for _, c := range q.chunks {
+			for b := c.data; len(b) > 0 && c.end > n; b = b[frameSize(b):] {
+				if r := parseRecord(b); r.n >= n && !yield(r) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // release frees whole chunks of records below n, until keep bytes or the newest chunk are left.

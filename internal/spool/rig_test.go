@@ -21,15 +21,16 @@ import (
 )
 
 const (
-	tagTopic = "rfid/gw1/dock/tags"
-	gapTopic = "rfid/gw1/events"
-	year     = 365 * 24 * time.Hour
+	tagStream  = "dock/tags"
+	doorStream = "door/tags"
+	gapStream  = "events"
+	year       = 365 * 24 * time.Hour
 )
 
 // payloadOf returns the 250 bytes of event i.
 func payloadOf(i int) []byte { return fmt.Appendf(nil, "%-250d", i) }
 
-const recordBytes = recordHeader + len(tagTopic) + 250
+const recordBytes = recordHeader + len(tagStream) + 250
 
 // tb is what testing.T and rapid.T share.
 type tb interface {
@@ -55,6 +56,7 @@ type rig struct {
 	log     lockedBuffer
 
 	appended int
+	streamOf func(event int) output.Stream
 	gapsMade int
 	received []int // each acknowledged event
 	reported []gapEvent
@@ -75,6 +77,7 @@ func bubble(t *testing.T, o Options, test func(t *testing.T, r *rig)) {
 
 func newRig(t tb, o Options) *rig {
 	r := &rig{t: t, disk: &disk{synced: map[string]int64{}}}
+	r.streamOf = func(int) output.Stream { return tagStream }
 	if o.Dir == "" {
 		o.Dir = tempDir(t)
 	}
@@ -86,7 +89,7 @@ func newRig(t tb, o Options) *rig {
 	o.Gap = func(g event.Gap) (output.Stream, []byte) {
 		r.gapsMade++
 		payload, _ := json.Marshal(gapEvent{r.gapsMade, g})
-		return gapTopic, payload
+		return gapStream, payload
 	}
 	r.options = o
 	return r
@@ -137,7 +140,7 @@ func pass(d time.Duration) {
 // append adds n events at one instant, and lets the writer write them.
 func (r *rig) append(n int) {
 	for range n {
-		r.Append(tagTopic, payloadOf(r.appended))
+		r.Append(r.streamOf(r.appended), payloadOf(r.appended))
 		r.appended++
 	}
 	pass(10 * time.Millisecond)
@@ -156,21 +159,32 @@ func (r *rig) take(n int) (taken []Record) {
 	return taken
 }
 
+// receive has the broker take a record.
+func (r *rig) receive(rec Record) {
+	r.t.Helper()
+	if rec.Stream == gapStream {
+		var g gapEvent
+		must(r.t, json.Unmarshal(rec.Payload, &g))
+		r.reported = append(r.reported, g)
+		return
+	}
+	i := eventOf(rec)
+	if rec.Stream != r.streamOf(i) || !bytes.Equal(rec.Payload, payloadOf(i)) {
+		r.t.Fatalf("handed out a damaged record: %q %q", rec.Stream, rec.Payload)
+	}
+	r.received = append(r.received, i)
+}
+
+func eventOf(rec Record) int {
+	i, _ := strconv.Atoi(strings.TrimSpace(string(rec.Payload)))
+	return i
+}
+
 // deliver has the broker receive and acknowledge records.
 func (r *rig) deliver(records ...Record) {
 	r.t.Helper()
 	for _, rec := range records {
-		if rec.Stream == gapTopic {
-			var g gapEvent
-			must(r.t, json.Unmarshal(rec.Payload, &g))
-			r.reported = append(r.reported, g)
-		} else {
-			i, _ := strconv.Atoi(strings.TrimSpace(string(rec.Payload)))
-			if rec.Stream != tagTopic || !bytes.Equal(rec.Payload, payloadOf(i)) {
-				r.t.Fatalf("handed out a damaged record: %q %q", rec.Stream, rec.Payload)
-			}
-			r.received = append(r.received, i)
-		}
+		r.receive(rec)
 		r.Ack(rec.Seq)
 	}
 }

@@ -19,6 +19,7 @@ type scanner struct {
 	pos     int64 // where the search for the next record starts
 	end     int64 // of the last intact record
 	current record
+	sought  uint64 // by the last seek
 
 	buf    []byte
 	bufPos int64
@@ -39,6 +40,7 @@ func (sc *scanner) close() {
 
 // seek moves on to the first record numbered n or higher, which is valid until the next call.
 func (sc *scanner) seek(n uint64) (record, bool) {
+	sc.sought = n
 	for sc.current.n < n {
 		if !sc.advance() {
 			return record{}, false
@@ -49,11 +51,11 @@ func (sc *scanner) seek(n uint64) (record, bool) {
 
 func (sc *scanner) advance() bool {
 	for ; ; sc.pos++ {
-		header := sc.bytesAt(sc.pos, recordHeader)
+		header := sc.bytesAt(sc.pos, minFrame)
 		if header == nil {
 			return false
 		}
-		size := recordSize(header)
+		size := frameSize(header)
 		if size == 0 {
 			continue
 		}

@@ -57,21 +57,24 @@ type Spool struct {
 	writeMu sync.Mutex // one flush at a time
 	saveMu  sync.Mutex // cursorListed and the cursor files; taken after writeMu
 	asideMu sync.Mutex // asideFailing and the files of rejected records
-	readMu  sync.Mutex // scan and payload
+	readMu  sync.Mutex // the scanners and payload
 
 	asideFailing bool
-	cursorListed bool // the folder has been fsynced with the cursor files in it
-	scan         scanner
-	payload      []byte // of the record last handed out
+	cursorListed bool    // the folder has been fsynced with the cursor files in it
+	scan         scanner // for Next
+	oldScan      scanner // for Oldest, and for dropping
+	payload      []byte  // of the record last handed out
 
 	mu sync.Mutex // guards the rest, and is never held while waiting for the disk
 
 	// Records are numbered from 1, without holes.
 	first   uint64 // the oldest that is neither acknowledged nor dropped
-	read    uint64 // the next to hand out
+	passed  uint64 // the same, leaving out the streams that lag because they are or were held
+	read    uint64 // the next that Next looks at
 	synced  uint64 // the first that is not fsynced
 	written uint64 // the first that is not written
 	next    uint64 // the next to append
+	waiting int64  // how many are neither acknowledged nor dropped
 
 	queue     queue
 	segments  []*segment
@@ -84,7 +87,7 @@ type Spool struct {
 	closed    bool
 
 	consumer
-	ledger
+	lossAccount
 	barriers
 }
 
@@ -102,8 +105,8 @@ func open(o Options, sys system) (*Spool, error) {
 		segmentSize: min(max(o.MaxSize/16, minSegment), maxSegment),
 		ready:       newSignal(), wakeWriter: newSignal(), wakeUpkeep: newSignal(),
 		stop:  make(chan struct{}),
-		first: 1, read: 1, synced: 1, written: 1, next: 1,
-		consumer: consumer{topics: map[string]string{}, aside: map[uint64]int64{}},
+		first: 1, passed: 1, read: 1, synced: 1, written: 1, next: 1,
+		consumer: consumer{streams: map[output.Stream]*stream{}},
 	}
 	s.lock = flock.New(s.path(lockName))
 	s.queue.chunkSize = int(min(s.segmentSize, maxChunk))
@@ -130,24 +133,25 @@ func (s *Spool) Append(stream output.Stream, payload []byte) {
 	}
 }
 
-func (s *Spool) enqueue(topic string, payload []byte) (crowded bool) {
+func (s *Spool) enqueue(stream string, payload []byte) (crowded bool) {
 	r := record{at: s.sys.now().UnixNano(), payload: payload}
 	s.mu.Lock()
 	if s.closed {
 		s.mu.Unlock()
-		s.opts.Log.Error("event lost: the spool is closed", "topic", topic)
+		s.opts.Log.Error("event lost: the spool is closed", "stream", stream)
 		return false
 	}
 	defer s.mu.Unlock()
-	switch size := recordHeader + len(topic) + len(payload); {
-	case size > maxRecord || len(topic) > maxTopic:
+	switch size := recordHeader + len(stream) + len(payload); {
+	case size > maxRecord || len(stream) > maxStreamName:
 		s.refuse(rejected, r.at)
 	case !s.queue.fits(size):
 		s.refuse(memoryFull, r.at)
 	default:
 		r.n, r.clock = s.next, s.clock()
-		s.queue.push(topic, r)
+		s.queue.push(stream, r)
 		s.next++
+		s.waiting++
 		s.ready.raise()
 		if s.fault == "" {
 			s.wakeWriter.raise()
@@ -161,7 +165,7 @@ func (s *Spool) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	stats := Stats{
-		Events:   int64(s.next-s.first) + int64(s.gapsOwed()),
+		Events:   s.waiting + int64(s.gapsOwed()),
 		Bytes:    s.diskBytes + s.queue.unwritten(),
 		Degraded: s.fault,
 		Dropped:  make(map[string]int64, len(Reasons)),
@@ -207,6 +211,7 @@ func (s *Spool) Close() error {
 	}
 	s.readMu.Lock()
 	s.scan.close()
+	s.oldScan.close()
 	s.readMu.Unlock()
 	if err = cmp.Or(err, syncErr, saveErr, s.lock.Close()); err != nil {
 		return fmt.Errorf("close spool %s: %w", s.opts.Dir, err)

@@ -56,11 +56,11 @@ func TestRewindRepeatsRecordsAndGapsAsTheyWere(t *testing.T) {
 		r.append(2000) // more than the live tail
 		r.deliver(r.take(5)...)
 		before := r.take(5)
-		r.Append(tagTopic, make([]byte, maxRecord))
+		r.Append(tagStream, make([]byte, maxRecord))
 		before = append(before, r.take(1)...)
 		synctest.Wait()
 		before = append(before, r.take(3000)...)
-		if len(before) != 1996 || before[6].Stream != gapTopic {
+		if len(before) != 1996 || before[6].Stream != gapStream {
 			t.Fatalf("got %d records, the seventh on %s", len(before), before[6].Stream)
 		}
 		r.Rewind()
@@ -150,9 +150,9 @@ func TestSetAside(t *testing.T) {
 		kept, err := os.ReadFile(r.path(asideName))
 		must(t, err)
 		lines := strings.Split(strings.TrimSpace(string(kept)), "\n")
-		var last struct{ Reason, Topic, Payload string }
+		var last struct{ Reason, Stream, Payload string }
 		must(t, json.Unmarshal([]byte(lines[len(lines)-1]), &last))
-		if len(lines) != 3 || last.Reason != "too large" || last.Topic != tagTopic || last.Payload != string(payloadOf(2)) {
+		if len(lines) != 3 || last.Reason != "too large" || last.Stream != tagStream || last.Payload != string(payloadOf(2)) {
 			t.Errorf("kept %s", kept)
 		}
 	})
@@ -168,9 +168,11 @@ func TestBrokerThatRejectsEverything(t *testing.T) {
 			}
 			pass(gapInterval)
 		}
-		if r.gapsMade != 1 || r.Stats().Events != 0 {
+		if r.gapsMade != 1 || r.Stats().Events != 1 {
 			t.Errorf("made %d gaps, with %+v", r.gapsMade, r.Stats())
 		}
+		r.restart()
+		r.expect("rejected") // the count outlives the gap event that was set aside
 		for _, name := range []string{asideName, oldAsideName} {
 			if info, err := os.Stat(r.path(name)); err != nil || info.Size() > maxAside {
 				t.Errorf("%s: %v, %v", name, info, err)
@@ -182,7 +184,7 @@ func TestBrokerThatRejectsEverything(t *testing.T) {
 func hostOptions(t testing.TB) Options {
 	return Options{
 		Dir: t.TempDir(), MaxSize: 1 << 30, SyncInterval: time.Second,
-		Gap: func(g event.Gap) (output.Stream, []byte) { return gapTopic, fmt.Append(nil, g.Count, " ", g.Reason) },
+		Gap: func(g event.Gap) (output.Stream, []byte) { return gapStream, fmt.Append(nil, g.Count, " ", g.Reason) },
 	}
 }
 

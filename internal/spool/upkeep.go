@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	saveDelay = 5 * time.Second // the most that is redelivered after a crash
-	mendDelay = 2 * time.Second
+	saveDelay  = 5 * time.Second // the most that is redelivered after a crash
+	retryDelay = 2 * time.Second
 	// An emptied segment this small is kept for more records, so that lone events cost no file each.
 	idleSegment = 64 << 10
 )
@@ -24,7 +24,7 @@ const (
 	trimChore
 	gapChore
 	saveChore
-	mendChore
+	retryChore
 	choreCount
 )
 
@@ -37,7 +37,7 @@ func (s *Spool) plan(c chore, delay time.Duration) {
 }
 
 func (s *Spool) runUpkeep() {
-	chores := [choreCount]func() error{s.fsync, s.trim, s.makeGaps, s.checkpoint, s.mend}
+	chores := [choreCount]func() error{s.fsync, s.trim, s.makeGaps, s.checkpoint, s.retryDisk}
 	for {
 		for c, run := range chores {
 			if s.takeIfDue(chore(c)) {
@@ -112,8 +112,7 @@ func (s *Spool) trim() error {
 
 	s.readMu.Lock()
 	s.mu.Lock()
-	s.abandon(min(keep, s.read), maxSize)
-	_, _, err := s.front(keep)
+	err := s.dropOldest(keep, maxSize)
 	s.mu.Unlock()
 	s.readMu.Unlock()
 	if err != nil || keep == 0 {
@@ -125,18 +124,19 @@ func (s *Spool) trim() error {
 
 // checkpoint saves the cursor, and then deletes the segments behind it.
 func (s *Spool) checkpoint() error {
-	cursor, err := s.save()
+	saved, err := s.save()
+	first := saved.First
 
 	s.mu.Lock()
-	if err != nil && s.gapsOwed()+len(s.droppedInFlight()) > 0 {
-		cursor = 0 // a loss is recorded before its segment goes; acknowledged ones may go to make room
+	if err != nil && len(saved.Losses)+len(saved.Gaps) > 0 {
+		first = 0 // a loss is recorded before its segment goes; acknowledged ones may go to make room
 	}
-	if a := s.active; a != nil && a.size > idleSegment && cursor == s.next && s.written == s.next {
+	if a := s.active; a != nil && a.size > idleSegment && first == s.next && s.written == s.next {
 		s.active = nil
 	}
 	var spent []*segment
 	for _, seg := range s.segments {
-		if seg.end <= cursor && seg != s.active {
+		if seg.end <= first && seg != s.active {
 			spent = append(spent, seg)
 		}
 	}
@@ -153,9 +153,7 @@ func (s *Spool) checkpoint() error {
 // deleteSegment deletes the oldest segment, which Windows allows only once it is closed.
 func (s *Spool) deleteSegment(seg *segment) error {
 	s.readMu.Lock()
-	if s.scan.name == seg.name {
-		s.scan.close()
-	}
+	s.closeScans(seg)
 	s.readMu.Unlock()
 	if seg.file != nil {
 		seg.file.Close()
@@ -171,7 +169,15 @@ func (s *Spool) deleteSegment(seg *segment) error {
 	return nil
 }
 
-// degrade stops the writer, if err is not nil, until mend succeeds.
+func (s *Spool) closeScans(seg *segment) {
+	for _, sc := range []*scanner{&s.scan, &s.oldScan} {
+		if sc.name == seg.name {
+			sc.close()
+		}
+	}
+}
+
+// degrade stops the writer, if err is not nil, until retryDisk succeeds.
 func (s *Spool) degrade(err error) {
 	if err == nil {
 		return
@@ -184,8 +190,8 @@ func (s *Spool) degrade(err error) {
 	}
 }
 
-// mend tries everything that a healthy disk can do.
-func (s *Spool) mend() error {
+// retryDisk tries everything that a healthy disk can do.
+func (s *Spool) retryDisk() error {
 	err := s.attach()
 	if err == nil {
 		err = cmp.Or(s.trim(), s.checkpoint())
@@ -211,7 +217,7 @@ func (s *Spool) setFault(err error) {
 	changed := s.fault != fault
 	s.fault = fault
 	if err != nil {
-		s.plan(mendChore, mendDelay)
+		s.plan(retryChore, retryDelay)
 	}
 	s.mu.Unlock()
 	if changed && err != nil {
