@@ -1,7 +1,6 @@
 package spool
 
 import (
-	"cmp"
 	"encoding/json"
 	"os"
 	"slices"
@@ -51,24 +50,19 @@ func (s *Spool) markAside(r Record) (again bool) {
 	if s.fault != "" && n >= s.synced {
 		s.markUnsafe(n)
 	}
-	if f := s.findFlying(n); f != nil {
-		again, f.setAside = f.setAside, true
-	} else if !s.waits(s.streamNamed([]byte(r.Stream)), n) { // acknowledged already
+	if st := s.streamNamed([]byte(r.Stream)); s.waits(st, n) || s.droppedInFlight(n) {
+		again, s.aside[n] = s.aside[n], true
+	} else { // acknowledged already
 		at := r.At.UnixNano()
 		s.lose(rejected, loss{1, at, at})
 	}
 	return again
 }
 
-func (s *Spool) findFlying(n uint64) *flying {
-	for _, st := range s.busy {
-		for _, list := range [][]flying{st.dropped, st.flight} {
-			if i, found := slices.BinarySearchFunc(list, n, func(f flying, n uint64) int { return cmp.Compare(f.n, n) }); found {
-				return &list[i]
-			}
-		}
-	}
-	return nil
+func (s *Spool) droppedInFlight(n uint64) bool {
+	return slices.ContainsFunc(s.busy, func(st *stream) bool {
+		return slices.ContainsFunc(st.dropped, func(f flying) bool { return f.n == n })
+	})
 }
 
 func (s *Spool) appendAside(r Record, reason string) error {

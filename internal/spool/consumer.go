@@ -26,11 +26,12 @@ type Record struct {
 // consumer is what the spool knows of the records that it has handed out.
 type consumer struct {
 	streams map[output.Stream]*stream
-	busy    []*stream // those that are held, have records in flight, or are not in step with passed
-	seqBase uint64    // is added to record numbers, which change when a folder is attached late
-	lastSeq uint64    // the last handed out since Rewind
-	highSeq uint64    // the highest ever given to a record or a gap
-	lastAt  int64     // of the record before read, or 0
+	busy    []*stream       // those that are held, have records in flight, or are not in step with passed
+	aside   map[uint64]bool // the records that are set aside and not yet acknowledged
+	seqBase uint64          // is added to record numbers, which change when a folder is attached late
+	lastSeq uint64          // the last handed out since Rewind
+	highSeq uint64          // the highest ever given to a record or a gap
+	lastAt  int64           // of the record before read, or 0
 }
 
 func (s *Spool) seqOf(n uint64) uint64 { return (s.seqBase + n) << seqBits }

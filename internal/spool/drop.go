@@ -59,6 +59,7 @@ func (s *Spool) drop(st *stream, n uint64, at int64, why reason) {
 			return
 		}
 	}
+	delete(s.aside, n)
 	s.lose(why, loss{1, at, at})
 }
 

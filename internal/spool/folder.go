@@ -177,6 +177,7 @@ func (s *Spool) adopt(c cursor, segments []*segment) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.rewind()
+	clear(s.aside)
 
 	early := queue{chunks: s.queue.chunks}
 	s.queue.chunks, s.queue.size = nil, 0

@@ -36,15 +36,16 @@ func (s *Spool) Release(name output.Stream) {
 	}
 }
 
-// Oldest hands out the oldest waiting record of a held stream, or false if there is none. To
-// acknowledge it, call Hold with its Seq. Its payload stays valid, and must not be changed.
-func (s *Spool) Oldest(name output.Stream) (Record, bool) {
-	r, err := s.handOutOldest(name)
+// Oldest returns the oldest waiting record of a held stream whose Seq is above after, or false if there
+// is none. Its payload stays valid, and must not be changed. The very oldest is remembered, so it costs
+// little to ask again, and it counts as handed out: Hold with its Seq acknowledges it.
+func (s *Spool) Oldest(name output.Stream, after uint64) (Record, bool) {
+	r, err := s.handOutOldest(name, after)
 	s.degrade(err)
 	return r, r.Seq != 0
 }
 
-func (s *Spool) handOutOldest(name output.Stream) (Record, error) {
+func (s *Spool) handOutOldest(name output.Stream, after uint64) (Record, error) {
 	s.readMu.Lock()
 	defer s.readMu.Unlock()
 	s.mu.Lock()
@@ -54,22 +55,27 @@ func (s *Spool) handOutOldest(name output.Stream) (Record, error) {
 		return Record{}, nil
 	}
 	s.loseDropped(st)
-	if err := s.findOldest(st); err != nil {
+	err := s.updateOldest(st)
+	r := st.oldest
+	if err == nil && r.Seq != 0 && r.Seq <= after {
+		r, err = s.search(st, s.numberOf(after)+1)
+	}
+	if err != nil {
 		return Record{}, err
 	}
 	for _, g := range s.gaps {
-		if g.Stream == name && g.seq != 0 && (st.oldest.Seq == 0 || g.seq < st.oldest.Seq) {
+		if g.Stream == name && g.seq > after && (r.Seq == 0 || g.seq < r.Seq) {
 			return g.handOut(), nil
 		}
 	}
-	if st.oldest.Seq != 0 {
-		s.noteHandedOut(st, s.numberOf(st.oldest.Seq), st.oldest.At.UnixNano())
+	if r.Seq != 0 && r.Seq == st.oldest.Seq {
+		s.noteHandedOut(st, s.numberOf(r.Seq), r.At.UnixNano())
 	}
-	return st.oldest, nil
+	return r, nil
 }
 
-// findOldest brings st.oldest up to date. It searches no record twice.
-func (s *Spool) findOldest(st *stream) error {
+// updateOldest brings st.oldest up to date. It searches no record twice.
+func (s *Spool) updateOldest(st *stream) (err error) {
 	if s.opts.MaxAge > 0 {
 		if err := s.dropOldest(0, maxAge); err != nil {
 			return err
@@ -78,27 +84,35 @@ func (s *Spool) findOldest(st *stream) error {
 	if s.waits(st, s.numberOf(st.oldest.Seq)) {
 		return nil
 	}
-	st.oldest, st.flight = Record{}, nil
-	defer s.advance()
-	n := max(st.from, s.first)
+	start, end := max(st.from, s.first), s.next
 	if !st.lags {
-		n = max(n, s.passed)
+		start = max(start, s.passed)
 	}
+	st.flight = nil
+	if st.oldest, err = s.search(st, start); err != nil {
+		return err
+	}
+	if st.oldest.Seq != 0 {
+		st.lags, st.from = true, s.numberOf(st.oldest.Seq)
+	} else {
+		st.lags, st.from = false, end
+	}
+	s.advance()
+	return nil
+}
+
+// search returns a copy of the first waiting record of st from number n on, or the zero Record.
+func (s *Spool) search(st *stream, n uint64) (Record, error) {
 	for n < s.next {
 		r, err := s.peek(&s.oldScan, n)
-		switch {
-		case err != nil:
-			return err
-		case r.n > n:
-			n = r.n
-		case string(r.stream) == string(st.name) && s.waits(st, n):
-			st.lags, st.from = true, n
-			st.oldest = s.export(st, r, slices.Clone(r.payload))
-			return nil
-		default:
-			n++
+		if err != nil {
+			return Record{}, err
 		}
+		if r.n == n && string(r.stream) == string(st.name) && s.waits(st, n) {
+			s.highSeq = max(s.highSeq, s.seqOf(n))
+			return s.export(st, r, slices.Clone(r.payload)), nil
+		}
+		n = max(n+1, r.n)
 	}
-	st.lags, st.from = false, max(st.from, n)
-	return nil
+	return Record{}, nil
 }

@@ -88,11 +88,14 @@ func (m *model) hold() {
 func (m *model) tryOldest() {
 	name := m.someStream()
 	for range m.some(3) {
-		rec, ok := m.Oldest(name)
+		rec, ok := m.Oldest(name, 0)
 		if !ok {
 			return
 		}
 		m.noteStamp(rec)
+		if later, ok := m.Oldest(name, rec.Seq); ok && (later.Seq <= rec.Seq || later.Stream != name) {
+			m.t.Fatalf("after Seq %d of %s came %d of %s", rec.Seq, name, later.Seq, later.Stream)
+		}
 		pass(time.Duration(m.some(1)) * 10 * time.Second)
 		if m.some(3) > 0 {
 			m.receive(rec)

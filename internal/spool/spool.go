@@ -106,7 +106,7 @@ func open(o Options, sys system) (*Spool, error) {
 		ready:       newSignal(), wakeWriter: newSignal(), wakeUpkeep: newSignal(),
 		stop:  make(chan struct{}),
 		first: 1, passed: 1, read: 1, synced: 1, written: 1, next: 1,
-		consumer: consumer{streams: map[output.Stream]*stream{}},
+		consumer: consumer{streams: map[output.Stream]*stream{}, aside: map[uint64]bool{}},
 	}
 	s.lock = flock.New(s.path(lockName))
 	s.queue.chunkSize = int(min(s.segmentSize, maxChunk))

@@ -28,10 +28,9 @@ type stream struct {
 
 // A flying record has been handed out.
 type flying struct {
-	n        uint64
-	at       int64
-	why      reason // it was dropped, if it was
-	setAside bool
+	n   uint64
+	at  int64
+	why reason // it was dropped, if it was
 }
 
 func (s *Spool) streamNamed(name []byte) *stream {
@@ -88,7 +87,8 @@ func (s *Spool) takeAcknowledged(list *[]flying, n uint64) (count int, last uint
 		if f.n > n {
 			break
 		}
-		if f.setAside {
+		if s.aside[f.n] {
+			delete(s.aside, f.n)
 			s.lose(rejected, loss{1, f.at, f.at})
 		}
 		count, last = count+1, f.n
@@ -108,6 +108,7 @@ func (s *Spool) takeAcknowledged(list *[]flying, n uint64) (count int, last uint
 // loseDropped counts the records that were dropped in flight, now that no acknowledgement will come.
 func (s *Spool) loseDropped(st *stream) {
 	for _, f := range st.dropped {
+		delete(s.aside, f.n)
 		s.lose(f.why, loss{1, f.at, f.at})
 	}
 	st.dropped = nil
