@@ -1,4 +1,4 @@
-# The agent with a broker, Prometheus and Grafana. Readers go in agent/config.toml.
+# The agent with a broker, the exporter, Prometheus and Grafana. Readers go in agent/config.toml.
 # The broker asks for no password, so every port is published on loopback only.
 name: rfid
 
@@ -12,6 +12,7 @@ services:
     environment:
       RFID_AGENT_AGENT__ID: gw1 # a container's host name does not last
       RFID_AGENT_MQTT__URL: mqtt://mosquitto:1883
+      RFID_AGENT_MQTT__METRICS_INTERVAL: 15s # for the exporter
       RFID_AGENT_HTTP__LISTEN: ":9630"
     ports: ["127.0.0.1:9630:9630"]
     volumes:
@@ -29,6 +30,17 @@ services:
     volumes:
       - ./mosquitto/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
       - mosquitto:/mosquitto/data
+
+  # Serves the metrics of every agent on the broker, so Prometheus need not reach the gateways.
+  exporter:
+    build: ..
+    command: exporter --url mqtt://mosquitto:1883 --listen :9631
+    restart: unless-stopped
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    environment:
+      RFID_AGENT_HTTP__LISTEN: ":9631" # for the image's health check
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -38,10 +38,13 @@ func TestDemo(t *testing.T) {
 
 	broker, agent := testenv.FreeAddress(t), testenv.FreeAddress(t)
 	start(t, agent+"/readyz", binary, "demo", "--mqtt-listen", broker, "--http-listen", agent)
-	p := scrape(t, server, agent)
+	exporter := testenv.FreeAddress(t)
+	start(t, exporter+"/healthz", binary, "exporter", "--url", "mqtt://"+broker, "--listen", exporter)
+	p := scrape(t, server, agent, exporter)
 
 	// A rate needs a change between two scrapes, so commands go on until every query has data.
-	empty := dashboardQueries(t, agent)
+	// Each query is asked of both paths, which differ only in the instance label.
+	empty := slices.Concat(dashboardQueries(t, agent), dashboardQueries(t, "demo"))
 	for deadline := time.Now().Add(testenv.Patience); len(empty) > 0; {
 		if time.Now().After(deadline) {
 			t.Fatalf("no data from:\n%s", strings.Join(empty, "\n"))
@@ -58,7 +61,15 @@ func TestDemo(t *testing.T) {
 		check.Stdin = strings.NewReader(page)
 		run(t, check)
 	})
+	exported, _ := get("http://" + exporter + "/metrics")
 	served := names(`# TYPE (rfid_\w+)`, page)
+	for _, name := range served {
+		if !strings.Contains(exported, "\n"+name) {
+			t.Errorf("the exporter does not serve %s", name)
+		}
+	}
+	served = append(served, names(`(?m)^(rfid_exporter_\w+|rfid_agent_up|rfid_metrics_\w+)`, exported)...)
+	slices.Sort(served)
 	same(t, "metrics and their docs", served, names("(?m)^\\| `(rfid_\\w+)`", read(t, "../docs/metrics.md")))
 	for _, name := range names(`(rfid_\w+)`, read(t, "prometheus/alerts.yml")) {
 		if !slices.Contains(served, name) {
@@ -106,10 +117,11 @@ type prometheus struct {
 	address string
 }
 
-func scrape(t *testing.T, program, target string) prometheus {
+func scrape(t *testing.T, program, agent, exporter string) prometheus {
 	dir, address := t.TempDir(), testenv.FreeAddress(t)
 	file := filepath.Join(dir, "prometheus.yml")
-	config := fmt.Sprintf("scrape_configs: [{job_name: rfid-agent, scrape_interval: 1s, static_configs: [{targets: [%q]}]}]", target)
+	config := strings.NewReplacer("15s", "1s", "exporter:9631", exporter, "targets: []", fmt.Sprintf("targets: [%q]", agent),
+		"rule_files", "#").Replace(read(t, "prometheus/prometheus.yml"))
 	if err := os.WriteFile(file, []byte(config), 0o600); err != nil {
 		t.Fatal(err)
 	}

@@ -6,4 +6,4 @@ datasources:
     access: proxy
     url: http://prometheus:9090
     isDefault: true
-    jsonData: { timeInterval: 15s } # the scrape interval
+    jsonData: { timeInterval: 15s } # the scrape interval, or mqtt.metrics_interval if that is longer

@@ -2,11 +2,24 @@ groups:
   - name: rfid-agent
     rules:
       - alert: RFIDAgentDown
-        expr: up{job="rfid-agent"} == 0
+        expr: up{job="rfid-agent"} == 0 or rfid_agent_up == 0
         for: 2m
         labels: { severity: critical }
         annotations:
           summary: "The agent at {{ $labels.instance }} does not answer."
+
+      - alert: RFIDExporterDown
+        expr: up{job="rfid-exporter"} == 0 or rfid_exporter_connected == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The exporter at {{ $labels.instance }} is down or cannot reach its broker, so its agents are not watched."
+
+      - alert: RFIDExporterRefusing
+        expr: increase(rfid_exporter_refused_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The exporter at {{ $labels.instance }} refuses messages: {{ $labels.reason }}. Its log names the agent."
 
       - alert: RFIDReaderDown
         expr: rfid_reader_up == 0
@@ -14,6 +27,14 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "Reader {{ $labels.reader }} is offline. The agent's /readyz says why."
+
+      # A port that never had an antenna is no fault.
+      - alert: RFIDAntennaLost
+        expr: rfid_antenna_connected == 0 and max_over_time(rfid_antenna_connected[1d]) == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Reader {{ $labels.reader }} has lost antenna {{ $labels.antenna }}. Check its cable."
 
       - alert: RFIDLinkFlapping
         expr: increase(rfid_reader_reconnects_total[15m]) > 4

@@ -1,5 +1,6 @@
 # For `promtool test rules`. Samples are a minute apart. In each case one series fires, but not too
-# soon, and the others must not: a check that lists no alerts expects none.
+# soon, and the others must not: a check that lists no alerts expects none. The Go tests beside
+# this folder also play these series through the exporter, and expect the same alerts.
 rule_files: [alerts.yml]
 
 tests:
@@ -17,32 +18,75 @@ tests:
           - exp_labels: { severity: critical, job: rfid-agent, instance: dead }
             exp_annotations: { summary: The agent at dead does not answer. }
 
+  - name: exporter down
+    interval: 1m
+    input_series:
+      - { series: 'up{job="rfid-exporter", instance="dead"}', values: 1 0x9 }
+      - { series: 'rfid_exporter_connected{job="rfid-exporter", instance="cut-off"}', values: 1 0x9 }
+      - { series: 'rfid_exporter_connected{job="rfid-exporter", instance="steady"}', values: 1x10 }
+    alert_rule_test:
+      - { alertname: RFIDExporterDown, eval_time: 2m }
+      - alertname: RFIDExporterDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rfid-exporter, instance: dead }
+            exp_annotations: { summary: "The exporter at dead is down or cannot reach its broker, so its agents are not watched." }
+          - exp_labels: { severity: critical, job: rfid-exporter, instance: cut-off }
+            exp_annotations: { summary: "The exporter at cut-off is down or cannot reach its broker, so its agents are not watched." }
+
+  - name: exporter refusing
+    interval: 1m
+    input_series:
+      - { series: 'rfid_exporter_refused_total{job="rfid-exporter", instance="hub", reason="full"}', values: 0x4 1x20 }
+      - { series: 'rfid_exporter_refused_total{job="rfid-exporter", instance="hub", reason="invalid"}', values: 3x25 }
+    alert_rule_test:
+      - { alertname: RFIDExporterRefusing, eval_time: 4m }
+      - alertname: RFIDExporterRefusing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rfid-exporter, instance: hub, reason: full }
+            exp_annotations: { summary: "The exporter at hub refuses messages: full. Its log names the agent." }
+
+  - name: antenna lost
+    interval: 1m
+    input_series:
+      - { series: 'rfid_antenna_connected{instance="gw1", reader="portal", antenna="1"}', values: 1x5 }
+      - { series: 'rfid_antenna_connected{instance="gw1", reader="portal", antenna="2"}', values: 1 0x4 }
+      - { series: 'rfid_antenna_connected{instance="gw1", reader="portal", antenna="3"}', values: 0x5 }
+    alert_rule_test:
+      - { alertname: RFIDAntennaLost, eval_time: 1m }
+      - alertname: RFIDAntennaLost
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1, reader: portal, antenna: "2" }
+            exp_annotations: { summary: Reader portal has lost antenna 2. Check its cable. }
+
   - name: reader down
     interval: 1m
     input_series:
-      - { series: 'rfid_reader_up{reader="dock"}', values: 1 0x9 }
-      - { series: 'rfid_reader_up{reader="replugged"}', values: 1 0 0 1 0 0 0 1 }
-      - { series: 'rfid_reader_up{reader="steady"}', values: 1x10 }
+      - { series: 'rfid_reader_up{instance="gw1", reader="dock"}', values: 1 0x9 }
+      - { series: 'rfid_reader_up{instance="gw1", reader="replugged"}', values: 1 0 0 1 0 0 0 1 }
+      - { series: 'rfid_reader_up{instance="gw1", reader="steady"}', values: 1x10 }
     alert_rule_test:
       - { alertname: RFIDReaderDown, eval_time: 5m }
       - alertname: RFIDReaderDown
         eval_time: 6m
         exp_alerts:
-          - exp_labels: { severity: critical, reader: dock }
+          - exp_labels: { severity: critical, instance: gw1, reader: dock }
             exp_annotations: { summary: Reader dock is offline. The agent's /readyz says why. }
 
   - name: link flapping
     interval: 1m
     input_series:
-      - { series: 'rfid_reader_reconnects_total{reader="dock"}', values: 0x15 1+1x5 6x20 }
-      - { series: 'rfid_reader_reconnects_total{reader="twice"}', values: 0x15 1 2x25 }
-      - { series: 'rfid_reader_reconnects_total{reader="restarted"}', values: 40x15 0x26 }
+      - { series: 'rfid_reader_reconnects_total{instance="gw1", reader="dock"}', values: 0x15 1+1x5 6x20 }
+      - { series: 'rfid_reader_reconnects_total{instance="gw1", reader="twice"}', values: 0x15 1 2x25 }
+      - { series: 'rfid_reader_reconnects_total{instance="gw1", reader="restarted"}', values: 40x15 0x26 }
     alert_rule_test:
       - { alertname: RFIDLinkFlapping, eval_time: 18m }
       - alertname: RFIDLinkFlapping
         eval_time: 21m
         exp_alerts:
-          - exp_labels: { severity: warning, reader: dock }
+          - exp_labels: { severity: warning, instance: gw1, reader: dock }
             exp_annotations: { summary: Reader dock keeps reconnecting. Check its cable and power. }
       - { alertname: RFIDLinkFlapping, eval_time: 40m }
 
@@ -104,16 +148,16 @@ tests:
   - name: battery low
     interval: 1m
     input_series:
-      - { series: 'rfid_reader_battery_ratio{reader="pen"}', values: 0.2 0.15x9 }
-      - { series: 'rfid_reader_up{reader="pen"}', values: 1x10 }
-      - { series: 'rfid_reader_battery_ratio{reader="charged"}', values: 0.8x10 }
-      - { series: 'rfid_reader_up{reader="charged"}', values: 1x10 }
-      - { series: 'rfid_reader_battery_ratio{reader="off"}', values: 0.05x10 }
-      - { series: 'rfid_reader_up{reader="off"}', values: 0x10 }
+      - { series: 'rfid_reader_battery_ratio{instance="gw1", reader="pen"}', values: 0.2 0.15x9 }
+      - { series: 'rfid_reader_up{instance="gw1", reader="pen"}', values: 1x10 }
+      - { series: 'rfid_reader_battery_ratio{instance="gw1", reader="charged"}', values: 0.8x10 }
+      - { series: 'rfid_reader_up{instance="gw1", reader="charged"}', values: 1x10 }
+      - { series: 'rfid_reader_battery_ratio{instance="gw1", reader="off"}', values: 0.05x10 }
+      - { series: 'rfid_reader_up{instance="gw1", reader="off"}', values: 0x10 }
     alert_rule_test:
       - { alertname: RFIDBatteryLow, eval_time: 5m }
       - alertname: RFIDBatteryLow
         eval_time: 6m
         exp_alerts:
-          - exp_labels: { severity: warning, reader: pen }
+          - exp_labels: { severity: warning, instance: gw1, reader: pen }
             exp_annotations: { summary: Reader pen has 15% of its charge left. }

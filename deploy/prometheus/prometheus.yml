@@ -4,7 +4,13 @@ global:
 
 rule_files: [alerts.yml]
 
+# The alerts and the dashboard look for these two job names. Put each agent in one of them, not in both.
 scrape_configs:
-  - job_name: rfid-agent # the alert RFIDAgentDown and the dashboard look for this name
+  - job_name: rfid-exporter # agents that publish their metrics through the broker
+    honor_labels: true # keeps each agent's own instance label
     static_configs:
-      - targets: ["agent:9630"]
+      - targets: ["exporter:9631"]
+
+  - job_name: rfid-agent # agents that Prometheus can reach
+    static_configs:
+      - targets: [] # such as "gw2.example.com:9630"

@@ -130,7 +130,7 @@ var serials atomic.Uint32
 
 // newID returns an id of the reader's kind that no other tag has.
 func (r *reader) newID() string {
-	if r.protocol == "rfe" || r.protocol == "bluebox" {
+	if !orPanic(protocols.Find(r.protocol)).Handheld {
 		return fmt.Sprintf("3074257BF7194E40%08X", serials.Add(1))
 	}
 	return fmt.Sprintf("E0040100%08X", serials.Add(1))
