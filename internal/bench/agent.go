@@ -35,18 +35,22 @@ type agent struct {
 
 // startAgent starts with an empty spool. The tables follow on from the [mqtt] table.
 func startAgent(broker string, tables ...string) *agent {
+	return startWithSpool(8<<30, broker, tables...)
+}
+
+func startWithSpool(maxSize int, broker string, tables ...string) *agent {
 	check(os.RemoveAll(dataDir()))
 	a := &agent{http: freeAddress()}
 	a.config = writeFile("agent.toml", fmt.Sprintf(`[agent]
 id = "gw1"
 data_dir = %q
 [spool]
-max_size = "8GiB"
+max_size = "%dKiB"
 [http]
 listen = %q
 [mqtt]
 url = "mqtt://%s"
-%s`, dataDir(), a.http, broker, strings.Join(tables, "")))
+%s`, dataDir(), maxSize>>10, a.http, broker, strings.Join(tables, "")))
 	a.start()
 	return a
 }
@@ -55,9 +59,17 @@ func (a *agent) start() { a.process = start("agent", *agentBinary, "run", "-c", 
 
 // startPublishing starts an agent that publishes every read of the readers, and waits until they scan.
 func startPublishing(broker string, batch int, readers ...*reader) *agent {
-	tables := []string{fmt.Sprintln("batch =", batch)}
+	return startPublishingWith(broker, fmt.Sprintln("batch =", batch), readers...)
+}
+
+// everyRead is the keys with which a reader makes one event of each read.
+const everyRead = "dedupe = '0s'\ndepart_after = '0s'\n"
+
+// startPublishingWith is startPublishing with any keys for the [mqtt] table.
+func startPublishingWith(broker, mqttKeys string, readers ...*reader) *agent {
+	tables := []string{mqttKeys}
 	for i, r := range readers {
-		tables = append(tables, r.table(fmt.Sprint("dock", i)), "dedupe = '0s'\ndepart_after = '0s'\n")
+		tables = append(tables, r.table(fmt.Sprint("dock", i)), everyRead)
 	}
 	a := startAgent(broker, tables...)
 	await("the readers to scan", func() bool {

@@ -48,13 +48,24 @@ func (c *course) open() *course {
 	return c
 }
 
-// close follows the contestant's stop.
-func (c *course) close() {
+func (c *course) startAgent(batch int) *agent {
+	a := startPublishing(c.address, batch, c.readers...)
+	a.awaitReady()
+	return a
+}
+
+// shutDown follows the contestant's stop.
+func (c *course) shutDown() {
 	c.subscriber.Close()
 	c.broker.stop()
 	for _, r := range c.readers {
 		r.listener.Close()
 	}
+}
+
+// close is shutDown for a course on which every read should have arrived.
+func (c *course) close() {
+	c.shutDown()
 	a := c.soFar()
 	c.record("sent", float64(c.sent))
 	c.record("lost", float64(c.sent-a.unique))
@@ -86,23 +97,23 @@ func (c *course) flood(send sender, window int, d time.Duration) {
 	}
 }
 
-// everyMillisecond calls step for each one in d, and catches up if it falls behind.
-func everyMillisecond(d time.Duration, step func(ms int)) {
+// every calls step once for each period in d, and catches up if it falls behind.
+func every(period, d time.Duration, step func(i int)) {
 	began := time.Now()
-	for ms := range int(max(d.Milliseconds(), 1)) {
+	for i := range int(max(d/period, 1)) {
 		// time.Sleep is itself only good to a millisecond.
-		for due := began.Add(time.Duration(ms) * time.Millisecond); time.Now().Before(due); {
+		for due := began.Add(time.Duration(i) * period); time.Now().Before(due); {
 			_ = syscall.Nanosleep(new(syscall.NsecToTimespec(int64(time.Until(due)))), nil) // a signal only cuts it short
 		}
-		step(ms)
+		step(i)
 	}
 }
 
-// pace sends 1,000 reads a second, and returns their latencies in milliseconds, sorted.
-func (c *course) pace(d time.Duration) (latencies []float64) {
+// pace sends reads one by one, at a rate per second. It returns their latencies in milliseconds, sorted.
+func (c *course) pace(rate int, d time.Duration) (latencies []float64) {
 	sentAt := make(map[uint32]time.Time, d.Milliseconds())
 	c.locked(func() { c.times = make(map[uint32]time.Time, d.Milliseconds()) })
-	everyMillisecond(d, func(int) {
+	every(time.Second/time.Duration(rate), d, func(int) {
 		sentAt[uint32(c.sent)] = time.Now()
 		c.readers[0].send(1, c.next)
 	})
@@ -122,7 +133,7 @@ func (c *course) pace(d time.Duration) (latencies []float64) {
 // 16 ms, cut anywhere in a frame, and the readers out of step.
 func (c *course) stream(d time.Duration) {
 	const bytesPerSecond, period = 11520, 16
-	everyMillisecond(d, func(ms int) {
+	every(time.Millisecond, d, func(ms int) {
 		size := (ms+period)*bytesPerSecond/1000 - ms*bytesPerSecond/1000
 		for i := ms % period; i < len(c.readers); i += period {
 			c.readers[i].sendBytes(size, c.next)

@@ -22,7 +22,7 @@ type site struct {
 	broker  *process
 	proxy   *brokertest.Proxy
 
-	readerMishaps, brokerMishaps int
+	readerFaultCount, brokerFaultCount int
 }
 
 func newSite() *site {
@@ -44,19 +44,19 @@ func (wholeRun) Helper()           {}
 func (wholeRun) Cleanup(func())    {}
 func (wholeRun) Fatal(args ...any) { exit(errors.New(fmt.Sprint(args...))) }
 
-// outage waits for up to 15 s, which is sometimes long enough for the agent to give up on a link.
-func outage(random *rand.Rand) { time.Sleep(time.Duration(1+random.IntN(15)) * time.Second) }
+// waitOutage waits for up to 15 s, which is sometimes long enough for the agent to give up on a link.
+func waitOutage(random *rand.Rand) { time.Sleep(time.Duration(1+random.IntN(15)) * time.Second) }
 
-// readerFaults returns a function that causes the next fault, and mends it.
+// readerFaults returns a function that causes the next fault, and ends it.
 func (s *site) readerFaults() func() {
 	random := rand.New(rand.NewPCG(*seed, 1))
 	faults := []struct{ cause, cure string }{{"unplug", "plug"}, {"silent", "healthy"}, {"restart", ""}, {"noise", ""}, {"corrupt", ""}}
 	return func() {
-		s.readerMishaps++
+		s.readerFaultCount++
 		r, fault := s.readers[random.IntN(len(s.readers))], faults[random.IntN(len(faults))]
 		r.InjectFaults(strings.NewReader(fault.cause), os.Stderr)
 		if fault.cure != "" {
-			outage(random)
+			waitOutage(random)
 			r.InjectFaults(strings.NewReader(fault.cure), os.Stderr)
 		}
 	}
@@ -66,14 +66,14 @@ func (s *site) readerFaults() func() {
 func (s *site) brokerFaults() func() {
 	random := rand.New(rand.NewPCG(*seed, 2))
 	return func() {
-		switch s.brokerMishaps++; s.brokerMishaps % 3 {
+		switch s.brokerFaultCount++; s.brokerFaultCount % 3 {
 		case 1:
 			s.broker.stop()
-			outage(random)
+			waitOutage(random)
 			s.startBroker()
 		case 2:
 			s.proxy.Swallow(true)
-			outage(random)
+			waitOutage(random)
 			s.proxy.Swallow(false)
 		default:
 			s.proxy.Cut()

@@ -12,14 +12,12 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
 )
 
 var (
-	only        = flag.String("only", "flood,batch,latency,fleet,backlog,idle", "the `scenarios` to run")
 	scale       = flag.Float64("scale", 1, "multiplies every duration and backlog")
 	repeat      = flag.Int("repeat", 1, "rounds to take the median of; the contestants swap places in each")
 	window      = flag.Int("window", 2000, "how many `reads` a flood may be ahead of the subscriber; 100 to 60000")
@@ -37,17 +35,22 @@ func main() {
 		brokerLines = append(brokerLines, line)
 		return nil
 	})
+	only := flag.String("only", "", "run only these `scenarios`, of "+strings.Join(scenarioNames(), ","))
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "Usage: go run ./internal/bench [soak] [flags]")
 		flag.PrintDefaults()
 	}
-	run, args := compare, os.Args[1:]
+	var chosen []scenario
+	run, args := func() error { return compare(chosen) }, os.Args[1:]
 	if len(args) > 0 && args[0] == "soak" {
 		run, args = soak, args[1:]
 	}
 	_ = flag.CommandLine.Parse(args) // it exits on an error
-	unknown := slices.ContainsFunc(strings.Split(*only, ","), func(name string) bool { return scenarios[name] == nil })
-	if flag.NArg() > 0 || unknown || *scale <= 0 || *repeat < 1 || *window < 100 || *window > 60_000 || *duration < 10*time.Second {
+	chosen, err := choose(*only)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if flag.NArg() > 0 || *scale <= 0 || *repeat < 1 || *window < 100 || *window > 60_000 || *duration < 10*time.Second {
 		flag.Usage()
 		os.Exit(2)
 	}

@@ -117,6 +117,16 @@ func (p *process) cpu() (seconds float64) {
 	return seconds
 }
 
+// wakeUps is how often its threads have gone to sleep, and so have had to be woken.
+func (p *process) wakeUps() (count float64) {
+	for _, path := range must(filepath.Glob(p.proc("task/*/status"))) {
+		if text, err := os.ReadFile(path); err == nil { // or the thread has just ended
+			count += number(string(text), "voluntary_ctxt_switches:")
+		}
+	}
+	return count
+}
+
 // rss and peakRSS are in MiB.
 func (p *process) rss() float64     { return fileNumber(p.proc("status"), "VmRSS:") / 1024 }
 func (p *process) peakRSS() float64 { return fileNumber(p.proc("status"), "VmHWM:") / 1024 }

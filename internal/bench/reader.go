@@ -92,6 +92,12 @@ func (r *reader) sendBytes(size int, next func() uint32) {
 
 func (r *reader) send(reads int, next func() uint32) { r.sendBytes(reads*len(blankRead), next) }
 
+// sendTag sends one read of a tag, with the two bytes of its signal strength.
+func (r *reader) sendTag(serial uint32, q, i byte) {
+	id := binary.BigEndian.AppendUint32(must(hex.DecodeString(idPrefix)), serial)
+	_, _ = r.Write(rfesim.Frame(0x9002, slices.Concat([]byte{1, 12}, id, []byte{2, q, i, 5, 1}))) // it never fails
+}
+
 // finish sends the rest of a read that was cut.
 func (r *reader) finish() { _, _ = r.Write(nil) }
 

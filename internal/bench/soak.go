@@ -25,7 +25,9 @@ type gauge struct {
 
 var gauges = []*gauge{
 	{name: "RSS, MiB", margin: 3, read: func(a *agent, _ string) float64 { return a.rss() }},
-	{name: "Go heap, MiB", margin: 1.5, read: func(_ *agent, m string) float64 { return number(m, "go_memstats_heap_inuse_bytes") / mebibyte }},
+	{name: "Go heap, MiB", margin: 1.5, read: func(_ *agent, m string) float64 {
+		return number(m, "go_memstats_heap_inuse_bytes") / mebibyte
+	}},
 	{name: "Goroutines", margin: 5, read: func(_ *agent, m string) float64 { return number(m, "go_goroutines") }},
 	{name: "Descriptors", margin: 3, read: func(a *agent, _ string) float64 { return a.descriptors() }},
 }
@@ -70,7 +72,8 @@ func soak() error {
 		return number(metrics, "rfid_spool_events") == 0
 	})
 	fmt.Printf("\n%s of seed %d: %d reader faults and %d broker faults; %s reader and %s broker reconnects.\n", *duration, *seed,
-		site.readerMishaps, site.brokerMishaps, format(number(metrics, "rfid_reader_reconnects_total")), format(number(metrics, "rfid_mqtt_reconnects_total")))
+		site.readerFaultCount, site.brokerFaultCount,
+		format(number(metrics, "rfid_reader_reconnects_total")), format(number(metrics, "rfid_mqtt_reconnects_total")))
 	problems := []error{consumer.audit(int(number(metrics, "rfid_events_published_total")))}
 	if dropped := number(metrics, "rfid_events_dropped_total"); dropped > 0 {
 		problems = append(problems, fmt.Errorf("the agent dropped %.0f events", dropped))

@@ -4,8 +4,10 @@ package main
 
 import (
 	"bytes"
+	"compress/gzip"
 	"encoding/binary"
 	"encoding/hex"
+	"io"
 	"sync"
 	"time"
 )
@@ -36,8 +38,11 @@ type arrivals struct {
 	first, last time.Time
 }
 
+// all includes the duplicates.
+func (a arrivals) all() int { return a.unique + a.duplicates }
+
 // eventSize is the mean payload of a read.
-func (a arrivals) eventSize() float64 { return float64(a.bytes) / float64(a.unique+a.duplicates) }
+func (a arrivals) eventSize() float64 { return float64(a.bytes) / float64(a.all()) }
 
 // A tally finds the reads in payloads by their tag ids, whatever the JSON around them.
 type tally struct {
@@ -55,6 +60,9 @@ func (t *tally) receive(payload []byte) {
 		t.first = now
 	}
 	t.bytes += len(payload)
+	if bytes.HasPrefix(payload, []byte{0x1F, 0x8B}) {
+		payload = must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(payload)))))
+	}
 	t.payload = append(t.payload[:0], payload...)
 	for {
 		var found bool
