@@ -13,7 +13,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/link/j1939"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
-	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -28,7 +28,7 @@ type Options struct {
 func Lines(log []byte, o Options) ([]trace.Line, error) {
 	var lines []trace.Line
 	var sources []string
-	for i, text := range strings.Split(string(schema.UTF8(log)), "\n") {
+	for i, text := range strings.Split(string(userfile.UTF8(log)), "\n") {
 		line, err := trace.Parse(text)
 		if err != nil {
 			record, err := j1939.ParseCandump(text)
