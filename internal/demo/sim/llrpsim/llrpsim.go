@@ -1,0 +1,239 @@
+// Package llrpsim simulates a fixed UHF reader that speaks LLRP 1.0.1.
+package llrpsim
+
+import (
+	"encoding/binary"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+)
+
+const (
+	roundInterval = 100 * time.Millisecond // each antenna reads each tag this often
+	lingerTime    = 200 * time.Millisecond // for the last message, before the reader hangs up
+	maxUnanswered = 10                     // keepalives, before the client is taken for dead
+	maxRequest    = 1 << 16
+)
+
+// The types of the messages that a reader sends unasked, and of its answer to one that it does not know.
+const (
+	reportType       = 61
+	keepaliveType    = 62
+	notificationType = 63
+	errorType        = 100
+)
+
+// Quirks are the ways in which readers differ. The zero value is an Impinj with two antennas, in a region that hops.
+type Quirks struct {
+	Capabilities  []byte // the body of a recorded answer, in place of the next seven fields
+	Manufacturer  int    // another than Impinj has no extensions
+	Antennas      int    // ports, of which the first two have an antenna
+	FixedChannels bool   // it does not hop
+	PowerFromZero bool   // the power table's first index is 0
+	NoClock       bool   // it gives its uptime
+	NoHolding     bool   // it cannot hold reports
+	NoGPIO        bool
+
+	UnsetClock     bool // it starts in January 2000
+	NoExtensions   bool // an Impinj refuses to enable them
+	OtherClient    bool // has the one connection
+	Session        int  // the Gen2 session that it is set to
+	TIDWords       int  // tags have only this much TID
+	EmptyReports   bool // it reports after every round, also with no tag
+	MixesEPCData   bool // every second 96-bit EPC comes as EPCData
+	OnlyEPC        bool // its reports have no other field
+	OmitsRepeats   bool // it leaves out each field that has not changed
+	NothingToErase bool // it refuses to delete all specs when it has none
+	DeleteErases   bool // deleting an ROSpec erases the reports that it has not sent
+	SlowRelease    bool // held reports come a second after they are asked for
+}
+
+// Reader is the simulated device.
+type Reader struct {
+	field sim.Field
+	hook  sim.Hook
+
+	mu       sync.Mutex
+	quirks   Quirks
+	model    model
+	bootedAt time.Time
+	client   *client
+	changes  int
+	refusals []string
+
+	// The world around it.
+	placed    map[*sim.Tag]sim.Signals
+	unplugged map[int]bool
+	high      map[int]bool
+	celsius   int
+
+	memory
+}
+
+// memory is what a reader keeps from one connection to the next, and forgets at a restart.
+type memory struct {
+	settings
+	roSpec      *roSpec // it has room for one
+	accessSpecs []*accessSpec
+	held        [][]byte // messages
+	overflowed  bool
+	readAt      map[sessionOf]time.Time
+	lastFields  map[string]string // of a report, by name
+	reads       int
+}
+
+// client is the one connection that the reader has accepted.
+type client struct {
+	io.Writer
+	extended    bool
+	holding     bool
+	releaseAt   time.Time // when holding ends, if that has been asked for
+	keepaliveAt time.Time
+	unanswered  int // keepalives
+	hangUp      func()
+}
+
+// New returns a reader with its factory settings.
+func New() *Reader {
+	r := &Reader{placed: map[*sim.Tag]sim.Signals{}, unplugged: map[int]bool{}, high: map[int]bool{}, celsius: 38}
+	r.SetQuirks(Quirks{})
+	return r
+}
+
+// SetQuirks makes it another reader, which has just started.
+func (r *Reader) SetQuirks(q Quirks) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.quirks, r.model = q, newModel(q)
+	for id := 1; id <= r.model.antennas; id++ {
+		r.unplugged[id] = id > 2
+	}
+	r.boot()
+}
+
+func (r *Reader) boot() {
+	r.bootedAt = time.Now()
+	r.memory = memory{settings: factorySettings(), readAt: map[sessionOf]time.Time{}, lastFields: map[string]string{}}
+	r.dropClient()
+}
+
+func (r *Reader) dropClient() {
+	if r.client != nil {
+		r.client.hangUp()
+		r.client = nil
+	}
+}
+
+// Serve implements sim.Device. A second host is turned away while the first is connected.
+func (r *Reader) Serve(conn io.ReadWriter) {
+	ended := make(chan struct{})
+	c := &client{Writer: r.hook.Output(conn), hangUp: sync.OnceFunc(func() { close(ended) })}
+	r.locked(func() { r.greet(c) })
+	var pending []byte
+	gone := make(chan struct{})
+	go func() {
+		defer close(gone)
+		sim.Loop(conn, &r.mu, roundInterval, func(data []byte) {
+			pending = r.receive(c, append(pending, data...))
+		}, func() {
+			if r.client == c {
+				r.tick()
+			}
+		})
+	}()
+	select {
+	case <-gone:
+	case <-ended:
+		select {
+		case <-gone:
+		case <-time.After(max(time.Until(r.hook.HeldUntil()), 0) + lingerTime):
+		}
+	}
+	r.locked(func() {
+		if r.client == c {
+			r.client = nil
+		}
+	})
+}
+
+func (r *Reader) greet(c *client) {
+	const success, clientExists, anotherAttempted = 0, 2, 4
+	if r.client != nil || r.quirks.OtherClient {
+		c.send(r.notification(build("ConnectionAttempt", clientExists)))
+		c.hangUp()
+		if r.client != nil {
+			r.deliver(r.notification(build("ConnectionAttempt", anotherAttempted)))
+		}
+		return
+	}
+	r.scan() // for the time in which no client was there
+	r.client, c.holding, c.keepaliveAt = c, r.hold, time.Now()
+	clear(r.lastFields)
+	c.send(r.notification(build("ConnectionAttempt", success)))
+}
+
+func (c *client) send(messages []byte) { _, _ = c.Write(messages) } // a failed link ends Serve
+
+// receive handles the whole requests in b, and returns the rest.
+func (r *Reader) receive(c *client, b []byte) []byte {
+	for r.client == c && len(b) >= 10 {
+		size := binary.BigEndian.Uint32(b[2:])
+		if size < 10 || size > maxRequest {
+			r.dropClient()
+			return nil
+		}
+		if int(size) > len(b) {
+			break
+		}
+		r.handle(c, slices.Clone(b[:size]))
+		b = b[size:]
+	}
+	return b
+}
+
+func (r *Reader) tick() {
+	c := r.client
+	if r.keepalive > 0 && time.Since(c.keepaliveAt) >= r.keepalive {
+		c.keepaliveAt = time.Now()
+		c.send(Message(keepaliveType, 0))
+		if c.unanswered++; c.unanswered > maxUnanswered {
+			r.dropClient()
+			return
+		}
+	}
+	if c.holding && !c.releaseAt.IsZero() && time.Now().After(c.releaseAt) {
+		r.release()
+	}
+	r.scan()
+}
+
+func (r *Reader) locked(f func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	f()
+}
+
+// Field implements sim.Device.
+func (r *Reader) Field() *sim.Field { return &r.field }
+
+// Hook lets a test choose the reaction to each request. A request has the standard's name for its message.
+// SET_READER_CONFIG is followed by the first parameter in it, and GET_READER_CONFIG by what it asks for.
+func (r *Reader) Hook() *sim.Hook { return &r.hook }
+
+// Scanning implements sim.Device.
+func (r *Reader) Scanning() (on bool) {
+	r.locked(func() { on = r.roSpec != nil && r.roSpec.state == active && r.roSpec.duration == 0 })
+	return on
+}
+
+// Restart implements sim.Device.
+func (r *Reader) Restart() { r.locked(r.boot) }
+
+// Changes implements sim.Device.
+func (r *Reader) Changes() (n int) {
+	r.locked(func() { n = r.changes })
+	return n
+}
