@@ -70,10 +70,13 @@ func simulate(p *readers.Protocol, listen, symlink string, tags residents) (*Rea
 	r := &Reader{protocol: p, address: link.DeviceAddress(p, symlink), device: NewDevice(p), closed: make(chan struct{})}
 	r.port = sim.NewPort(r.device)
 	var err error
-	if listen != "" {
+	switch {
+	case listen != "":
 		listen, err = r.port.ListenTCP(listen)
 		r.address = link.HostAddress(p, listen)
-	} else {
+	case !p.Takes(readers.Serial) && !p.Takes(readers.SLCAN):
+		err = fmt.Errorf("%s readers have no serial port: use --listen HOST:PORT", p.Name)
+	default:
 		err = r.port.ListenPTY(symlink)
 	}
 	if err != nil {

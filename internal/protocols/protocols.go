@@ -8,12 +8,14 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/baracodasim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/blueboxsim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/llrpsim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/baracoda"
 	"github.com/rfid-agent/rfid-agent/readers/bluebox"
 	"github.com/rfid-agent/rfid-agent/readers/idblue"
+	"github.com/rfid-agent/rfid-agent/readers/llrp"
 	"github.com/rfid-agent/rfid-agent/readers/rfe"
 )
 
@@ -30,6 +32,7 @@ var list = []entry{
 	{rfe.Protocol, sim.NewModel("dock", rfesim.New)},
 	{idblue.Protocol, sim.NewModel("pen", idbluesim.New)},
 	{bluebox.Protocol, sim.NewModel("gate", blueboxsim.New)},
+	{llrp.Protocol, sim.NewModel("portal", llrpsim.New)},
 }
 
 // All has every protocol, in the order in which an unknown device is probed.
