@@ -28,11 +28,6 @@ type options struct {
 	Records      bool          `json:"records" default:"false" doc:"Publish the reader's record database, and unqueue each record once it is stored."`
 }
 
-const (
-	radioOff code = 0x38
-	radioOn  code = 0x39
-)
-
 type driver struct {
 	*readers.Conn
 	options
@@ -55,7 +50,9 @@ type driver struct {
 
 func newDriver(c *readers.Conn) readers.Driver {
 	d := &driver{Conn: c, options: *c.Settings.Options.(*options), pcs: map[string][2]byte{}, backlog: queueCapacity}
-	d.bufferLayout, d.queueLayout, d.inventoryLayout = bufferSizes.layout(d.Fields), queueSizes.layout(d.Fields), inventorySizes.layout(d.Fields)
+	d.bufferLayout = bufferSizes.layout(d.Fields)
+	d.queueLayout = queueSizes.layout(d.Fields)
+	d.inventoryLayout = inventorySizes.layout(d.Fields)
 	d.queue = store{peek: d.peekQueue, publish: d.publishQueued, release: d.releaseQueued}
 	d.records = store{peek: d.peekRecord, publish: d.publishRecord, release: d.releaseRecord}
 	d.chores = d.listChores()
@@ -112,7 +109,7 @@ func (d *driver) Ping() error {
 func (d *driver) Close() error {
 	for _, s := range []*store{&d.queue, &d.records} {
 		if s.held != nil {
-			if _, err := d.settle(s); err != nil {
+			if _, err := d.releaseHeld(s); err != nil {
 				return err
 			}
 		}

@@ -2,7 +2,6 @@ package bluebox
 
 import (
 	"bytes"
-	"cmp"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -17,11 +16,16 @@ const (
 	longestList   = 4096             // messages; a reader that sends more is not going to stop
 )
 
-// slowAnswers has the timeouts of the commands that go over the air or to flash.
-var slowAnswers = map[code]time.Duration{
-	0x19: airTimeout, 0x1A: airTimeout, 0x1B: airTimeout, 0x1C: airTimeout, 0x1D: airTimeout, 0x1E: airTimeout,
-	0x20: airTimeout, 0x21: airTimeout, 0x22: airTimeout, 0x23: airTimeout, 0x24: airTimeout, 0xFD: airTimeout, 0xFE: airTimeout,
-	0xD4: sweepTimeout, 0xDA: sweepTimeout, 0xDB: sweepTimeout, 0x35: sweepTimeout, writeFirmware: sweepTimeout,
+// timeout is longer for the commands that go over the air or to flash.
+func (c code) timeout() time.Duration {
+	switch c {
+	case readTag, writeTag, lockTag, killTag, blockWriteTag, writeEPC, readQT, writeQT,
+		readSensorCode, readOnChipRSSI, readTemperatureCode, readRSSIPower, readReflectedPower:
+		return airTimeout
+	case tuneAntennas, testPower, testSensitivity, resetRecords, writeFirmware:
+		return sweepTimeout
+	}
+	return answerTimeout
 }
 
 // exchange is the request whose answer is awaited.
@@ -74,7 +78,7 @@ func (d *driver) exchange(c code, payload []byte, timeout time.Duration, each fu
 
 // ask sends args, and returns what follows the answer's status.
 func (d *driver) ask(c code, args ...any) ([]byte, error) {
-	answer, err := d.exchange(c, wire.Marshal(args...), cmp.Or(slowAnswers[c], answerTimeout), nil)
+	answer, err := d.exchange(c, wire.Marshal(args...), c.timeout(), nil)
 	if err != nil {
 		return nil, err
 	}

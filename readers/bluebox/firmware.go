@@ -22,8 +22,11 @@ const (
 // firmwareCommands are section 2.5. The upgrade declares no effect, since pausing would send bytes
 // before the image is checked.
 var firmwareCommands = []readers.Command{
-	readers.Declare("load_firmware", readers.Destructive, "", "Hand the agent the next piece of a firmware image of up to 4 MiB. Nothing is sent to the reader.", (*driver).loadFirmware),
-	portable.Order("upgrade_firmware", readers.Destructive, "33", "Send the loaded image to the reader, which installs it and restarts. Keep it powered.", (*driver).upgradeFirmware),
+	readers.Declare("load_firmware", readers.Destructive, "",
+		"Hand the agent the next piece of a firmware image of up to 4 MiB. Nothing is sent to the reader.",
+		(*driver).loadFirmware),
+	portable.Order("upgrade_firmware", readers.Destructive, "33",
+		"Send the loaded image to the reader, which installs it and restarts. Keep it powered.", (*driver).upgradeFirmware),
 }
 
 type (

@@ -8,24 +8,6 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
-// code is the first byte of a request, which its answers repeat.
-type code byte
-
-// The codes that more than one file uses.
-const (
-	readBuffer    code = 0x05
-	readQueue     code = 0x06
-	dequeue       code = 0x07
-	inventory     code = 0x18
-	readClock     code = 0x28
-	writeClock    code = 0x29
-	writeFirmware code = 0x33
-	readVersion   code = 0x34
-	readStatus    code = 0x36
-)
-
-func (c code) String() string { return fmt.Sprintf("%02X", byte(c)) }
-
 // encode returns a request. J1939 pads it.
 func encode(c code, payload []byte) []byte {
 	message := binary.LittleEndian.AppendUint16(make([]byte, 0, 3+len(payload)), uint16(1+len(payload)))

@@ -8,17 +8,14 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
-const (
-	readGeneral code  = 0x2A
-	radioPage   uint8 = 0x02
-)
+const radioPage uint8 = 0x02
 
 // pageCommands are sections 2.9 to 2.15. Bytes whose meaning we do not know may hold the bus settings,
 // so writing them is destructive.
 var pageCommands = []readers.Command{
 	get[general](readGeneral, "get_general_parameters", "Read the general parameters from RAM."),
 	portable.Order("set_general_parameters", readers.Destructive, "2F", "Write the general parameters to ROM. The reader restarts.",
-		func(d *driver, a general) error { return d.restartWith(0x2F, a) }).That(readers.Disconnects),
+		func(d *driver, a general) error { return d.restartWith(writeGeneral, a) }).That(readers.Disconnects),
 	readers.Declare("get_page", readers.Read, "3C 3E", "Read a configuration page.",
 		func(d *driver, a page) (portable.Data, error) { return call[portable.Data](d, a.reads(), a.Page) }),
 	portable.Order("set_page", readers.Destructive, "3F 3D", "Write a configuration page.",
@@ -81,8 +78,12 @@ type (
 	}
 )
 
-func (m memory) reads() code  { return map[string]code{"ram": 0x3C, "rom": 0x3E}[m.Memory] }
-func (m memory) writes() code { return map[string]code{"ram": 0x3F, "rom": 0x3D}[m.Memory] }
+func (m memory) reads() code {
+	return map[string]code{"ram": readRAMPage, "rom": readROMPage}[m.Memory]
+}
+func (m memory) writes() code {
+	return map[string]code{"ram": writeRAMPage, "rom": writeROMPage}[m.Memory]
+}
 
 func (p page) Check() error {
 	if p.Page <= 0x0F || p.Page&^0x07 == 0x80 || p.Page&^0x0F == 0xC0 {

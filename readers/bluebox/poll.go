@@ -143,7 +143,8 @@ func (d *driver) pollField() (time.Duration, error) {
 func (d *driver) list(c code, each func(event.Event)) error {
 	l, withRSSI := d.bufferLayout, []byte(nil)
 	if c == inventory {
-		if l = d.inventoryLayout; slices.Contains(d.Fields, fieldNames[rssiField]) {
+		l = d.inventoryLayout
+		if slices.Contains(d.Fields, fieldNames[rssiField]) {
 			withRSSI = []byte{1}
 		}
 	}
@@ -161,7 +162,8 @@ func (d *driver) list(c code, each func(event.Event)) error {
 // gather is list with reads that own their bytes.
 func (d *driver) gather(c code) (reads []event.Event, err error) {
 	err = d.list(c, func(e event.Event) {
-		if e.Tag.ID, e.Tag.PC = bytes.Clone(e.Tag.ID), bytes.Clone(e.Tag.PC); e.Extra != nil {
+		e.Tag.ID, e.Tag.PC = bytes.Clone(e.Tag.ID), bytes.Clone(e.Tag.PC)
+		if e.Extra != nil {
 			e.Extra.Undecoded = bytes.Clone(e.Extra.Undecoded)
 		}
 		reads = append(reads, e)

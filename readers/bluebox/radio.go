@@ -8,14 +8,18 @@ import (
 
 // radioCommands are the RF tests of sections 2.16 to 2.20, and tuning.
 var radioCommands = []readers.Command{
-	set[readingTest](0xD7, "set_reading_test", readers.Write, "Switch the RF reading test on or off. The reader remembers it across restarts."),
-	command[sweep, leastPower](0xDA, "test_power", readers.Control, "Find the least power that reads a tag. Takes 500 ms for each dB.").That(readers.Pauses),
-	command[sweep, leastSensitivity](0xDB, "test_sensitivity", readers.Control, "Find the least sensitivity that reads a tag. Takes 500 ms for each dB.").That(readers.Pauses),
-	measure(0xFE, "get_reflected_power", readers.Control, "Transmit, and measure the power that the antenna reflects.",
+	set[readingTest](testReading, "set_reading_test", readers.Write,
+		"Switch the RF reading test on or off. The reader remembers it across restarts."),
+	command[sweep, leastPower](testPower, "test_power", readers.Control,
+		"Find the least power that reads a tag. Takes 500 ms for each dB.").That(readers.Pauses),
+	command[sweep, leastSensitivity](testSensitivity, "test_sensitivity", readers.Control,
+		"Find the least sensitivity that reads a tag. Takes 500 ms for each dB.").That(readers.Pauses),
+	measure(readReflectedPower, "get_reflected_power", readers.Control, "Transmit, and measure the power that the antenna reflects.",
 		func(i, q, g float64) float64 { return 20 * math.Log10(math.Hypot(i, q)/g) }),
-	measure(0xFD, "get_rssi_power", readers.Read, "Measure the power that the antenna gets from other sources.",
+	measure(readRSSIPower, "get_rssi_power", readers.Read, "Measure the power that the antenna gets from other sources.",
 		func(i, q, g float64) float64 { return 2.1*(i+q)/2 - g }),
-	set[readers.Nothing](0xD4, "tune_antennas", readers.Write, "Tune the RF outputs to their antennas.").That(readers.Pauses),
+	set[readers.Nothing](tuneAntennas, "tune_antennas", readers.Write,
+		"Tune the RF outputs to their antennas.").That(readers.Pauses),
 }
 
 type (

@@ -9,13 +9,14 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
-const readTemperature code = 0x3A
+// serialNumberPart has readGeneral give the serial number in place of the parameters.
+const serialNumberPart uint8 = 1
 
 // readerCommands are the reader's identity, clock, status, inputs and outputs.
 var readerCommands = []readers.Command{
 	portable.GetInfo("34 2A", (*driver).identify),
-	portable.Reboot("30", func(d *driver) error { return d.restartWith(0x30) }),
-	portable.FactoryReset("31", func(d *driver) error { return d.restartWith(0x31) }),
+	portable.Reboot("30", func(d *driver) error { return d.restartWith(reset) }),
+	portable.FactoryReset("31", func(d *driver) error { return d.restartWith(restoreDefaults) }),
 	get[temperature](readTemperature, "get_temperature", "Read the temperature inside the reader."),
 	portable.GetClock("28", (*driver).getClock),
 	portable.SetClock("29", (*driver).setClock),
@@ -62,7 +63,7 @@ func (d *driver) identify() (event.Device, error) {
 	serial, err := call[struct {
 		_      uint8
 		Digits event.Hex `wire:"6"`
-	}](d, readGeneral, uint8(1))
+	}](d, readGeneral, serialNumberPart)
 	if err == nil {
 		device.Serial = serial.Digits.String()
 	}
@@ -107,5 +108,5 @@ func (d *driver) setOutput(o portable.Output) error {
 	case o.On:
 		action = on
 	}
-	return d.order(0x37, uint8(o.Output), action)
+	return d.order(switchOutput, uint8(o.Output), action)
 }

@@ -86,7 +86,8 @@ func (l layout) parse(report []byte, zone *time.Location) (e event.Event, ok boo
 	field := func(f int) []byte { return tail[a.fields[f].from:a.fields[f].to] }
 	pair := func(b []byte) (q, i event.Reading) { return event.Number(int(b[0])), event.Number(int(b[1])) }
 	if b := field(rssiField); len(b) > 0 {
-		if e.Signal.Q, e.Signal.I = pair(b[len(b)-2:]); len(b) > 2 {
+		e.Signal.Q, e.Signal.I = pair(b[len(b)-2:])
+		if len(b) > 2 {
 			e.Signal.FirstQ, e.Signal.FirstI = pair(b)
 		}
 	}

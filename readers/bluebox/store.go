@@ -14,10 +14,6 @@ import (
 )
 
 const (
-	countRecords  code = 0x00
-	readRecord    code = 0x01
-	unqueueRecord code = 0x02
-
 	queueCapacity = 1000 // of the largest model
 	receiptWait   = 200 * time.Millisecond
 	drainLimit    = 5 * time.Second  // for emptying the queue before a restart
@@ -26,19 +22,21 @@ const (
 
 // storeCommands are sections 2.26 to 2.31: what the reader holds.
 var storeCommands = []readers.Command{
-	portable.Query("get_buffer", "05", "List the tags in the reader's buffer, without publishing them.", func(d *driver) (heldTags, error) {
-		reads, err := d.gather(readBuffer)
-		return heldTagsOf(reads...), err
-	}),
+	portable.Query("get_buffer", "05",
+		"List the tags in the reader's buffer, without publishing them.", func(d *driver) (heldTags, error) {
+			reads, err := d.gather(readBuffer)
+			return heldTagsOf(reads...), err
+		}),
 	portable.Query("peek_queue", "06", "Show the first tag in the queue, if any, and leave it there.", (*driver).showQueue),
-	portable.Action("dequeue", readers.Destructive, "07", "Drop the first tag in the queue, published or not.", func(d *driver) error {
-		d.queue.held = nil
-		return d.order(dequeue)
-	}),
+	portable.Action("dequeue", readers.Destructive, "07",
+		"Drop the first tag in the queue, published or not.", func(d *driver) error {
+			d.queue.held = nil
+			return d.order(dequeue)
+		}),
 	get[recordCount](countRecords, "count_records", "Count the unread records."),
 	get[record](readRecord, "get_record", "Read the first unread record, and leave it there."),
 	set[recordIndex](unqueueRecord, "unqueue_record", readers.Destructive, "Drop the first unread record, published or not."),
-	set[readers.Nothing](0x35, "reset_records", readers.Destructive, "Erase all records."),
+	set[readers.Nothing](resetRecords, "reset_records", readers.Destructive, "Erase all records."),
 }
 
 type (
@@ -108,16 +106,17 @@ func (d *driver) pollStore(s *store, idle time.Duration) (time.Duration, error) 
 func (d *driver) take(s *store) (more bool, err error) {
 	if s.held == nil {
 		s.receipt = nil
-		if s.held, err = s.peek(); s.held == nil {
+		s.held, err = s.peek()
+		if s.held == nil {
 			return false, err
 		}
 		s.receipt = s.publish(s.held)
 	}
-	return d.settle(s)
+	return d.releaseHeld(s)
 }
 
-// settle releases the held entry if it is safe by now.
-func (d *driver) settle(s *store) (more bool, err error) {
+// releaseHeld releases the held entry if it is safe by now.
+func (d *driver) releaseHeld(s *store) (more bool, err error) {
 	if s.receipt != nil {
 		kept, err := d.Kept(s.receipt, receiptWait)
 		if errors.Is(err, readers.ErrDropped) {
@@ -167,15 +166,15 @@ type notice struct {
 	receipt <-chan error
 }
 
-// note adds to a list of notices. Past its bound, an appearance is only published twice.
-func note(list *[]notice, report []byte, receipt <-chan error) {
+// remember adds to a list of notices. Past its bound, an appearance is only published twice.
+func remember(list *[]notice, report []byte, receipt <-chan error) {
 	if len(*list) < queueCapacity {
 		*list = append(*list, notice{bytes.Clone(report), time.Now(), receipt})
 	}
 }
 
-// match removes and returns the first notice of this report.
-func match(list *[]notice, report []byte) (n notice, found bool) {
+// takeNotice removes and returns the first notice of this report.
+func takeNotice(list *[]notice, report []byte) (n notice, found bool) {
 	i := slices.IndexFunc(*list, func(n notice) bool { return bytes.Equal(n.report, report) })
 	if i < 0 {
 		return n, false
@@ -193,12 +192,12 @@ func (d *driver) forgetOldEntries() {
 // nothing is lost: this one is in the queue too, and is published from there.
 func (d *driver) onSpontaneous(report []byte) {
 	d.forgetOldEntries()
-	if _, published := match(&d.dequeued, report); published {
+	if _, published := takeNotice(&d.dequeued, report); published {
 		return
 	}
 	if read, ok := d.parse(d.queueLayout, report); ok {
 		d.Emit(read)
-		note(&d.announced, report, d.Sync())
+		remember(&d.announced, report, d.Sync())
 	}
 }
 
@@ -217,7 +216,7 @@ func (d *driver) peekQueue() ([]byte, error) {
 }
 
 func (d *driver) publishQueued(report []byte) <-chan error {
-	if n, published := match(&d.announced, report); published {
+	if n, published := takeNotice(&d.announced, report); published {
 		return n.receipt
 	}
 	read, ok := d.parse(d.queueLayout, report)
@@ -226,9 +225,10 @@ func (d *driver) publishQueued(report []byte) <-chan error {
 		read.Fault = &event.Fault{Code: report, Message: "an entry of the queue holds no valid tag code"}
 	}
 	read.Stored = d.backlog > 0
-	if d.Emit(read); !read.Stored {
+	d.Emit(read)
+	if !read.Stored {
 		d.forgetOldEntries()
-		note(&d.dequeued, report, nil)
+		remember(&d.dequeued, report, nil)
 	}
 	return d.Sync()
 }

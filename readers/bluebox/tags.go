@@ -17,19 +17,24 @@ var tagCommands = []readers.Command{
 	portable.ReadTag("19", func(d *driver, a portable.Gen2Read) ([]byte, error) {
 		return d.tagMemory(0, a.Tag, a.Bank, a.Access).ReadAt(a.Offset, a.Length)
 	}),
-	portable.WriteTag("1A", writeWith(0x1A)),
-	portable.WriteCommand("block_write_tag", "1D", "As write_tag, with the faster BlockWrite that some tags have.", writeWith(0x1D)),
+	portable.WriteTag("1A", writeWith(writeTag)),
+	portable.WriteCommand("block_write_tag", "1D",
+		"As write_tag, with the faster BlockWrite that some tags have.", writeWith(blockWriteTag)),
 	portable.WriteEPC("1E", func(d *driver, a portable.NewEPC) error {
 		delete(d.pcs, string(a.EPC))
-		return d.orderTag(0x1E, a.Tag, a.Access, []byte(a.EPC))
+		return d.orderTag(writeEPC, a.Tag, a.Access, []byte(a.EPC))
 	}),
-	portable.LockTag("1B", func(d *driver, a lock) error { return d.orderTag(0x1B, a.Tag, a) }),
-	portable.KillTag("1C", func(d *driver, a portable.Kill) error { return d.orderTag(0x1C, a.Tag, a.Password) }),
-	tagCommand[target, qtControl](0x20, "read_qt", readers.Read, "Read the QT control of an Impinj Monza 4QT."),
-	tagCommand[qtChange, readers.Nothing](0x21, "write_qt", readers.Write, "Write the QT control of an Impinj Monza 4QT. The public profile has another id."),
-	tagCommand[magnus, sensorCode](0x22, "read_sensor_code", readers.Read, "Read the sensor code of a Magnus S2 or S3."),
-	tagCommand[rssiMatch, chipRSSI](0x23, "read_on_chip_rssi", readers.Read, "Read the signal strength that a Magnus S2 or S3 gets."),
-	tagCommand[magnusS3, sensorCode](0x24, "read_temperature_code", readers.Read, "Read the uncalibrated temperature code of a Magnus S3."),
+	portable.LockTag("1B", func(d *driver, a lock) error { return d.orderTag(lockTag, a.Tag, a) }),
+	portable.KillTag("1C", func(d *driver, a portable.Kill) error { return d.orderTag(killTag, a.Tag, a.Password) }),
+	tagCommand[target, qtControl](readQT, "read_qt", readers.Read, "Read the QT control of an Impinj Monza 4QT."),
+	tagCommand[qtChange, readers.Nothing](writeQT, "write_qt", readers.Write,
+		"Write the QT control of an Impinj Monza 4QT. The public profile has another id."),
+	tagCommand[magnus, sensorCode](readSensorCode, "read_sensor_code", readers.Read,
+		"Read the sensor code of a Magnus S2 or S3."),
+	tagCommand[rssiMatch, chipRSSI](readOnChipRSSI, "read_on_chip_rssi", readers.Read,
+		"Read the signal strength that a Magnus S2 or S3 gets."),
+	tagCommand[magnusS3, sensorCode](readTemperatureCode, "read_temperature_code", readers.Read,
+		"Read the uncalibrated temperature code of a Magnus S3."),
 }
 
 type (
@@ -124,7 +129,7 @@ func (d *driver) tagMemory(write code, id event.Hex, bank portable.Bank, access 
 	return portable.Memory{
 		Unit: 2, Most: wordsPerMessage,
 		Read: func(first, count int) ([]byte, error) {
-			return d.askTag(0x19, nil, id, access, bank, uint32(first), uint8(count))
+			return d.askTag(readTag, nil, id, access, bank, uint32(first), uint8(count))
 		},
 		Write: func(first int, data []byte) (int, error) {
 			if first == 0 || bank.Bank == "epc" { // the PC word may change: one of its bits follows the first user word

@@ -13,13 +13,19 @@ import (
 const (
 	answerTimeout  = time.Second
 	pendingTimeout = 10 * time.Second
-	tagGroup       = 0x50
 )
 
 // slowAnswers has the timeouts of the commands that go over the air or to flash.
 var slowAnswers = map[code]time.Duration{
-	0x5001: 4 * time.Second, 0x5003: 4 * time.Second, 0x5004: 4 * time.Second, 0x5010: 4 * time.Second, 0x5020: 4 * time.Second,
-	0x5005: 2 * time.Second, 0x5006: 2 * time.Second, 0x0320: 2 * time.Second, 0x0321: 2 * time.Second,
+	inventorySingle:        4 * time.Second,
+	readFromTag:            4 * time.Second,
+	writeToTag:             4 * time.Second,
+	customTagCommand:       4 * time.Second,
+	readMultiple:           4 * time.Second,
+	lockTag:                2 * time.Second,
+	killTag:                2 * time.Second,
+	restoreFactorySettings: 2 * time.Second,
+	saveSettings:           2 * time.Second,
 }
 
 // exchange is the request whose answer is awaited.
@@ -41,7 +47,7 @@ func (x *exchange) take(c code, payload []byte) bool {
 		x.answers = append(x.answers, bytes.Clone(payload[1:]))
 	case c != x.code:
 		return false
-	case c>>8 == tagGroup && len(payload) == 2 && payload[0] == pending:
+	case c.group() == tagGroup && len(payload) == 2 && payload[0] == pending:
 		x.ticket = bytes.Clone(payload[1:])
 	default:
 		x.answers = append(x.answers, bytes.Clone(payload))

@@ -1,8 +1,6 @@
 package rfe
 
 import (
-	"fmt"
-
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -15,11 +13,6 @@ const (
 	headerSize  = 8
 	maxPayload  = 255
 )
-
-// code is a frame's group and command bytes.
-type code uint16
-
-func (c code) String() string { return fmt.Sprintf("%02X-%02X", byte(c>>8), byte(c)) }
 
 func encode(c code, payload []byte) []byte {
 	f := append([]byte(opening), byte(c>>8), byte(c), lengthMark, byte(len(payload)))

@@ -12,25 +12,20 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
-const (
-	cyclicRead      code = 0x9002
-	operationResult code = 0x9008
-)
-
 // interrupts are the frames that a reader sends unasked. A handler gets at least size bytes.
 var interrupts = map[code]struct {
 	name   string
 	size   int
 	handle func(*driver, []byte)
 }{
-	0x9001:          {"heartbeat", 0, (*driver).onHeartbeat},
-	cyclicRead:      {"tag", 1, (*driver).onRead},
-	0x9003:          {"state changed", 1, (*driver).onState},
-	0x9004:          {"status register changed", 4, (*driver).onStatusRegister},
-	0x9005:          {"boot", 1, (*driver).onBoot},
-	0x9006:          {"notification", 1, (*driver).onNotification},
-	operationResult: {"pending result", 2, func(d *driver, _ []byte) { d.FrameError(readers.Unexpected) }},
-	0x9009:          {"pins changed", 4, (*driver).onPins},
+	heartbeatSignal:       {"heartbeat", 0, (*driver).onHeartbeat},
+	cyclicRead:            {"tag", 1, (*driver).onRead},
+	stateChanged:          {"state changed", 1, (*driver).onState},
+	statusRegisterChanged: {"status register changed", 4, (*driver).onStatusRegister},
+	booted:                {"boot", 1, (*driver).onBoot},
+	notified:              {"notification", 1, (*driver).onNotification},
+	operationResult:       {"pending result", 2, func(d *driver, _ []byte) { d.FrameError(readers.Unexpected) }},
+	pinsChanged:           {"pins changed", 4, (*driver).onPins},
 }
 
 func (d *driver) onFrame(frame []byte) {
@@ -71,7 +66,7 @@ func (d *driver) parseRead(e *event.Event, record []byte) bool {
 func (d *driver) onHeartbeat(payload []byte) {
 	d.heartbeatAt = time.Now()
 	if strings.HasPrefix(d.heartbeat.Mode, "duplex") {
-		_ = d.Send(encode(0x9001, payload)) // a failed link ends the conversation by itself
+		_ = d.Send(encode(heartbeatSignal, payload)) // a failed link ends the conversation by itself
 	}
 	if len(payload) > 1 {
 		d.noteState(payload[1:])
@@ -129,7 +124,7 @@ func explain(toDevice bool, frame []byte) string {
 	if name == "" {
 		name = portable.Names(slices.Concat(readerCommands, radioCommands, pinCommands, tagCommands), c.String())
 	}
-	if !toDevice && len(payload) == 1 && failures[payload[0]].message != "" && c>>8 != 0x01 {
+	if !toDevice && len(payload) == 1 && failures[payload[0]].message != "" && c.group() != identityGroup {
 		return fmt.Sprintf("%s %s %X: %s", c, name, payload, failures[payload[0]].message)
 	}
 	return strings.TrimSpace(fmt.Sprintf("%s %s %X", c, name, payload))

@@ -9,21 +9,17 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
-const (
-	raisePins code = 0x0505
-	lowerPins code = 0x0506
-)
-
 // pinCommands are group 05.
 var pinCommands = []readers.Command{
-	bare[pinAbilities](0x0501, "get_gpio_capabilities", "List the pins, and which can be outputs and inputs."),
-	bare[pinDirections](0x0502, "get_gpio_direction", "List the pins that are outputs."),
-	set[pinDirections](0x0503, "set_gpio_direction", readers.Write, "Make these pins outputs, and all others inputs.").That(readers.Reopens),
-	bare[pinLevels](0x0504, "get_gpio", "List the pins that are high."),
+	bare[pinAbilities](getGPIOCapabilities, "get_gpio_capabilities", "List the pins, and which can be outputs and inputs."),
+	bare[pinDirections](getGPIODirection, "get_gpio_direction", "List the pins that are outputs."),
+	set[pinDirections](setGPIODirection, "set_gpio_direction", readers.Write,
+		"Make these pins outputs, and all others inputs.").That(readers.Reopens),
+	bare[pinLevels](getGPIO, "get_gpio", "List the pins that are high."),
 	set[pins](raisePins, "set_gpio", readers.Control, "Drive outputs high."),
 	set[pins](lowerPins, "clear_gpio", readers.Control, "Drive outputs low."),
 	portable.GetInputs("05-04", func(d *driver) (event.Inputs, error) {
-		levels, err := fetch[pinLevels](d, 0x0504)
+		levels, err := fetch[pinLevels](d, getGPIO)
 		return d.inputsAt(levels), err
 	}),
 	portable.SetOutput("05-05 05-06", (*driver).setOutput),
@@ -48,11 +44,11 @@ type (
 
 func (d *driver) learnInputs() error {
 	d.inputs = nil
-	abilities, err := fetch[pinAbilities](d, 0x0501)
+	abilities, err := fetch[pinAbilities](d, getGPIOCapabilities)
 	if err != nil {
 		return err
 	}
-	directions, err := fetch[pinDirections](d, 0x0502)
+	directions, err := fetch[pinDirections](d, getGPIODirection)
 	d.inputs = slices.DeleteFunc(abilities.Inputs, func(pin int) bool { return slices.Contains(directions.Outputs, pin) })
 	return err
 }

@@ -13,30 +13,34 @@ import (
 // readerCommands are groups 01, 03 and 10: the reader's identity, control and notifications.
 var readerCommands = []readers.Command{
 	portable.GetInfo("01-01 01-02 01-03 01-04", (*driver).identify),
-	bare[serialNumber](0x0101, "get_serial_number", "Read the serial number."),
-	bare[readerType](0x0102, "get_reader_type", "Read the reader type."),
-	bare[revision](0x0103, "get_hardware_revision", "Read the hardware revision."),
-	bare[software](0x0104, "get_software_revision", "Read the application and kernel revisions."),
-	bare[revision](0x0105, "get_bootloader_revision", "Read the bootloader revision."),
-	bare[system](0x0106, "get_system", "Tell whether the bootloader or the firmware runs."),
-	bare[state](0x0107, "get_state", "Tell what the reader is doing."),
-	bare[statusRegister](0x0108, "get_status_register", "Read the error bits."),
-	bare[antennaCount](0x0110, "get_antenna_count", "Count the antennas."),
+	bare[serialNumber](getSerialNumber, "get_serial_number", "Read the serial number."),
+	bare[readerType](getReaderType, "get_reader_type", "Read the reader type."),
+	bare[revision](getHardwareRevision, "get_hardware_revision", "Read the hardware revision."),
+	bare[software](getSoftwareRevision, "get_software_revision", "Read the application and kernel revisions."),
+	bare[revision](getBootloaderRevision, "get_bootloader_revision", "Read the bootloader revision."),
+	bare[system](getSystem, "get_system", "Tell whether the bootloader or the firmware runs."),
+	bare[state](getState, "get_state", "Tell what the reader is doing."),
+	bare[statusRegister](getStatusRegister, "get_status_register", "Read the error bits."),
+	bare[antennaCount](getAntennaCount, "get_antenna_count", "Count the antennas."),
 
-	portable.Reboot("03-01", func(d *driver) error { return d.Send(encode(0x0301, nil)) }),
-	portable.Order("set_heartbeat", readers.Control, "03-02", "Change the heartbeat until the next connection.", (*driver).setHeartbeat),
-	portable.FactoryReset("03-20", func(d *driver) error { return d.order(0x0320) }),
-	set[readers.Nothing](0x0321, "save_settings", readers.Write, "Keep the present settings across power cycles.").That(readers.Pauses),
-	portable.Order("set_param", readers.Destructive, "03-30", "Set a parameter from the reader's data sheet.", (*driver).setParam).That(readers.Pauses),
-	command[paramAddress, paramValue](0x0331, "get_param", readers.Read, "Read a parameter from the reader's data sheet."),
-	set[deviceName](0x0332, "set_name", readers.Write, "Name the reader."),
-	get[deviceName](0x0333, "get_name", "Read the reader's name."),
-	set[location](0x0334, "set_location", readers.Write, "Note where the reader is."),
-	get[location](0x0335, "get_location", "Read where the reader is."),
+	portable.Reboot("03-01", func(d *driver) error { return d.Send(encode(reboot, nil)) }),
+	portable.Order("set_heartbeat", readers.Control, "03-02",
+		"Change the heartbeat until the next connection.", (*driver).setHeartbeat),
+	portable.FactoryReset("03-20", func(d *driver) error { return d.order(restoreFactorySettings) }),
+	set[readers.Nothing](saveSettings, "save_settings", readers.Write,
+		"Keep the present settings across power cycles.").That(readers.Pauses),
+	portable.Order("set_param", readers.Destructive, "03-30",
+		"Set a parameter from the reader's data sheet.", (*driver).setParam).That(readers.Pauses),
+	command[paramAddress, paramValue](getParam, "get_param", readers.Read, "Read a parameter from the reader's data sheet."),
+	set[deviceName](setName, "set_name", readers.Write, "Name the reader."),
+	get[deviceName](getName, "get_name", "Read the reader's name."),
+	set[location](setLocation, "set_location", readers.Write, "Note where the reader is."),
+	get[location](getLocation, "get_location", "Read where the reader is."),
 
-	set[notificationID](0x1001, "activate_notification", readers.Control, "Have a notification sent as reader.notification."),
-	set[notificationID](0x1002, "deactivate_notification", readers.Control, "Stop a notification."),
-	bare[notifications](0x1003, "get_notifications", "List the active notifications."),
+	set[notificationID](activateNotification, "activate_notification", readers.Control,
+		"Have a notification sent as reader.notification."),
+	set[notificationID](deactivateNotification, "deactivate_notification", readers.Control, "Stop a notification."),
+	bare[notifications](getNotifications, "get_notifications", "List the active notifications."),
 
 	portable.RawCommand((*driver).raw),
 }
@@ -113,19 +117,19 @@ func (s *dotted) UnmarshalBinary(b []byte) error {
 }
 
 func (d *driver) identify() (event.Device, error) {
-	serial, err := fetch[serialNumber](d, 0x0101)
+	serial, err := fetch[serialNumber](d, getSerialNumber)
 	if err != nil {
 		return event.Device{}, err
 	}
-	model, err := fetch[readerType](d, 0x0102)
+	model, err := fetch[readerType](d, getReaderType)
 	if err != nil {
 		return event.Device{}, err
 	}
-	hardware, err := fetch[revision](d, 0x0103)
+	hardware, err := fetch[revision](d, getHardwareRevision)
 	if err != nil {
 		return event.Device{}, err
 	}
-	firmware, err := fetch[software](d, 0x0104)
+	firmware, err := fetch[software](d, getSoftwareRevision)
 	return event.Device{
 		Model: "RFE " + string(model.Type), Serial: string(serial.Serial),
 		Hardware: string(hardware.Revision), Firmware: string(firmware.Application),
@@ -133,7 +137,7 @@ func (d *driver) identify() (event.Device, error) {
 }
 
 func (d *driver) setHeartbeat(h heartbeat) error {
-	err := d.order(0x0302, h)
+	err := d.order(setHeartbeat, h)
 	if err == nil || errors.Is(err, readers.ErrTimeout) { // unconfirmed, it is still worth watching for
 		d.heartbeat, d.heartbeatAt = h, time.Now()
 	}
@@ -141,7 +145,7 @@ func (d *driver) setHeartbeat(h heartbeat) error {
 }
 
 func (d *driver) setParam(p param) error {
-	err := d.order(0x0330, p)
+	err := d.order(setParam, p)
 	if err == nil && p.Address == paramReportOnce {
 		d.reportsOnce = number(p.Data) == 1
 	}

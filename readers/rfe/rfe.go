@@ -18,7 +18,7 @@ var Protocol = &readers.Protocol{
 	Links:    readers.SerialLinks(),
 	Baud:     115200,
 	Commands: slices.Concat(readerCommands, radioCommands, pinCommands, tagCommands),
-	Identify: encode(0x0101, nil),
+	Identify: encode(getSerialNumber, nil),
 	Options:  func() any { return new(options) },
 	New:      newDriver,
 	Explain:  func() func(bool, readers.Chunk) []string { return frames.Explainer(split, explain) },
@@ -103,17 +103,17 @@ func (d *driver) enableRSSI() error {
 	if !d.RSSI {
 		return nil
 	}
-	return d.order(0x0330, param{paramAddress{paramRSSI}, paramValue{event.Hex{1}}})
+	return d.order(setParam, param{paramAddress{paramRSSI}, paramValue{event.Hex{1}}})
 }
 
 func (d *driver) learnReporting() error {
-	value, err := call[paramValue](d, 0x0331, paramAddress{paramReportOnce})
+	value, err := call[paramValue](d, getParam, paramAddress{paramReportOnce})
 	d.reportsOnce = number(value.Data) == 1
 	return err
 }
 
 func (d *driver) SetInventory(on bool) error {
-	err := d.order(0x5002, on)
+	err := d.order(inventoryCyclic, on)
 	d.idle, d.startedAt = false, time.Now()
 	return err
 }
@@ -149,10 +149,10 @@ func (d *driver) Tend() (time.Duration, error) {
 }
 
 func (d *driver) Ping() error {
-	if _, err := d.ask(0x0101, nil); err != nil {
+	if _, err := d.ask(getSerialNumber, nil); err != nil {
 		return err
 	}
-	state, err := d.ask(0x0107, nil)
+	state, err := d.ask(getState, nil)
 	d.noteState(state)
 	return err
 }
@@ -170,8 +170,10 @@ func (d *driver) Close() error {
 // Probe hides its first request in a Baracoda version request. Every RFE frame starts with 0x52,
 // which to a Baracoda scanner starts a setting; an RFE reader skips the three bytes before it.
 func (d *driver) Probe() (event.Device, error) {
-	request := encode(0x0101, nil)
-	if _, err := d.exchange(0x0101, wire.Marshal(uint8(0x76), uint16(len(request)), request), answerTimeout); err != nil {
+	const baracodaVersion = uint8(0x76)
+	request := encode(getSerialNumber, nil)
+	wrapped := wire.Marshal(baracodaVersion, uint16(len(request)), request)
+	if _, err := d.exchange(getSerialNumber, wrapped, answerTimeout); err != nil {
 		return event.Device{}, err
 	}
 	return d.identify()

@@ -10,8 +10,6 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
-const inventorySingle code = 0x5001
-
 const wordsPerFrame = 64 // leaves room for the longest id
 
 // tagCommands are group 50.
@@ -19,14 +17,17 @@ var tagCommands = []readers.Command{
 	portable.Inventory("50-01", (*driver).inventory),
 	portable.StartInventory("50-02"),
 	portable.StopInventory("50-02"),
-	portable.Order("start_timed_inventory", readers.Control, "50-02", "Scan for a while, when continuous inventory is off.", (*driver).startTimed),
+	portable.Order("start_timed_inventory", readers.Control, "50-02",
+		"Scan for a while, when continuous inventory is off.", (*driver).startTimed),
 	portable.ReadTag("50-03", (*driver).readTag),
 	portable.WriteTag("50-04", (*driver).writeTag),
 	portable.WriteEPC("50-04", (*driver).writeEPC),
-	portable.LockTag("50-05", func(d *driver, a lock) error { return d.orderTag(0x5005, a.Tag, a) }),
-	portable.KillTag("50-06", func(d *driver, a kill) error { return d.orderTag(0x5006, a.Tag, a.Recommission, a.Password) }),
-	readers.Declare("custom_tag_command", readers.Destructive, "50-10", "Send a tag command from the reader's data sheet.", (*driver).custom).That(readers.Pauses),
-	readers.Declare("read_multiple", readers.Read, "50-20", "Read several parts of a tag at once.", (*driver).readMultiple).That(readers.Pauses),
+	portable.LockTag("50-05", func(d *driver, a lock) error { return d.orderTag(lockTag, a.Tag, a) }),
+	portable.KillTag("50-06", func(d *driver, a kill) error { return d.orderTag(killTag, a.Tag, a.Recommission, a.Password) }),
+	readers.Declare("custom_tag_command", readers.Destructive, "50-10",
+		"Send a tag command from the reader's data sheet.", (*driver).custom).That(readers.Pauses),
+	readers.Declare("read_multiple", readers.Read, "50-20",
+		"Read several parts of a tag at once.", (*driver).readMultiple).That(readers.Pauses),
 }
 
 type (
@@ -85,7 +86,7 @@ func (d *driver) startTimed(a timed) error {
 	if d.Settings.Inventory {
 		return readers.Busy.Errorf("continuous inventory is on: send stop_inventory first")
 	}
-	return d.order(0x5002, true, a)
+	return d.order(inventoryCyclic, true, a)
 }
 
 // inventory gathers one round, which goes on over further frames until their counts reach the total.
@@ -147,11 +148,11 @@ func (d *driver) memory(id event.Hex, bank portable.Bank, access portable.Access
 	return portable.Memory{
 		Unit: 2, Most: wordsPerFrame,
 		Read: func(first, count int) ([]byte, error) {
-			read, err := call[counted](d, 0x5003, name, part{place{bank, uint16(first), access}, uint8(2 * count)})
+			read, err := call[counted](d, readFromTag, name, part{place{bank, uint16(first), access}, uint8(2 * count)})
 			return read.Data, err
 		},
 		Write: func(first int, data []byte) (int, error) {
-			return 0, d.order(0x5004, name, place{bank, uint16(first), access}, counted{data})
+			return 0, d.order(writeToTag, name, place{bank, uint16(first), access}, counted{data})
 		},
 	}, err
 }
@@ -189,7 +190,7 @@ func (d *driver) custom(a customCommand) (portable.Data, error) {
 		}
 		name = &found
 	}
-	return call[portable.Data](d, 0x5010, a.Command, name, a.Data)
+	return call[portable.Data](d, customTagCommand, a.Command, name, a.Data)
 }
 
 func (d *driver) readMultiple(a parts) (partsRead, error) {
@@ -197,5 +198,5 @@ func (d *driver) readMultiple(a parts) (partsRead, error) {
 	if err != nil {
 		return partsRead{}, err
 	}
-	return call[partsRead](d, 0x5020, name, a)
+	return call[partsRead](d, readMultiple, name, a)
 }
