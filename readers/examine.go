@@ -1,5 +1,7 @@
 package readers
 
+import "fmt"
+
 // An Assumption is something that a driver takes for granted although the manual does not say it.
 type Assumption struct {
 	Text string // one sentence, such as "A tag's id is its bare EPC."
@@ -29,4 +31,14 @@ func (c *Conn) Found(f Finding) {
 	if c.Examining() {
 		c.examiner.Found(f)
 	}
+}
+
+// Confirm reports that an assumption holds, and on what evidence.
+func (c *Conn) Confirm(a *Assumption, evidence string, args ...any) {
+	c.Found(Finding{Assumption: a, Holds: true, Evidence: fmt.Sprintf(evidence, args...)})
+}
+
+// Contradict reports that an assumption does not hold, and the config line that fits the device, if there is one.
+func (c *Conn) Contradict(a *Assumption, setting, evidence string, args ...any) {
+	c.Found(Finding{Assumption: a, Evidence: fmt.Sprintf(evidence, args...), Setting: setting})
 }

@@ -2,6 +2,7 @@
 package bluebox
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,12 +14,13 @@ var commands = slices.Concat(readerCommands, pageCommands, radioCommands, storeC
 
 // Protocol is the BLUEBOX protocol.
 var Protocol = &readers.Protocol{
-	Name:     "bluebox",
-	Links:    readers.BusLinks(),
-	Commands: commands,
-	Options:  func() any { return new(options) },
-	New:      newDriver,
-	Explain:  func() func(bool, readers.Chunk) []string { return explain },
+	Name:        "bluebox",
+	Links:       readers.BusLinks(),
+	Commands:    commands,
+	Assumptions: assumptions,
+	Options:     func() any { return new(options) },
+	New:         newDriver,
+	Explain:     func() func(bool, readers.Chunk) []string { return explain },
 }
 
 type options struct {
@@ -35,8 +37,11 @@ type driver struct {
 	chores []chore
 	status status // as last polled
 
+	volatile  volatile
+	restarted bool // and Open has not run since
+
 	bufferLayout, queueLayout, inventoryLayout layout
-	pcs                                        map[string][2]byte // the PC word last seen with each id
+	heads                                      map[string]string // the PC word and any XPC words last seen with each id
 
 	queue, records store
 	backlog        int      // the most queue entries that may still be from before this connection
@@ -49,7 +54,7 @@ type driver struct {
 }
 
 func newDriver(c *readers.Conn) readers.Driver {
-	d := &driver{Conn: c, options: *c.Settings.Options.(*options), pcs: map[string][2]byte{}, backlog: queueCapacity}
+	d := &driver{Conn: c, options: *c.Settings.Options.(*options), heads: map[string]string{}, backlog: queueCapacity}
 	d.bufferLayout = bufferSizes.layout(d.Fields)
 	d.queueLayout = queueSizes.layout(d.Fields)
 	d.inventoryLayout = inventorySizes.layout(d.Fields)
@@ -60,6 +65,7 @@ func newDriver(c *readers.Conn) readers.Driver {
 }
 
 func (d *driver) Open() (event.Device, error) {
+	d.volatile, d.restarted = volatile{}, false
 	device, err := d.identify()
 	if err != nil {
 		return device, err
@@ -75,6 +81,9 @@ func (d *driver) continuous() bool {
 	return d.status.Continuous || d.Mode == "queue" || d.Mode == "spontaneous"
 }
 
+// ScansByItself has the RF paused for the presets, even if the config leaves it alone.
+func (d *driver) ScansByItself() bool { return d.continuous() }
+
 // mode resolves auto.
 func (d *driver) mode() string {
 	switch {
@@ -88,13 +97,23 @@ func (d *driver) mode() string {
 
 // SetInventory has nothing to say to a reader that scans only when it is polled.
 func (d *driver) SetInventory(on bool) error {
-	switch {
-	case !d.continuous():
+	d.volatile.rfConfirmed = false
+	if !d.continuous() {
 		return nil
-	case on:
-		return d.order(radioOn)
 	}
-	return d.order(radioOff)
+	c := radioOff
+	if on {
+		c = radioOn
+	}
+	err := d.order(c)
+	switch {
+	case refused(err) && d.Mode == "inventory": // whatever its status says, the reader is not in continuous mode
+		return nil
+	case refused(err) && on:
+		d.Contradict(modeBit, `mode = "inventory"`, "the reader refuses to turn continuous scanning on")
+		return fmt.Errorf(`%w; if it is not in continuous mode, set mode = "inventory"`, err)
+	}
+	return err
 }
 
 func (d *driver) Ping() error {

@@ -30,9 +30,12 @@ const (
 )
 
 var subject = drivertest.Subject{
-	Protocol:  Protocol,
-	NewDevice: func() sim.Device { return blueboxsim.New() },
-	NewTag:    func(n int) *sim.Tag { return sim.NewGen2(append(testenv.Bytes(manualTag)[:11], byte(0xE7+n))) },
+	Protocol:   Protocol,
+	NewDevice:  func() sim.Device { return blueboxsim.New() },
+	NewTag:     func(n int) *sim.Tag { return sim.NewGen2(append(testenv.Bytes(manualTag)[:11], byte(0xE7+n))) },
+	Essentials: []string{"34", "36", "39", "06", "07", "18"},
+	Store:      func(d sim.Device, id []byte) { d.(*blueboxsim.Reader).Store(id) },
+	Preset:     drivertest.Preset{Command: "set_radio", Args: `{"power_dbm":10}`},
 }
 
 func reader(r *rig) *blueboxsim.Reader { return r.Device.(*blueboxsim.Reader) }

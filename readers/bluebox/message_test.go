@@ -175,7 +175,7 @@ func FuzzReport(f *testing.F) {
 	layouts := []layout{bufferSizes.layout(fieldNames[:]), queueSizes.layout(nil), inventorySizes.layout(nil)}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, l := range layouts {
-			if read, ok := l.parse(data, time.UTC); ok && !bytes.Contains(data, tagCode([2]byte(read.Tag.PC), read.Tag.ID)) {
+			if read, ok := l.parse(data, time.UTC); ok && !bytes.Contains(data, tagCode(headOf(read.Tag), read.Tag.ID)) {
 				t.Errorf("invented %+v", read.Tag)
 			}
 			if read, ok := l.parse(append(testenv.Bytes(manualCode), data...), time.UTC); !ok || read.Tag.ID.String() != manualTag {

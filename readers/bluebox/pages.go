@@ -123,7 +123,11 @@ func (d *driver) setRadio(a radioChange) (radio, error) {
 	change(&r.Target, a.Target)
 	change(&r.AllocationTime, a.AllocationTime)
 	change(&r.PauseTime, a.PauseTime)
-	return r, d.order(a.writes(), radioPage, r)
+	d.volatile.radio = nil
+	if err := d.order(a.writes(), radioPage, r); err != nil {
+		return r, err
+	}
+	return r, d.watchRadio()
 }
 
 func change[T any](setting, to *T) {

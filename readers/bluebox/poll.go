@@ -13,9 +13,9 @@ import (
 
 const (
 	temperatureInterval = 30 * time.Second
-	retryInterval       = 30 * time.Second      // at least, after an optional chore has failed
+	retryInterval       = 30 * time.Second      // at least, after an optional chore has failed twice
 	slack               = 10 * time.Millisecond // chores that are due this close together share a wake-up
-	mostPCs             = 4096                  // then all are forgotten, and learnt again
+	mostHeads           = 4096                  // then all are forgotten, and learnt again
 )
 
 // chore is periodic work.
@@ -24,16 +24,21 @@ type chore struct {
 	optional bool                          // the reader is of use without it
 	run      func() (time.Duration, error) // returns how long until the next time
 	due      time.Time
-	failing  bool
+	failures int // in a row
 }
 
-func (d *driver) listChores() []chore {
-	chores := []chore{
-		{name: "status", run: d.pollStatus},
-		{name: "tags", run: d.pollField},
-		{name: "queue", run: d.pollQueue, optional: d.Mode != "auto" && d.Mode != "queue"},
-		{name: "temperature", run: d.pollTemperature, optional: true},
+func (d *driver) listChores() (chores []chore) {
+	if d.Examining() {
+		chores = append(chores, chore{name: "examination", run: d.examine, optional: true})
 	}
+	chores = append(chores,
+		chore{name: "radio settings", run: d.pollRadio, optional: true},
+		chore{name: "status", run: d.pollStatus},
+		chore{name: "tags", run: d.pollField},
+		chore{name: "buffer", run: d.pollPresence, optional: true},
+		chore{name: "queue", run: d.pollQueue, optional: d.Mode != "auto" && d.Mode != "queue"},
+		chore{name: "temperature", run: d.pollTemperature, optional: true},
+	)
 	if d.Settings.SyncClock {
 		chores = append(chores, chore{name: "clock", run: d.syncClock, optional: true})
 	}
@@ -51,7 +56,7 @@ func (d *driver) Tend() (time.Duration, error) {
 	}
 	began := time.Now()
 	for i := range d.chores {
-		if c := &d.chores[i]; c.due.Sub(began) < slack {
+		if c := &d.chores[i]; c.due.Sub(began) < slack && !d.restarted {
 			wait, err := d.do(c)
 			if err != nil {
 				return 0, err
@@ -62,36 +67,33 @@ func (d *driver) Tend() (time.Duration, error) {
 	return time.Until(slices.MinFunc(d.chores, func(a, b chore) int { return a.due.Compare(b.due) }).due), nil
 }
 
+// do runs a chore. An optional one that fails is tried again at once, and after that only now and then.
 func (d *driver) do(c *chore) (time.Duration, error) {
 	wait, failure := c.run()
 	switch {
 	case !c.optional:
 		return wait, failure
 	case failure == nil:
-		if c.failing {
+		if c.failures > 1 {
 			d.Settings.Log.Info("the reader takes an optional request again", "request", c.name)
 		}
-		c.failing = false
+		c.failures = 0
 		return wait, nil
 	}
-	err := d.Optional(failure)
-	if err == nil && !c.failing {
-		d.Settings.Log.Info("the reader does not take an optional request", "request", c.name, "error", failure)
-		c.failing = true
+	if err := d.Optional(failure); err != nil {
+		return 0, err
 	}
-	return max(wait, retryInterval), err
+	c.failures++
+	switch c.failures {
+	case 1:
+		return d.PollInterval, nil
+	case 2:
+		d.Settings.Log.Info("the reader does not take an optional request", "request", c.name, "error", failure)
+	}
+	return max(wait, retryInterval), nil
 }
 
 func (d *driver) slowInterval() time.Duration { return min(4*d.PollInterval, time.Second) }
-
-// pollStatus also puts the RF back as it should be, since a reader does not say that it has restarted.
-func (d *driver) pollStatus() (time.Duration, error) {
-	s, err := d.getStatus()
-	if want := d.Settings.Inventory; err == nil && (want || d.Settings.Stopped) && s.RF != want {
-		err = d.SetInventory(want)
-	}
-	return d.slowInterval(), err
-}
 
 func (d *driver) pollTemperature() (time.Duration, error) {
 	t, err := call[temperature](d, readTemperature)
@@ -118,25 +120,35 @@ func (d *driver) pollQueue() (time.Duration, error) {
 	return d.pollStore(&d.queue, d.slowInterval())
 }
 
-// pollField asks what is in the field: for reads, or only for presence where reads come once per appearance.
+// pollField asks what is in the field, in the modes in which that is where reads come from.
 func (d *driver) pollField() (time.Duration, error) {
-	refresh := d.Settings.Refresh
-	interval := min(d.PollInterval, cmp.Or(refresh, d.PollInterval))
+	interval := min(d.PollInterval, cmp.Or(d.Settings.Refresh, d.PollInterval))
 	switch mode := d.mode(); {
+	case mode != "inventory" && mode != "buffer":
+		return d.slowInterval(), nil
 	case !d.Settings.Inventory:
 		return interval, nil
 	case mode == "inventory":
 		return interval, d.list(inventory, d.Emit)
-	case mode == "buffer":
-		return interval, d.list(readBuffer, d.Emit)
+	}
+	return interval, d.list(readBuffer, d.Emit)
+}
+
+// pollPresence asks for the buffer in the modes in which a tag is read only once per appearance.
+func (d *driver) pollPresence() (time.Duration, error) {
+	refresh := d.Settings.Refresh
+	interval := cmp.Or(refresh, d.slowInterval())
+	switch mode := d.mode(); {
+	case mode == "inventory" || mode == "buffer" || !d.Settings.Inventory:
+		return min(interval, d.slowInterval()), nil
 	case !d.surveyed: // a tag that was there before we were is no news to the reader
 		err := d.list(readBuffer, d.Emit)
 		d.surveyed = err == nil
-		return cmp.Or(refresh, interval), err
+		return interval, err
 	case refresh > 0:
-		return refresh, d.list(readBuffer, func(e event.Event) { d.Seen(e.Tag, e.Antenna) })
+		return interval, d.list(readBuffer, func(e event.Event) { d.Seen(e.Tag, e.Antenna) })
 	}
-	return d.slowInterval(), nil
+	return interval, nil
 }
 
 // list asks for the buffer or an inventory round. Each read borrows its bytes.
@@ -171,16 +183,20 @@ func (d *driver) gather(c code) (reads []event.Event, err error) {
 	return reads, err
 }
 
-// parse also notes the tag's PC word, which commands need to name it.
+// parse returns false for a report that is no read, and counts it. It also notes what commands need to name the tag.
 func (d *driver) parse(l layout, report []byte) (event.Event, bool) {
 	read, ok := l.parse(report, d.Settings.Zone)
-	if !ok {
+	switch {
+	case !ok:
 		d.FrameError(readers.Checksum)
-	} else if pc := [2]byte(read.Tag.PC); d.pcs[string(read.Tag.ID)] != pc {
-		if len(d.pcs) == mostPCs {
-			clear(d.pcs)
+	case len(read.Tag.ID) == 0:
+		d.FrameError(readers.Malformed)
+		return read, false
+	case d.heads[string(read.Tag.ID)] != string(headOf(read.Tag)):
+		if len(d.heads) == mostHeads {
+			clear(d.heads)
 		}
-		d.pcs[string(read.Tag.ID)] = pc
+		d.heads[string(read.Tag.ID)] = string(headOf(read.Tag))
 	}
 	return read, ok
 }

@@ -14,9 +14,9 @@ var radioCommands = []readers.Command{
 		"Find the least power that reads a tag. Takes 500 ms for each dB.").That(readers.Pauses),
 	command[sweep, leastSensitivity](testSensitivity, "test_sensitivity", readers.Control,
 		"Find the least sensitivity that reads a tag. Takes 500 ms for each dB.").That(readers.Pauses),
-	measure(readReflectedPower, "get_reflected_power", readers.Control, "Transmit, and measure the power that the antenna reflects.",
+	measure[int8](readReflectedPower, "get_reflected_power", readers.Control, "Transmit, and measure the power that the antenna reflects.",
 		func(i, q, g float64) float64 { return 20 * math.Log10(math.Hypot(i, q)/g) }),
-	measure(readRSSIPower, "get_rssi_power", readers.Read, "Measure the power that the antenna gets from other sources.",
+	measure[uint8](readRSSIPower, "get_rssi_power", readers.Read, "Measure the power that the antenna gets from other sources.",
 		func(i, q, g float64) float64 { return 2.1*(i+q)/2 - g }),
 	set[readers.Nothing](tuneAntennas, "tune_antennas", readers.Write,
 		"Tune the RF outputs to their antennas.").That(readers.Pauses),
@@ -43,17 +43,20 @@ type (
 		antenna
 		KHz uint32 `json:"frequency_khz" range:"840000..960000" wire:"3"`
 	}
-	power struct {
-		I   uint8    `json:"i"`
-		Q   uint8    `json:"q"`
+	// power has I and Q as signed levels from the mixer for the reflected power, and as decibels for the RSSI.
+	power[T int8 | uint8] struct {
+		I   T        `json:"i"`
+		Q   T        `json:"q"`
 		G   uint8    `json:"g"`
 		DBm *float64 `json:"power_dbm,omitempty" wire:"-" doc:"Left out when the formula has no finite value."`
 	}
 )
 
-func measure(c code, name string, level readers.Level, summary string, formula func(i, q, g float64) float64) readers.Command {
-	return readers.Declare(name, level, c.String(), summary, func(d *driver, a carrier) (power, error) {
-		p, err := call[power](d, c, a)
+func measure[T int8 | uint8](
+	c code, name string, level readers.Level, summary string, formula func(i, q, g float64) float64,
+) readers.Command {
+	return readers.Declare(name, level, c.String(), summary, func(d *driver, a carrier) (power[T], error) {
+		p, err := call[power[T]](d, c, a)
 		if dBm := formula(float64(p.I), float64(p.Q), float64(p.G)); !math.IsNaN(dBm) && !math.IsInf(dBm, 0) {
 			p.DBm = new(math.Round(10*dBm) / 10)
 		}

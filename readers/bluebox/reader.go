@@ -79,6 +79,7 @@ func (d *driver) getStatus() (status, error) {
 	if was := d.status; was.known && (s.Input1 != was.Input1 || s.Input2 != was.Input2) {
 		d.Emit(event.Event{Type: event.ReaderInputs, Details: event.Details{Inputs: new(s.inputs())}})
 	}
+	d.checkOutputs(d.status.activity, s.activity)
 	s.known = true
 	d.status = s
 	return s, nil
@@ -108,5 +109,6 @@ func (d *driver) setOutput(o portable.Output) error {
 	case o.On:
 		action = on
 	}
+	d.volatile.latched[o.Output-1] = action == on
 	return d.order(switchOutput, uint8(o.Output), action)
 }

@@ -6,9 +6,10 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers/internal/gen2"
 )
 
-// A report is an optional type byte, a tag code (PC, EPC, CRC), and a tail of optional fields.
+// A report is an optional type byte, a tag code (PC, any XPC words, EPC, CRC), and a tail of optional fields.
 
 // The optional fields, in the order in which they come.
 const (
@@ -22,6 +23,11 @@ const (
 )
 
 var fieldNames = [fieldCount]string{"rssi", "max_rssi", "antenna", "direction", "time", "count"}
+
+// combination has a bit for each field.
+type combination int
+
+func (c combination) has(field int) bool { return c>>field&1 == 1 }
 
 // sizes gives the bytes of each field in one kind of report, or 0 if it never has the field.
 type sizes [fieldCount]int
@@ -58,8 +64,8 @@ func (s sizes) arrange(has func(field int) bool) (a arrangement, length int) {
 // on which all combinations of that length agree.
 func (s sizes) layout(configured []string) layout {
 	l := layout{}
-	for combination := range 1 << fieldCount {
-		a, length := s.arrange(func(field int) bool { return combination>>field&1 == 1 })
+	for c := range combination(1 << fieldCount) {
+		a, length := s.arrange(c.has)
 		if other, taken := l[length]; taken && other != a {
 			a.complete = false
 			for field := range a.fields {
@@ -133,16 +139,20 @@ func splitCode(b []byte) (tag event.Tag, tail []byte, ok bool) {
 	if len(b) == 0 {
 		return tag, nil, false
 	}
-	end := 2 + 2*int(b[0]>>3)
+	end := 2 + gen2.Length(b)
 	if len(b) < end+2 || binary.BigEndian.Uint16(b[end:]) != crc(b[:end]) {
 		return tag, nil, false
 	}
-	return event.Tag{ID: b[2:end], PC: b[:2], Technology: event.EPCGen2}, b[end+2:], true
+	tag, _ = gen2.Tag(b[:2], b[2:end]) // a code with an empty EPC is sound all the same
+	return tag, b[end+2:], true
 }
 
+// headOf returns what comes before the EPC in the report that tag points into: the PC word and any XPC words.
+func headOf(tag event.Tag) []byte { return tag.PC[:2+gen2.Length(tag.PC)-len(tag.ID)] }
+
 // tagCode is how commands name a tag.
-func tagCode(pc [2]byte, id []byte) []byte {
-	b := append(pc[:], id...)
+func tagCode(head, id []byte) []byte {
+	b := slices.Concat(head, id)
 	return binary.BigEndian.AppendUint16(b, crc(b))
 }
 

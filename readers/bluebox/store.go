@@ -78,7 +78,7 @@ func (d *driver) showQueue() (heldTags, error) {
 	}
 	read, ok := d.parse(d.queueLayout, head)
 	if !ok {
-		return heldTags{}, fmt.Errorf("the first entry, %X, holds no valid tag code", head)
+		return heldTags{}, fmt.Errorf("the first entry, %X, holds no valid tag code with an EPC", head)
 	}
 	return heldTagsOf(read), nil
 }
@@ -220,6 +220,9 @@ func (d *driver) publishQueued(report []byte) <-chan error {
 		return n.receipt
 	}
 	read, ok := d.parse(d.queueLayout, report)
+	if read.Type == event.TagRead && !ok { // a tag without an EPC: there is nothing to keep
+		return d.Sync()
+	}
 	if !ok { // it must not block the queue, nor vanish
 		read = event.Event{Type: event.ReaderFault}
 		read.Fault = &event.Fault{Code: report, Message: "an entry of the queue holds no valid tag code"}

@@ -21,7 +21,7 @@ var tagCommands = []readers.Command{
 	portable.WriteCommand("block_write_tag", "1D",
 		"As write_tag, with the faster BlockWrite that some tags have.", writeWith(blockWriteTag)),
 	portable.WriteEPC("1E", func(d *driver, a portable.NewEPC) error {
-		delete(d.pcs, string(a.EPC))
+		delete(d.heads, string(a.EPC))
 		return d.orderTag(writeEPC, a.Tag, a.Access, []byte(a.EPC))
 	}),
 	portable.LockTag("1B", func(d *driver, a lock) error { return d.orderTag(lockTag, a.Tag, a) }),
@@ -104,18 +104,18 @@ func (d *driver) askTag(c code, chip []byte, id event.Hex, args ...any) ([]byte,
 	if len(id)%2 != 0 {
 		return nil, readers.BadRequest.Errorf("tag: must be whole 16-bit words")
 	}
-	if _, seen := d.pcs[string(id)]; !seen {
+	if _, seen := d.heads[string(id)]; !seen {
 		if err := d.list(inventory, func(event.Event) {}); err != nil && !refused(err) {
 			return nil, err
 		}
 	}
-	pc, seen := d.pcs[string(id)]
+	head, seen := d.heads[string(id)]
 	if !seen {
-		pc = [2]byte{byte(len(id) / 2 << 3)}
+		head = string([]byte{byte(len(id) / 2 << 3), 0})
 	}
-	answer, err := d.ask(c, chip, tagCode(pc, id), wire.Marshal(args...))
+	answer, err := d.ask(c, chip, tagCode([]byte(head), id), wire.Marshal(args...))
 	if err != nil {
-		delete(d.pcs, string(id)) // it may be out of date
+		delete(d.heads, string(id)) // it may be out of date
 	}
 	return answer, err
 }
@@ -132,8 +132,9 @@ func (d *driver) tagMemory(write code, id event.Hex, bank portable.Bank, access 
 			return d.askTag(readTag, nil, id, access, bank, uint32(first), uint8(count))
 		},
 		Write: func(first int, data []byte) (int, error) {
-			if first == 0 || bank.Bank == "epc" { // the PC word may change: one of its bits follows the first user word
-				defer delete(d.pcs, string(id))
+			// The PC word may change: one of its bits follows the first user word.
+			if first == 0 || bank.Bank == "epc" {
+				defer delete(d.heads, string(id))
 			}
 			return 0, d.orderTag(write, id, access, bank, uint32(first), uint8(len(data)/2), data)
 		},

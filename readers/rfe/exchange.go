@@ -15,8 +15,10 @@ const (
 	pendingTimeout = 10 * time.Second
 )
 
-// slowAnswers has the timeouts of the commands that go over the air or to flash.
+// slowAnswers has the timeouts of the commands that go over the air or to flash,
+// and of the proof of life, which may have to wait behind a late answer.
 var slowAnswers = map[code]time.Duration{
+	getSerialNumber:        4 * time.Second,
 	inventorySingle:        4 * time.Second,
 	readFromTag:            4 * time.Second,
 	writeToTag:             4 * time.Second,
@@ -57,7 +59,7 @@ func (x *exchange) take(c code, payload []byte) bool {
 
 // exchange sends a frame, and returns the payload of the answer with code c.
 func (d *driver) exchange(c code, frame []byte, timeout time.Duration) ([]byte, error) {
-	d.asked = &exchange{code: c}
+	d.asked, d.missed = &exchange{code: c}, 0
 	if err := d.Send(frame); err != nil {
 		return nil, err
 	}
@@ -72,7 +74,7 @@ func (d *driver) nextAnswer(timeout time.Duration) ([]byte, error) {
 		err = d.Await(pendingTimeout, func() bool { return len(x.answers) > 0 })
 	}
 	if err != nil {
-		d.asked = nil
+		d.asked, d.missed = nil, x.code
 		return nil, err
 	}
 	answer := x.answers[0]
@@ -107,6 +109,9 @@ func (d *driver) order(c code, args ...any) error {
 	_, err := call[readers.Nothing](d, c, args...)
 	return err
 }
+
+// refused reports whether the reader itself said no, and so did nothing.
+func refused(err error) bool { return err != nil && readers.AsError(err).DeviceCode != nil }
 
 // fetch reads an R from an answer that has no return code, unless it is a refusal.
 func fetch[R any](d *driver, c code) (result R, err error) {

@@ -87,6 +87,9 @@ func TestTagInfo(t *testing.T) {
 		{"6.53", "auto", "01 0E 3000300833b23333014035050000 02 37", tag + `,"pc":"3000"},"signal":{"raw":"37"}}`},
 		{"never a PC", "never", "01 0E 3000300833b23333014035050000", `"id":"3000300833B23333014035050000","technology":"epc-gen2"}}`},
 		{"always a PC", "always", "01 04 0800ABCD", `"id":"ABCD","technology":"epc-gen2","pc":"0800"}}`},
+		{"6.44 has no PC", "always", "01 0C 300833b23333014035050000", tag + `}}`},
+		{"an XPC word", "always", "01 10 3A00 0004 300833b23333014035050000", tag + `,"pc":"3A00"}}`},
+		{"an XPC word left out", "always", "01 0E 3A00 300833b23333014035050000", tag + `,"pc":"3A00"}}`},
 		{"a GDTI is no PC", "auto", "01 0C 2C74257BF460720000000190", `"id":"2C74257BF460720000000190","technology":"epc-gen2"}}`},
 		{"an unknown field", "auto", "01 0C 300833b23333014035050000 05 02 7F 0102", tag + `},"antenna":2,"extra":{"undecoded":"7F0102"}}`},
 		{"a cut field", "auto", "01 0C 300833b23333014035050000 06 0D", tag + `},"extra":{"undecoded":"060D"}}`},
@@ -98,7 +101,10 @@ func TestTagInfo(t *testing.T) {
 	} {
 		var e event.Event
 		ok := parseTagInfo(&e, testenv.Bytes(c.record))
-		if splitPC(&e.Tag, c.mode); !ok || !strings.HasSuffix(string(e.AppendJSON(nil)), c.want) {
+		if ok && hasPC(e.Tag.ID, c.mode) {
+			ok = splitPC(&e.Tag)
+		}
+		if !ok || !strings.HasSuffix(string(e.AppendJSON(nil)), c.want) {
 			t.Errorf("%s:\n got %s\nwant %s", c.what, e.AppendJSON(nil), c.want)
 		}
 	}

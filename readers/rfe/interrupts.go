@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -44,41 +43,39 @@ func (d *driver) onFrame(frame []byte) {
 }
 
 func (d *driver) onRead(record []byte) {
-	if d.parseRead(&d.read, record) {
+	d.scan.active = true
+	if !d.parseRecord(&d.read, record) {
+		return
+	}
+	if d.Examining() {
+		d.examineRead(&d.read)
+	}
+	if d.acceptID(&d.read, hasPC(d.read.Tag.ID, d.PCPrefix)) {
 		d.Emit(d.read)
 	}
 }
 
-// parseRead returns false for the mark at the end of a round, and counts any other record with no id.
-func (d *driver) parseRead(e *event.Event, record []byte) bool {
-	if !parseTagInfo(e, record) {
-		if len(record) == 0 || record[0] != fieldRoundEnd {
-			d.FrameError(readers.Malformed)
-		}
+// parseRecord returns false for the mark at the end of a round, and counts any other record with no id.
+func (d *driver) parseRecord(e *event.Event, record []byte) bool {
+	ok := parseTagInfo(e, record)
+	if !ok && (len(record) == 0 || record[0] != fieldRoundEnd) {
+		d.FrameError(readers.Malformed)
+	}
+	return ok
+}
+
+// acceptID turns the reader's name for a tag into its id, and notes what commands need to reach the tag.
+// It counts a tag with an empty EPC, and returns false for it.
+func (d *driver) acceptID(e *event.Event, startsWithPC bool) bool {
+	if startsWithPC && !splitPC(&e.Tag) {
+		d.FrameError(readers.Malformed)
 		return false
 	}
-	if splitPC(&e.Tag, d.PCPrefix); len(e.Tag.ID) == 12 {
-		d.bareIDs = e.Tag.PC == nil
+	if len(e.Tag.ID) == 12 {
+		d.bareIDs = !startsWithPC
 	}
+	d.sightings.note(e.Tag.ID, e.Antenna)
 	return true
-}
-
-func (d *driver) onHeartbeat(payload []byte) {
-	d.heartbeatAt = time.Now()
-	if strings.HasPrefix(d.heartbeat.Mode, "duplex") {
-		_ = d.Send(encode(heartbeatSignal, payload)) // a failed link ends the conversation by itself
-	}
-	if len(payload) > 1 {
-		d.noteState(payload[1:])
-	}
-}
-
-// noteState has the inventory started again if the reader has stopped by itself.
-func (d *driver) noteState(payload []byte) {
-	if s, err := wire.Unmarshal[state](payload); err == nil && s.State == "idle" && d.Settings.Inventory {
-		d.idle = true
-		d.Wake()
-	}
 }
 
 func (d *driver) onState(payload []byte) {
@@ -98,9 +95,8 @@ func (d *driver) onStatusRegister(register []byte) {
 
 func (d *driver) onBoot(payload []byte) {
 	if finished := payload[0] != 0; finished {
-		d.restarted = true
 		d.Emit(event.Event{Type: event.ReaderRestarted})
-		d.Wake()
+		d.Restarted()
 	}
 }
 

@@ -1,20 +1,24 @@
 package rfe
 
 import (
+	"bytes"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
 // pinCommands are group 05.
 var pinCommands = []readers.Command{
 	bare[pinAbilities](getGPIOCapabilities, "get_gpio_capabilities", "List the pins, and which can be outputs and inputs."),
 	bare[pinDirections](getGPIODirection, "get_gpio_direction", "List the pins that are outputs."),
-	set[pinDirections](setGPIODirection, "set_gpio_direction", readers.Write,
-		"Make these pins outputs, and all others inputs.").That(readers.Reopens),
+	portable.Order("set_gpio_direction", readers.Write, "05-03",
+		"Make these pins outputs, and all others inputs. Fails if the reader does not have them so afterwards.",
+		(*driver).setDirections).That(readers.Reopens),
 	bare[pinLevels](getGPIO, "get_gpio", "List the pins that are high."),
 	set[pins](raisePins, "set_gpio", readers.Control, "Drive outputs high."),
 	set[pins](lowerPins, "clear_gpio", readers.Control, "Drive outputs low."),
@@ -53,6 +57,23 @@ func (d *driver) learnInputs() error {
 	return err
 }
 
+// setDirections reads the result back, since the manual's example 6.33 sends only the pin that is to change.
+func (d *driver) setDirections(want pinDirections) error {
+	if err := d.order(setGPIODirection, want); err != nil {
+		return err
+	}
+	got, err := fetch[pinDirections](d, getGPIODirection)
+	if err != nil {
+		return fmt.Errorf("the directions were sent, but could not be read back: %w", err)
+	}
+	if !bytes.Equal(wire.Marshal(got), wire.Marshal(want)) {
+		return readers.DeviceError.Errorf(
+			"the reader's outputs are now %v, not %v: check get_gpio_capabilities; this reader may take the list as the pins to change",
+			got.Outputs, want.Outputs)
+	}
+	return nil
+}
+
 // inputsAt picks the inputs out of all pins' levels. If the reader did not say which pins those are,
 // it gives every high pin.
 func (d *driver) inputsAt(levels pinLevels) event.Inputs {
@@ -89,7 +110,7 @@ func (d *driver) endPulses(wait time.Duration) (time.Duration, error) {
 			wait = min(wait, left)
 			continue
 		}
-		if err := d.order(lowerPins, pins{[]int{pin}}); err != nil && readers.AsError(err).DeviceCode == nil {
+		if err := d.order(lowerPins, pins{[]int{pin}}); err != nil && !refused(err) {
 			return 0, err // a refusal would only come again, but anything else is worth another try
 		}
 		delete(d.pulses, pin)

@@ -1,9 +1,8 @@
 package rfe
 
 import (
-	"errors"
 	"fmt"
-	"time"
+	"strings"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -116,32 +115,33 @@ func (s *dotted) UnmarshalBinary(b []byte) error {
 	return nil
 }
 
+// identify leaves out what the reader does not tell. Only silence about the serial number is an error.
 func (d *driver) identify() (event.Device, error) {
 	serial, err := fetch[serialNumber](d, getSerialNumber)
-	if err != nil {
+	if err != nil && !refused(err) {
 		return event.Device{}, err
 	}
-	model, err := fetch[readerType](d, getReaderType)
-	if err != nil {
-		return event.Device{}, err
-	}
-	hardware, err := fetch[revision](d, getHardwareRevision)
-	if err != nil {
-		return event.Device{}, err
-	}
-	firmware, err := fetch[software](d, getSoftwareRevision)
+	var (
+		model    readerType
+		hardware revision
+		firmware software
+	)
+	err = d.tryEach(
+		fetching(d, getReaderType, &model),
+		fetching(d, getHardwareRevision, &hardware),
+		fetching(d, getSoftwareRevision, &firmware),
+	)
 	return event.Device{
-		Model: "RFE " + string(model.Type), Serial: string(serial.Serial),
+		Model: strings.TrimSpace("RFE " + string(model.Type)), Serial: string(serial.Serial),
 		Hardware: string(hardware.Revision), Firmware: string(firmware.Application),
 	}, err
 }
 
-func (d *driver) setHeartbeat(h heartbeat) error {
-	err := d.order(setHeartbeat, h)
-	if err == nil || errors.Is(err, readers.ErrTimeout) { // unconfirmed, it is still worth watching for
-		d.heartbeat, d.heartbeatAt = h, time.Now()
-	}
-	return err
+func fetching[R any](d *driver, c code, result *R) step {
+	return step{c, func() (err error) {
+		*result, err = fetch[R](d, c)
+		return err
+	}}
 }
 
 func (d *driver) setParam(p param) error {

@@ -2,7 +2,6 @@
 package rfe
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -14,14 +13,15 @@ import (
 
 // Protocol is the RFE protocol.
 var Protocol = &readers.Protocol{
-	Name:     "rfe",
-	Links:    readers.SerialLinks(),
-	Baud:     115200,
-	Commands: slices.Concat(readerCommands, radioCommands, pinCommands, tagCommands),
-	Identify: encode(getSerialNumber, nil),
-	Options:  func() any { return new(options) },
-	New:      newDriver,
-	Explain:  func() func(bool, readers.Chunk) []string { return frames.Explainer(split, explain) },
+	Name:        "rfe",
+	Links:       readers.SerialLinks(),
+	Baud:        115200,
+	Commands:    slices.Concat(readerCommands, radioCommands, pinCommands, tagCommands),
+	Identify:    encode(getSerialNumber, nil),
+	Assumptions: assumptions,
+	Options:     func() any { return new(options) },
+	New:         newDriver,
+	Explain:     func() func(bool, readers.Chunk) []string { return frames.Explainer(split, explain) },
 }
 
 type options struct {
@@ -31,72 +31,97 @@ type options struct {
 }
 
 const (
-	heartbeatInterval = 2 * time.Second
-	paramRSSI         = uint16(0x0002)
-	paramReportOnce   = uint16(0x0003)
+	paramRSSI       = uint16(0x0002)
+	paramReportOnce = uint16(0x0003)
+
+	mostFailures = 3 // of an optional request in a row, after which it is left out for the rest of the connection
 )
 
 type driver struct {
 	*readers.Conn
 	options
-	receive func(readers.Chunk)
-	asked   *exchange
-	read    event.Event // the last read, parsed in place
+	receive  func(readers.Chunk)
+	asked    *exchange
+	missed   code         // the last request, if it timed out
+	failures map[code]int // of optional requests, in a row
+	read     event.Event  // the last read, parsed in place
 
 	heartbeat   heartbeat // as the reader was last told
-	heartbeatAt time.Time
-	restarted   bool // the reader has forgotten its setup
-	idle        bool // its heartbeat says that it does not scan
+	heartbeatAt time.Time // of the last one since then
+	scan        scan
 	reportsOnce bool
-	startedAt   time.Time // of the cyclic inventory
-	bareIDs     bool      // the last 96-bit id came without its PC word
+	bareIDs     bool // the last 96-bit id came without its PC word
+	sightings   sightings
 	state       string
 	inputs      []int
 	pulses      map[int]time.Time // when each output is to go off
+	exam        examination
 }
 
 func newDriver(c *readers.Conn) readers.Driver {
-	d := &driver{Conn: c, options: *c.Settings.Options.(*options), pulses: map[int]time.Time{}}
+	d := &driver{
+		Conn: c, options: *c.Settings.Options.(*options), heartbeat: heartbeat{Mode: "off"},
+		failures: map[code]int{}, sightings: newSightings(), pulses: map[int]time.Time{},
+	}
 	d.receive = frames.Receiver(c, split, d.onFrame)
 	return d
 }
 
 func (d *driver) Receive(c readers.Chunk) { d.receive(c) }
 
+// Open also tells the reader what it forgets at a restart. None of that is saved to flash.
 func (d *driver) Open() (event.Device, error) {
+	d.heartbeatAt = time.Time{}
 	// A reader left scanning by an earlier run is stopped, so that it takes its setup calmly.
-	if err := d.Optional(d.SetInventory(false)); err != nil {
+	if err := d.Optional(d.order(inventoryCyclic, false)); err != nil {
 		return event.Device{}, err
 	}
 	device, err := d.identify()
 	if err != nil {
 		return device, err
 	}
-	return device, d.setUp()
+	return device, d.tryEach(
+		step{setHeartbeat, d.startHeartbeat},
+		step{setParam, d.enableRSSI},
+		step{getParam, d.learnReporting},
+		step{getGPIOCapabilities, d.learnInputs},
+	)
 }
 
-// setUp tells the reader what it forgets at a restart. None of it is saved to flash.
-func (d *driver) setUp() error {
-	d.restarted = false
-	for _, step := range []func() error{d.startHeartbeat, d.enableRSSI, d.learnReporting, d.learnInputs} {
-		if err := d.Optional(step()); err != nil {
+// try makes a request that the reader can do without, and reports whether that went well.
+// It returns an error only if the reader is gone.
+func (d *driver) try(c code, request func() error) (ok bool, err error) {
+	if d.failures[c] == mostFailures {
+		return false, nil
+	}
+	failure := request()
+	if failure == nil {
+		delete(d.failures, c)
+		return true, nil
+	}
+	if err := d.Optional(failure); err != nil {
+		return false, err
+	}
+	d.failures[c]++
+	if d.failures[c] == 1 {
+		d.Settings.Log.Info("the reader does not take an optional request", "request", c.String(), "error", failure)
+	}
+	return false, nil
+}
+
+// step is an optional request.
+type step struct {
+	code    code
+	request func() error
+}
+
+func (d *driver) tryEach(steps ...step) error {
+	for _, s := range steps {
+		if _, err := d.try(s.code, s.request); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (d *driver) startHeartbeat() error {
-	modes := map[string][]string{"on": {"state", "on"}, "duplex": {"duplex_state", "duplex"}, "off": {"off"}}[d.Heartbeat]
-	d.heartbeat = heartbeat{Mode: "off"}
-	var err error
-	for _, mode := range modes { // the modes that carry the state came with later firmware
-		err = d.setHeartbeat(heartbeat{mode, uint16(heartbeatInterval.Milliseconds())})
-		if err == nil || errors.Is(err, readers.ErrTimeout) {
-			break
-		}
-	}
-	return err
 }
 
 func (d *driver) enableRSSI() error {
@@ -112,48 +137,28 @@ func (d *driver) learnReporting() error {
 	return err
 }
 
-func (d *driver) SetInventory(on bool) error {
-	err := d.order(inventoryCyclic, on)
-	d.idle, d.startedAt = false, time.Now()
-	return err
-}
-
 func (d *driver) Tend() (time.Duration, error) {
-	interval := time.Duration(d.heartbeat.IntervalMS) * time.Millisecond
-	if d.restarted || d.heartbeat.Mode != "off" && time.Since(d.heartbeatAt) > 3*interval {
-		if err := d.setUp(); err != nil {
-			return 0, err
-		}
-		d.idle = true
+	if d.heartbeatsMissed() >= missedHeartbeats {
+		d.Restarted()
+		return 0, nil
+	}
+	if err := d.examineTag(); err != nil {
+		return 0, err
 	}
 	wait, err := d.endPulses(heartbeatInterval)
 	if err != nil || !d.Settings.Inventory {
 		return wait, err
 	}
-	// A reader that reports each tag once per inventory reports them all again when it starts anew.
-	if refresh := d.Settings.Refresh; d.reportsOnce && refresh > 0 {
-		if time.Since(d.startedAt) >= refresh {
-			if err := d.SetInventory(false); err != nil {
-				return 0, err
-			}
-			d.idle = true
-		} else {
-			refresh -= time.Since(d.startedAt)
-		}
-		wait = min(wait, refresh)
-	}
-	if d.idle {
-		err = d.SetInventory(true)
-	}
-	return wait, err
+	next, err := d.watchScan()
+	return min(wait, next), err
 }
 
+// Ping relies on the serial number alone, since that is all that every edition is sure to give.
 func (d *driver) Ping() error {
-	if _, err := d.ask(getSerialNumber, nil); err != nil {
-		return err
+	if d.missed == getSerialNumber { // its late answer would pass for the next one's
+		_, _ = d.ask(getReaderType, nil)
 	}
-	state, err := d.ask(getState, nil)
-	d.noteState(state)
+	_, err := d.ask(getSerialNumber, nil)
 	return err
 }
 
@@ -164,7 +169,8 @@ func (d *driver) Close() error {
 	if _, err := d.endPulses(0); err != nil || d.heartbeat.Mode == "off" {
 		return err
 	}
-	return d.setHeartbeat(heartbeat{Mode: "off", IntervalMS: d.heartbeat.IntervalMS})
+	_, err := d.try(setHeartbeat, func() error { return d.setHeartbeat(heartbeat{Mode: "off", IntervalMS: d.heartbeat.IntervalMS}) })
+	return err
 }
 
 // Probe hides its first request in a Baracoda version request. Every RFE frame starts with 0x52,

@@ -20,9 +20,10 @@ type rig = drivertest.Rig
 const manualTag = "300833B2DDD9014035050000"
 
 var subject = drivertest.Subject{
-	Protocol:  Protocol,
-	NewDevice: func() sim.Device { return rfesim.New() },
-	NewTag:    func(n int) *sim.Tag { return sim.NewGen2(append(testenv.Bytes(manualTag)[:11], byte(n))) },
+	Protocol:   Protocol,
+	NewDevice:  func() sim.Device { return rfesim.New() },
+	Essentials: []string{"01-01", "50-02 start"},
+	NewTag:     func(n int) *sim.Tag { return sim.NewGen2(append(testenv.Bytes(manualTag)[:11], byte(n))) },
 }
 
 func reader(r *rig) *rfesim.Reader { return r.Device.(*rfesim.Reader) }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers/internal/gen2"
 )
 
 // The start bytes of a tag info record's fields.
@@ -89,11 +90,27 @@ func number(b []byte) (n int) {
 	return n
 }
 
-// splitPC takes the PC word off an id that starts with one. The length bits alone cannot tell, as a
-// bare 96-bit GDTI would pass for a PC and 80 bits; so "auto" only trusts a PC of 96 bits before 96 bits.
-func splitPC(tag *event.Tag, mode string) {
-	id := tag.ID
-	if mode == "always" && len(id) > 2 || mode == "auto" && len(id) == 14 && id[0]>>3 == 6 {
-		tag.PC, tag.ID = id[:2], id[2:]
+// hasPC reports whether the reader's name for a tag starts with the PC word. The length bits alone cannot tell,
+// as a bare 96-bit GDTI would pass for a PC word and 80 bits; so "auto" only trusts them for 96 bits.
+func hasPC(name []byte, mode string) bool {
+	switch mode {
+	case "always":
+		return announcesRest(name) || xpcLeftOut(name)
+	case "auto":
+		return len(name) == 14 && announcesRest(name)
 	}
+	return false
+}
+
+func announcesRest(name []byte) bool { return len(name) >= 2 && gen2.Length(name) == len(name)-2 }
+
+// xpcLeftOut reports whether name is a PC word and 96 bits, without the XPC words that the PC word announces.
+func xpcLeftOut(name []byte) bool {
+	return len(name) == 14 && gen2.HasXPC(name) && (gen2.Length(name) == 14 || gen2.Length(name) == 16)
+}
+
+// splitPC takes the PC word, and any XPC words, off the id. It returns false if no EPC is left.
+func splitPC(tag *event.Tag) (ok bool) {
+	*tag, ok = gen2.Tag(tag.ID[:2], tag.ID[2:])
+	return ok
 }

@@ -89,8 +89,22 @@ func (d *driver) startTimed(a timed) error {
 	return d.order(inventoryCyclic, true, a)
 }
 
-// inventory gathers one round, which goes on over further frames until their counts reach the total.
+// namedRead is a read, and the tag's id as the reader gave it.
+type namedRead struct {
+	event.Event
+	name []byte
+}
+
 func (d *driver) inventory() (reads []event.Event, err error) {
+	round, err := d.gatherRound()
+	for _, read := range round {
+		reads = append(reads, read.Event)
+	}
+	return reads, err
+}
+
+// gatherRound runs one inventory round, which goes on over further frames until their counts reach the total.
+func (d *driver) gatherRound() (reads []namedRead, err error) {
 	type packet struct {
 		Total   uint8
 		Records []counted `wire:"count"`
@@ -106,15 +120,28 @@ func (d *driver) inventory() (reads []event.Event, err error) {
 			return reads, err
 		}
 		for _, record := range p.Records {
-			if read := (event.Event{}); d.parseRead(&read, record.Data) {
+			if read, ok := d.parseListed(record.Data); ok {
 				reads = append(reads, read)
 			}
 		}
-		if seen += len(p.Records); seen >= int(p.Total) || len(p.Records) == 0 {
+		seen += len(p.Records)
+		if seen >= int(p.Total) || len(p.Records) == 0 {
 			return reads, nil
 		}
 	}
 	return reads, err
+}
+
+// parseListed allows for a reader that, as in the manual, gives the PC word only in its cyclic inventory.
+// A name that is known as a whole id is therefore bare, whatever it starts with.
+func (d *driver) parseListed(record []byte) (read namedRead, ok bool) {
+	if !d.parseRecord(&read.Event, record) {
+		return read, false
+	}
+	read.name = read.Tag.ID
+	_, bare := d.sightings.find(read.name)
+	ok = d.acceptID(&read.Event, !bare && hasPC(read.name, d.PCPrefix))
+	return read, ok
 }
 
 // name returns a tag's id as the reader gives it. Where that may include the PC word,
@@ -123,28 +150,23 @@ func (d *driver) name(id event.Hex) (counted, error) {
 	if d.PCPrefix == "never" || d.PCPrefix == "auto" && (len(id) != 12 || d.bareIDs) {
 		return counted{id}, nil
 	}
-	reads, err := d.inventory()
+	reads, err := d.gatherRound()
 	if err != nil {
 		return counted{}, err
 	}
 	for _, read := range reads {
 		if bytes.Equal(read.Tag.ID, id) {
-			return counted{slices.Concat(read.Tag.PC, id)}, nil
+			return counted{read.name}, nil
 		}
 	}
 	return counted{}, readers.TagNotFound.Errorf("the tag is not in the field")
 }
 
 func (d *driver) orderTag(c code, id event.Hex, args ...any) error {
-	name, err := d.name(id)
-	if err != nil {
-		return err
-	}
-	return d.order(c, name, wire.Marshal(args...))
+	return d.withTag(id, func(name counted) error { return d.order(c, name, wire.Marshal(args...)) })
 }
 
-func (d *driver) memory(id event.Hex, bank portable.Bank, access portable.Access) (portable.Memory, error) {
-	name, err := d.name(id)
+func (d *driver) memory(name counted, bank portable.Bank, access portable.Access) portable.Memory {
 	return portable.Memory{
 		Unit: 2, Most: wordsPerFrame,
 		Read: func(first, count int) ([]byte, error) {
@@ -154,49 +176,47 @@ func (d *driver) memory(id event.Hex, bank portable.Bank, access portable.Access
 		Write: func(first int, data []byte) (int, error) {
 			return 0, d.order(writeToTag, name, place{bank, uint16(first), access}, counted{data})
 		},
-	}, err
+	}
 }
 
-func (d *driver) readTag(a portable.Gen2Read) ([]byte, error) {
-	m, err := d.memory(a.Tag, a.Bank, a.Access)
-	if err != nil {
-		return nil, err
-	}
-	return m.ReadAt(a.Offset, a.Length)
+func (d *driver) readTag(a portable.Gen2Read) (data []byte, err error) {
+	err = d.withTag(a.Tag, func(name counted) (err error) {
+		data, err = d.memory(name, a.Bank, a.Access).ReadAt(a.Offset, a.Length)
+		return err
+	})
+	return data, err
 }
 
-func (d *driver) writeTag(a portable.Gen2Write) (int, error) {
-	m, err := d.memory(a.Tag, a.Bank, a.Access)
-	if err != nil {
-		return 0, err
-	}
-	return m.WriteAt(a.Offset, a.Data)
+func (d *driver) writeTag(a portable.Gen2Write) (written int, err error) {
+	err = d.withTag(a.Tag, func(name counted) error {
+		n, err := d.memory(name, a.Bank, a.Access).WriteAt(a.Offset, a.Data)
+		written = max(written, n) // a second antenna starts from the beginning
+		return err
+	})
+	return written, err
 }
 
 func (d *driver) writeEPC(a portable.NewEPC) error {
-	m, err := d.memory(a.Tag, portable.Bank{Bank: "epc"}, a.Access)
-	if err != nil {
+	return d.withTag(a.Tag, func(name counted) error {
+		return d.memory(name, portable.Bank{Bank: "epc"}, a.Access).WriteEPC(a.EPC)
+	})
+}
+
+func (d *driver) custom(a customCommand) (result portable.Data, err error) {
+	if a.Tag == nil {
+		return call[portable.Data](d, customTagCommand, a.Command, a.Data)
+	}
+	err = d.withTag(a.Tag, func(name counted) (err error) {
+		result, err = call[portable.Data](d, customTagCommand, a.Command, name, a.Data)
 		return err
-	}
-	return m.WriteEPC(a.EPC)
+	})
+	return result, err
 }
 
-func (d *driver) custom(a customCommand) (portable.Data, error) {
-	var name *counted
-	if a.Tag != nil {
-		found, err := d.name(a.Tag)
-		if err != nil {
-			return portable.Data{}, err
-		}
-		name = &found
-	}
-	return call[portable.Data](d, customTagCommand, a.Command, name, a.Data)
-}
-
-func (d *driver) readMultiple(a parts) (partsRead, error) {
-	name, err := d.name(a.Tag)
-	if err != nil {
-		return partsRead{}, err
-	}
-	return call[partsRead](d, readMultiple, name, a)
+func (d *driver) readMultiple(a parts) (result partsRead, err error) {
+	err = d.withTag(a.Tag, func(name counted) (err error) {
+		result, err = call[partsRead](d, readMultiple, name, a)
+		return err
+	})
+	return result, err
 }

@@ -49,3 +49,22 @@ func examination(r *Rig) {
 	r.Forget()
 	r.awaitStored(stored)
 }
+
+// Advice returns the config line that the findings give for a key, or "" if they confirm its assumption.
+// It fails if they say nothing about it, or disagree.
+func (r *Rig) Advice(key string) string {
+	r.Helper()
+	var lines []string
+	for _, f := range r.Recorded().Findings {
+		if f.Assumption.Key == key && !slices.Contains(lines, f.Setting) {
+			lines = append(lines, f.Setting)
+		}
+		if f.Assumption.Key == key && f.Holds != (f.Setting == "") {
+			r.Errorf("got %+v", f)
+		}
+	}
+	if len(lines) != 1 {
+		r.Fatalf("the findings about %s give %q", key, lines)
+	}
+	return lines[0]
+}

@@ -37,14 +37,17 @@ type Subject struct {
 	Lateness time.Duration
 	// Store has a device keep a scan as if no host was there. It is nil if the device stores none.
 	Store func(device sim.Device, id []byte)
-	// Preset is a command, and its JSON arguments, whose effect a restart undoes. It is needed only
+	// Preset is a command whose effect a restart undoes. It is needed only
 	// by a driver that notices a restart by that.
-	Preset struct{ Command, Args string }
+	Preset Preset
 	// NoResync is for a protocol that cannot find the next frame after noise, and ends the connection instead.
 	NoResync bool
 	// Prepare, if set, sets up each fresh Rig.
 	Prepare func(*Rig)
 }
+
+// Preset is a command and its JSON arguments.
+type Preset = struct{ Command, Args string }
 
 // Rig is one driver, connected to one device. Set it up, then call Connect.
 type Rig struct {

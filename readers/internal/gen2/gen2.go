@@ -11,13 +11,16 @@ const (
 // Length returns how many bytes a PC word announces: the EPC, and any XPC words before it.
 func Length(pc []byte) int { return 2 * int(pc[0]>>3) }
 
+// HasXPC reports whether a PC word announces XPC words.
+func HasXPC(pc []byte) bool { return pc[0]&xpcFollows != 0 }
+
 // Tag returns the tag that sent this PC word, which is nil if it is not known, and these words after it.
 // The tag points into both. XPC words hold flags that may change, and so are left out of the id; if the words
 // are fewer than the PC word announces, the reader has left them out already.
 //
 // It returns false for a tag with an empty EPC, which has no id. Count that as readers.Malformed.
 func Tag(pc, words []byte) (event.Tag, bool) {
-	if len(pc) == 2 && pc[0]&xpcFollows != 0 && len(words) == Length(pc) && len(words) > 0 {
+	if len(pc) == 2 && HasXPC(pc) && len(words) == Length(pc) && len(words) > 0 {
 		size := 2
 		if words[0]&secondXPCFollows != 0 {
 			size = 4

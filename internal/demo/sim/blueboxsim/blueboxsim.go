@@ -4,6 +4,7 @@ package blueboxsim
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -19,6 +20,8 @@ type Setup struct {
 
 	Type, RSSI, MaxRSSI, Antenna, Gate, Time, Count bool // the optional fields
 
+	WrongModeBit   bool   // bit 4 of the status is the opposite of continuous mode
+	Reflected      []byte // I, Q and G of the RF measurements
 	NoClock        bool
 	Ignores        []byte // codes that get no answer
 	Refuses        []byte // codes that get a NAK
@@ -29,6 +32,7 @@ type Setup struct {
 type Reader struct {
 	*bus
 	field   sim.Field
+	hook    sim.Hook
 	address byte // the one it claims first
 	node    *j1939.Node
 	setup   Setup
@@ -98,10 +102,13 @@ func (r *Reader) deliver(m j1939.Message) {
 		return
 	}
 	code := m.Data[2]
-	if slices.Contains(r.setup.Ignores, code) {
+	answers := [][]byte{{nak}}
+	switch reaction := r.hook.React(fmt.Sprintf("%02X", code)); {
+	case reaction == sim.Ignore, slices.Contains(r.setup.Ignores, code):
 		return
+	case reaction != sim.Refuse:
+		answers = r.execute(code, m.Data[3:end])
 	}
-	answers := r.execute(code, m.Data[3:end])
 	if r.losses[code] > 0 {
 		r.losses[code]--
 		return
@@ -114,13 +121,14 @@ func (r *Reader) deliver(m j1939.Message) {
 // advance starts the next answer or the restart, and reports whether it did.
 func (r *Reader) advance(now time.Time) bool {
 	switch {
-	case r.sending || now.Before(r.busyUntil):
+	case r.sending || now.Before(r.busyUntil) || now.Before(r.hook.HeldUntil()):
 		return false
 	case len(r.outbox) > 0:
 		next := r.outbox[0]
 		r.outbox = r.outbox[1:]
 		r.sending = r.node.Send(j1939.ProprietaryA, next.to, next.data, func(err error) {
-			if r.sending = false; err != nil { // the host has gone
+			r.sending = false
+			if err != nil { // the host has gone
 				r.outbox = nil
 			}
 		}) == nil
@@ -134,6 +142,15 @@ func (r *Reader) advance(now time.Time) bool {
 
 // Field implements sim.Device.
 func (r *Reader) Field() *sim.Field { return &r.field }
+
+// Hook decides how requests are treated. They are named by their code, such as "3A".
+func (r *Reader) Hook() *sim.Hook { return &r.hook }
+
+// Saved describes the settings in ROM.
+func (r *Reader) Saved() (text string) {
+	r.locked(func() { text = fmt.Sprintf("%X %X", r.general, r.rom) })
+	return text
+}
 
 // Scanning implements sim.Device.
 func (r *Reader) Scanning() (on bool) {
@@ -167,7 +184,8 @@ func (r *Reader) LoseAnswer(code byte) { r.locked(func() { r.losses[code]++ }) }
 // SetInput drives input 1 or 2.
 func (r *Reader) SetInput(input int, high bool) {
 	r.locked(func() {
-		if r.inputs &^= 1 << (input - 1); high {
+		r.inputs &^= 1 << (input - 1)
+		if high {
 			r.inputs |= 1 << (input - 1)
 		}
 	})

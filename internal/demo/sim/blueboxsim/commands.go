@@ -23,9 +23,13 @@ const (
 
 var (
 	// changing has the codes that change the reader, what it holds, or a tag.
-	changing = []byte{0x02, 0x07, 0x1A, 0x1B, 0x1C, 0x1D, 0x1E, 0x21, 0x29, 0x2F, 0x30, 0x31, 0x33, 0x35, 0x37, 0x38, 0x39, 0x3D, 0x3F, 0xD4, 0xD7}
+	changing = []byte{
+		unqueueRecord, dequeue, writeTag, lockTag, killTag, blockWriteTag, writeEPC, writeQT,
+		writeClock, writeGeneral, reset, restoreDefaults, writeFirmware, resetRecords, switchOutput,
+		radioOff, radioOn, writeROMPage, writeRAMPage, tuneAntennas, testReading,
+	}
 	// continuousOnly has the codes that the manual gives only for continuous mode.
-	continuousOnly = []byte{0x06, 0x07, 0x38, 0x39, 0xD7}
+	continuousOnly = []byte{readQueue, dequeue, radioOff, radioOn, testReading}
 )
 
 func success(payload ...[]byte) []byte { return append([]byte{ok}, slices.Concat(payload...)...) }
@@ -41,14 +45,15 @@ func (r *Reader) restoreDefaults() {
 // execute returns the answers to a request, from their status on.
 func (r *Reader) execute(code byte, p []byte) [][]byte {
 	var a []byte
-	switch r.scan(); {
+	r.scan()
+	switch {
 	case slices.Contains(r.setup.Refuses, code), r.setup.OnDemand && slices.Contains(continuousOnly, code),
-		r.setup.NoClock && (code == 0x28 || code == 0x29):
-	case code == 0x05 && len(p) == 0:
+		r.setup.NoClock && (code == readClock || code == writeClock):
+	case code == readBuffer && len(p) == 0:
 		return r.listBuffer()
-	case code == 0x18 && (len(p) == 0 || string(p) == "\x01"):
+	case code == inventory && (len(p) == 0 || string(p) == "\x01"):
 		return r.inventory(len(p) == 1)
-	case code >= 0x19 && code <= 0x24:
+	case code >= readTag && code <= readTemperatureCode:
 		a = r.accessTag(code, p)
 	case len(p) == 0:
 		a = r.plain(code)
@@ -67,39 +72,39 @@ func (r *Reader) execute(code byte, p []byte) [][]byte {
 // plain runs a request that has no payload. It returns nil to refuse.
 func (r *Reader) plain(code byte) []byte {
 	switch {
-	case code == 0x00:
+	case code == countRecords:
 		return success(binary.BigEndian.AppendUint16(nil, uint16(len(r.records))))
-	case code == 0x01 && len(r.records) > 0:
+	case code == readRecord && len(r.records) > 0:
 		return success(binary.BigEndian.AppendUint16(nil, uint16(r.unqueued)), r.records[0])
-	case code == 0x06 && len(r.queue) == 0:
+	case code == readQueue && len(r.queue) == 0:
 		return success(make([]byte, 5))
-	case code == 0x06:
+	case code == readQueue:
 		return success(r.queue[0].report)
-	case code == 0x07 && len(r.queue) > 0:
+	case code == dequeue && len(r.queue) > 0:
 		if r.tracking {
 			r.released = append(r.released, r.queue[0].id)
 		}
 		r.queue = r.queue[1:]
-	case code == 0x28:
+	case code == readClock:
 		return success(r.timestamp(time.Now()))
-	case code == 0x2A:
+	case code == readGeneral:
 		return success(r.general)
-	case code == 0x30:
+	case code == reset:
 		r.restarting = true
-	case code == 0x31:
+	case code == restoreDefaults:
 		r.restoreDefaults()
 		r.restarting = true
-	case code == 0x34:
+	case code == readVersion:
 		return success([]byte("BLUEBOXUHF 2.40 "))
-	case code == 0x35:
+	case code == resetRecords:
 		r.records, r.unqueued = nil, 0
-	case code == 0x36:
+	case code == readStatus:
 		return success([]byte{r.activity(), r.inputs})
-	case code == 0x38, code == 0x39:
-		r.rf = code == 0x39
-	case code == 0x3A:
+	case code == radioOff, code == radioOn:
+		r.rf = code == radioOn
+	case code == readTemperature:
 		return success([]byte{37})
-	case code == 0xD4:
+	case code == tuneAntennas:
 		r.busyUntil = time.Now().Add(sweepTime)
 	default:
 		return nil
@@ -110,47 +115,57 @@ func (r *Reader) plain(code byte) []byte {
 func (r *Reader) withPayload(code byte, p []byte) []byte {
 	oneOrTwo := p[0] == 1 || p[0] == 2 // an antenna or an output
 	switch {
-	case code == 0x02 && len(p) == 2 && len(r.records) > 0 && binary.BigEndian.Uint16(p) == uint16(r.unqueued):
+	case code == unqueueRecord && len(p) == 2 && len(r.records) > 0 && binary.BigEndian.Uint16(p) == uint16(r.unqueued):
 		r.records, r.unqueued = r.records[1:], r.unqueued+1
-	case code == 0x29:
+	case code == writeClock:
 		t, err := time.Parse(clockLayout, hex.EncodeToString(p))
 		if err != nil {
 			return nil
 		}
 		r.clock = time.Until(t)
-	case code == 0x2A && string(p) == "\x01":
+	case code == readGeneral && string(p) == "\x01":
 		return success([]byte{1, 0x19, 0x09, 0x00, 0x00, r.address / 100, r.address%100/10<<4 | r.address%10})
-	case code == 0x2F && len(p) == 7:
+	case code == writeGeneral && len(p) == 7:
 		r.general, r.restarting = p, true
-	case code == 0x33:
+	case code == writeFirmware:
 		return r.upgrade(p)
-	case code == 0x37 && len(p) == 2 && oneOrTwo && p[1] >= 1 && p[1] <= 99:
+	case code == switchOutput && len(p) == 2 && oneOrTwo && p[1] >= 1 && p[1] <= 99:
 		r.outputs[p[0]-1] = time.Now().Add(time.Duration(p[1]) * time.Second)
-	case code == 0x37 && len(p) == 2 && oneOrTwo && p[1]&^1 == 0x80:
+	case code == switchOutput && len(p) == 2 && oneOrTwo && p[1]&^1 == 0x80:
 		r.outputs[p[0]-1] = time.Now().AddDate(100*int(p[1]&1), 0, 0)
-	case code == 0x3C && len(p) == 1 && r.ram[p[0]] != nil:
+	case code == readRAMPage && len(p) == 1 && r.ram[p[0]] != nil:
 		return success(r.ram[p[0]])
-	case code == 0x3E && len(p) == 1 && r.rom[p[0]] != nil:
+	case code == readROMPage && len(p) == 1 && r.rom[p[0]] != nil:
 		return success(r.rom[p[0]])
-	case (code == 0x3D || code == 0x3F) && r.fits(p[0], p[1:]):
-		if r.ram[p[0]] = p[1:]; code == 0x3D {
+	case (code == writeROMPage || code == writeRAMPage) && r.fits(p[0], p[1:]):
+		r.ram[p[0]] = p[1:]
+		if code == writeROMPage {
 			r.rom[p[0]] = p[1:]
 		}
-	case code == 0xD7 && len(p) == 1 && p[0] <= 1:
-	case (code == 0xDA || code == 0xDB) && len(p) == 2 && oneOrTwo && p[1] >= 1 && (p[1] <= 10 || p[1] <= 50 && r.ram[2][0] != 2):
-		if r.busyUntil = time.Now().Add(sweepTime); len(r.field.Tags()) == 0 {
+	case code == testReading && len(p) == 1 && p[0] <= 1:
+	case (code == testPower || code == testSensitivity) && len(p) == 2 && oneOrTwo && r.hasChannel(p[1]):
+		r.busyUntil = time.Now().Add(sweepTime)
+		if len(r.field.Tags()) == 0 {
 			return []byte{noTag}
 		}
-		return success([]byte{map[byte]byte{0xDA: 16, 0xDB: 67}[code]})
-	case (code == 0xFD || code == 0xFE) && len(p) == 4 && oneOrTwo:
+		return success([]byte{map[byte]byte{testPower: 16, testSensitivity: 67}[code]})
+	case (code == readRSSIPower || code == readReflectedPower) && len(p) == 4 && oneOrTwo:
 		if kHz := binary.BigEndian.Uint32(p) & 0xFFFFFF; kHz < 840000 || kHz > 960000 {
 			return nil
+		}
+		if r.setup.Reflected != nil {
+			return success(r.setup.Reflected)
 		}
 		return success([]byte{3, 4, 50})
 	default:
 		return nil
 	}
 	return success()
+}
+
+func (r *Reader) hasChannel(channel byte) bool {
+	const etsi = 2
+	return channel >= 1 && (channel <= 10 || channel <= 50 && r.ram[2][0] != etsi)
 }
 
 func (r *Reader) fits(page byte, data []byte) bool {
@@ -165,7 +180,8 @@ func (r *Reader) fits(page byte, data []byte) bool {
 
 func (r *Reader) activity() (bits byte) {
 	now := time.Now()
-	for bit, on := range map[int]bool{5: r.scanning(), 4: !r.setup.OnDemand, 1: now.Before(r.outputs[1]), 0: now.Before(r.outputs[0])} {
+	continuous := r.setup.OnDemand == r.setup.WrongModeBit
+	for bit, on := range map[int]bool{5: r.scanning(), 4: continuous, 1: now.Before(r.outputs[1]), 0: now.Before(r.outputs[0])} {
 		if on {
 			bits |= 1 << bit
 		}

@@ -47,7 +47,8 @@ func when(on bool, field ...byte) []byte {
 // report is a tag as the queue and a spontaneous message give it.
 func (r *Reader) report(code []byte) []byte {
 	s := r.setup
-	return slices.Concat(when(s.Type, 2), code, when(s.RSSI, 11, 12), when(s.Antenna, 1), when(s.Gate, 2), when(s.Time, r.timestamp(time.Now())...))
+	return slices.Concat(when(s.Type, 2), code, when(s.RSSI, 11, 12), when(s.Antenna, 1), when(s.Gate, 2),
+		when(s.Time, r.timestamp(time.Now())...))
 }
 
 func (r *Reader) enqueue(e entry) {
@@ -70,7 +71,8 @@ func (r *Reader) scan() {
 			continue
 		}
 		r.buffer = append(r.buffer, &sighting{code, now, now, 1})
-		if r.enqueue(entry{tag.ID(), r.report(code)}); r.setup.Spontaneous {
+		r.enqueue(entry{tag.ID(), r.report(code)})
+		if r.setup.Spontaneous {
 			_ = r.node.Send(j1939.ProprietaryB, j1939.Global, Message(r.report(code)), nil) // too many at once are lost
 		}
 	}
@@ -101,8 +103,8 @@ func (r *Reader) inventory(rssi bool) (answers [][]byte) {
 
 // accessTag runs a request that names a tag by its whole code. Every tag passes for a Monza and a Magnus.
 func (r *Reader) accessTag(code byte, p []byte) []byte {
-	if code >= 0x22 {
-		if len(p) == 0 || p[0] != 3 && (p[0] != 2 || code == 0x24) {
+	if code >= readSensorCode {
+		if len(p) == 0 || p[0] != 3 && (p[0] != 2 || code == readTemperatureCode) {
 			return nil
 		}
 		p = p[1:]
@@ -124,36 +126,38 @@ func (r *Reader) operate(code byte, tag *sim.Tag, password, p []byte) []byte {
 	pc, err := tag.Read(sim.EPC, 2, 2, password) // checks the access password
 	ranged := len(p) >= 6 && p[0] <= 3 && p[1] == 0 && p[5] >= 1 && p[5] <= 64
 	switch {
-	case code == 0x1C && len(p) == 0:
+	case code == killTag && len(p) == 0:
 		err = tag.Kill(password)
 	case err != nil:
-	case code == 0x19 && ranged && len(p) == 6:
+	case code == readTag && ranged && len(p) == 6:
 		data, err = tag.Read(int(p[0]), 2*int(binary.BigEndian.Uint32(p[1:])), 2*int(p[5]), password)
-	case (code == 0x1A || code == 0x1D) && ranged && len(p) == 6+2*int(p[5]):
+	case (code == writeTag || code == blockWriteTag) && ranged && len(p) == 6+2*int(p[5]):
 		err = tag.Write(int(p[0]), 2*int(binary.BigEndian.Uint32(p[1:])), p[6:], password)
-		if r.setup.WritesToDepart--; r.setup.WritesToDepart == 0 {
+		r.setup.WritesToDepart--
+		if r.setup.WritesToDepart == 0 {
 			r.field.Remove(tag)
 		}
-	case code == 0x1B && len(p) == 5 && slices.Max(p) <= 4:
+	case code == lockTag && len(p) == 5 && slices.Max(p) <= 4:
 		for i, bank := range []int{sim.Reserved, sim.Reserved, sim.EPC, sim.TID, sim.User} {
 			if p[i] != 4 && err == nil {
 				err = tag.SetLock(bank, sim.Lock(p[i]), password)
 			}
 		}
-	case code == 0x1E && len(p) >= 2 && len(p) <= 62 && len(p)%2 == 0:
+	case code == writeEPC && len(p) >= 2 && len(p) <= 62 && len(p)%2 == 0:
 		err = tag.Write(sim.EPC, 2, append([]byte{byte(len(p)/2<<3) | pc[0]&7, pc[1]}, p...), password)
-	case code == 0x20 && len(p) == 0:
+	case code == readQT && len(p) == 0:
 		data = make([]byte, 2)
 		copy(data, r.qt[tag])
-	case code == 0x21 && len(p) == 3 && p[0] <= 1:
+	case code == writeQT && len(p) == 3 && p[0] <= 1:
 		r.qt[tag] = p[1:]
-	case code == 0x22 && len(p) == 0:
+	case code == readSensorCode && len(p) == 0:
 		data = []byte{0x00, 0xD2}
-	case code == 0x23 && len(p) == 2 && p[0] <= 1 && p[1] <= 31:
-		if data = []byte{17}; (data[0] > p[1]) != (p[0] == 1) {
+	case code == readOnChipRSSI && len(p) == 2 && p[0] <= 1 && p[1] <= 31:
+		data = []byte{17}
+		if (data[0] > p[1]) != (p[0] == 1) {
 			return []byte{noTag}
 		}
-	case code == 0x24 && len(p) == 0:
+	case code == readTemperatureCode && len(p) == 0:
 		data = []byte{0x08, 0xFC}
 	default:
 		return nil

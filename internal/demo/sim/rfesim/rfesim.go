@@ -4,6 +4,7 @@ package rfesim
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"maps"
 	"slices"
@@ -24,12 +25,18 @@ type Quirks struct {
 	Pending        bool // tag commands answer with a pending id first
 	Old            bool // no heartbeat with state, and no answer to unknown commands or about pins
 	QuietBoot      bool // no interrupt after a restart
+	Early          bool // an early edition: no answer about the state, the heartbeat, the parameters or the pins
+	BareRounds     bool // with PCPrefix, single inventories and tag commands still use the bare EPC, as in the manual
+	NoRSSI         bool // parameter 2 does not add the signal strength
+	IgnoresEcho    bool // a duplex heartbeat that is sent back does not keep the inventory running
+	TogglesPins    bool // the mask of 05-03 names the pins that change direction, as in the manual's example
 	WritesToDepart int  // the tag leaves the field after this many writes; 0 for never
 }
 
 // Reader is the simulated device.
 type Reader struct {
 	field sim.Field
+	hook  sim.Hook
 
 	mu       sync.Mutex
 	quirks   Quirks
@@ -48,6 +55,7 @@ type Reader struct {
 	scanning bool
 	scanEnds time.Time
 	reported map[*sim.Tag]bool
+	placed   map[*sim.Tag]byte // the only antenna that sees a tag
 
 	heartbeat      byte
 	interval       time.Duration
@@ -56,7 +64,7 @@ type Reader struct {
 
 // New returns a reader with its factory settings.
 func New() *Reader {
-	r := &Reader{saved: factorySettings()}
+	r := &Reader{saved: factorySettings(), placed: map[*sim.Tag]byte{}}
 	r.reset()
 	return r
 }
@@ -74,13 +82,23 @@ func (r *Reader) locked(f func()) {
 
 // Serve implements sim.Device.
 func (r *Reader) Serve(conn io.ReadWriter) {
-	r.locked(func() { r.host, r.input = conn, nil })
+	r.locked(func() { r.host, r.input = r.hook.Output(conn), nil })
 	sim.Loop(conn, &r.mu, cycle, r.receive, r.tick)
 	r.locked(func() { r.host = nil })
 }
 
 // Field implements sim.Device.
 func (r *Reader) Field() *sim.Field { return &r.field }
+
+// Hook decides how requests are treated. They are named as in the manual, such as "01-07",
+// and the cyclic inventory's are "50-02 start" and "50-02 stop".
+func (r *Reader) Hook() *sim.Hook { return &r.hook }
+
+// Saved describes the settings in flash.
+func (r *Reader) Saved() (text string) {
+	r.locked(func() { text = fmt.Sprintf("%X", r.saved) })
+	return text
+}
 
 // Scanning implements sim.Device.
 func (r *Reader) Scanning() (on bool) {
@@ -105,13 +123,27 @@ func (r *Reader) reboot() {
 // SetQuirks makes the reader another model.
 func (r *Reader) SetQuirks(q Quirks) { r.locked(func() { r.quirks = q }) }
 
+// Place has only one antenna see a tag. Other tags are seen by all.
+func (r *Reader) Place(tag *sim.Tag, antenna byte) { r.locked(func() { r.placed[tag] = antenna }) }
+
+// Stall ends the cyclic inventory unasked, with or without the interrupt that says so.
+func (r *Reader) Stall(announce bool) {
+	r.locked(func() {
+		r.scanning = false
+		if announce {
+			r.send(stateChanged, []byte{r.state()})
+		}
+	})
+}
+
 // SetInput drives an input pin, 12 to 15 from the factory.
 func (r *Reader) SetInput(pin int, high bool) {
 	r.locked(func() {
-		if r.levels &^= 1 << pin; high {
+		r.levels &^= 1 << pin
+		if high {
 			r.levels |= 1 << pin
 		}
-		r.send(0x9009, binary.BigEndian.AppendUint32(nil, r.levels))
+		r.send(pinsChanged, binary.BigEndian.AppendUint32(nil, r.levels))
 	})
 }
 
@@ -163,19 +195,38 @@ func (r *Reader) receive(data []byte) {
 			continue
 		}
 		r.input = r.input[size:]
-		r.execute(code, bytes.Clone(payload))
+		r.request(code, bytes.Clone(payload))
+	}
+}
+
+func (r *Reader) request(code uint16, payload []byte) {
+	name := fmt.Sprintf("%02X-%02X", code>>8, code&0xFF)
+	switch {
+	case code == inventoryCyclic && bytes.HasPrefix(payload, []byte{0}):
+		name += " stop"
+	case code == inventoryCyclic:
+		name += " start"
+	}
+	switch r.hook.React(name) {
+	case sim.Refuse:
+		if code != heartbeatSignal {
+			r.send(code, []byte{notSupported})
+		}
+	case sim.Answer, sim.Delay:
+		r.execute(code, payload)
 	}
 }
 
 func (r *Reader) tick() {
 	now := time.Now()
 	if !r.bootedAt.IsZero() && now.After(r.bootedAt) {
-		if r.bootedAt = (time.Time{}); !r.quirks.QuietBoot {
-			r.send(0x9005, []byte{1})
+		r.bootedAt = time.Time{}
+		if !r.quirks.QuietBoot {
+			r.send(booted, []byte{1})
 		}
 	}
 	if r.deferred != nil {
-		r.send(0x9008, r.deferred)
+		r.send(operationResult, r.deferred)
 		r.deferred = nil
 	}
 	duplex := r.heartbeat == 2 || r.heartbeat == 4
@@ -184,19 +235,10 @@ func (r *Reader) tick() {
 	}
 	if r.heartbeat != 0 && now.Sub(r.beatAt) >= r.interval {
 		r.beatAt = now
-		r.send(0x9001, []byte{0, r.state()}[:1+r.heartbeat/3])
+		r.send(heartbeatSignal, []byte{0, r.state()}[:1+r.heartbeat/3])
 	}
 	if r.scanning {
 		r.scan()
-	}
-}
-
-func (r *Reader) scan() {
-	for _, tag := range r.field.Tags() {
-		if r.params[3][0] != 1 || !r.reported[tag] {
-			r.reported[tag] = true
-			r.send(0x9002, r.tagInfo(tag))
-		}
 	}
 }
 
@@ -205,20 +247,4 @@ func (r *Reader) state() byte {
 		return 0x10
 	}
 	return 0
-}
-
-func (r *Reader) name(tag *sim.Tag) []byte {
-	if r.quirks.PCPrefix {
-		return tag.PCAndEPC()
-	}
-	return tag.ID()
-}
-
-func (r *Reader) tagInfo(tag *sim.Tag) []byte {
-	id := r.name(tag)
-	info := append([]byte{1, byte(len(id))}, id...)
-	if r.params[2][0] == 1 {
-		info = append(info, 2, 0x37, 0x31)
-	}
-	return append(info, 5, r.settings[0x0602][1])
 }
