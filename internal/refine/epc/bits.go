@@ -31,3 +31,10 @@ func (r *bitReader) zeros(bits int) {
 		r.require(r.take(min(bits, 64)) == 0)
 	}
 }
+
+// onlyZerosLeft looks ahead, and reads nothing.
+func (r *bitReader) onlyZerosLeft() bool {
+	ahead := bitReader{id: r.id, at: r.at}
+	ahead.zeros(8*len(r.id) - r.at)
+	return !ahead.invalid
+}

@@ -1,10 +1,10 @@
 package epc
 
 import (
-	"slices"
 	"strconv"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/refine/gs1"
 )
 
 // isoToggle is the bit of a PC word's first byte that says the id is an ISO one, not an EPC.
@@ -13,7 +13,13 @@ const isoToggle = 0x01
 // Decode decodes a Gen2 tag's id. The tag's PC word may be empty.
 // It returns false if the PC word says ISO, or if any bit of id breaks the rules of its scheme.
 func Decode(id, pc []byte) (event.EPC, bool) {
-	if len(id) == 0 || schemes[id[0]] == nil || len(pc) > 0 && pc[0]&isoToggle != 0 {
+	if len(id) == 0 || len(pc) > 0 && pc[0]&isoToggle != 0 {
+		return event.EPC{}, false
+	}
+	if plus := plusSchemeOf(id); plus != nil {
+		return plus.decode(id)
+	}
+	if schemes[id[0]] == nil {
 		return event.EPC{}, false
 	}
 	s, r := schemes[id[0]], bitReader{id: id, at: 8}
@@ -68,7 +74,9 @@ func (s *scheme) describe(filter uint64, texts [][]byte) event.EPC {
 
 	all := string(b)
 	e := event.EPC{Scheme: s.name, URI: all[:tagURI], TagURI: all[tagURI:key], Serial: all[serial:]}
-	setKey(&e, family, all[key:serial])
+	if field := keyField(&e, family); field != nil {
+		*field = all[key:serial]
+	}
 	return e
 }
 
@@ -84,44 +92,36 @@ func appendKey(b []byte, family string, texts [][]byte) []byte {
 		b, reference = append(b, reference[0]), reference[1:]
 	}
 	b = append(append(b, prefix...), reference...)
-	b = append(b, checkDigit(b[start:]))
+	b = append(b, gs1.CheckDigit(b[start:]))
 	if family == "itip" {
 		b = append(append(b, texts[2]...), texts[3]...)
 	}
 	return b
 }
 
-func setKey(e *event.EPC, family, key string) {
+// keyField returns the field for a family's GS1 key, or nil if it has none.
+func keyField(e *event.EPC, family string) *string {
 	switch family {
 	case "sgtin":
-		e.GTIN = key
+		return &e.GTIN
 	case "sscc":
-		e.SSCC = key
+		return &e.SSCC
 	case "sgln":
-		e.GLN = key
+		return &e.GLN
 	case "grai":
-		e.GRAI = key
+		return &e.GRAI
 	case "giai":
-		e.GIAI = key
+		return &e.GIAI
 	case "gsrn", "gsrnp":
-		e.GSRN = key
+		return &e.GSRN
 	case "gdti":
-		e.GDTI = key
+		return &e.GDTI
 	case "sgcn":
-		e.GCN = key
+		return &e.GCN
 	case "itip":
-		e.ITIP = key
+		return &e.ITIP
 	case "cpi":
-		e.CPID = key
+		return &e.CPID
 	}
-}
-
-// checkDigit weighs the digits 3, 1, 3, ... from the right, and rounds the sum up to ten.
-func checkDigit(key []byte) byte {
-	sum, weight := 0, 3
-	for _, digit := range slices.Backward(key) {
-		sum += weight * int(digit-'0')
-		weight = 4 - weight
-	}
-	return '0' + byte((10-sum%10)%10)
+	return nil
 }

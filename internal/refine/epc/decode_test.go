@@ -126,7 +126,7 @@ func TestDecodePublicVectors(t *testing.T) {
 func checkDecoded(t *testing.T, id []byte) {
 	t.Helper()
 	e, ok := Decode(id, nil)
-	if !ok {
+	if !ok || plusSchemeOf(id) != nil { // those have a fuzz target of their own
 		return
 	}
 	for bit := range 8 * len(id) {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/rfid-agent/rfid-agent/internal/refine/gs1"
 )
 
 // coding is how a field's text is laid out in bits.
@@ -21,9 +23,8 @@ const (
 )
 
 const (
-	digits   = "0123456789"
+	digits   = gs1.Digits
 	capitals = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-	gs1Set   = digits + capitals + `abcdefghijklmnopqrstuvwxyz!"%&'()*+,-./:;<=>?_`
 	partSet  = digits + capitals + "-/"
 	cageSet  = digits + "ABCDEFGHJKLMNPQRSTUVWXYZ"
 )
@@ -46,7 +47,7 @@ func number(name string, bits, longest int) field {
 }
 
 func ascii(name string, bits, longest int) field {
-	return field{name, sevenBit, bits, 1, longest, gs1Set}
+	return field{name, sevenBit, bits, 1, longest, gs1.Set82}
 }
 
 func cage(bits int) field { return field{"CAGE code", spaced, bits, 5, 6, cageSet} }

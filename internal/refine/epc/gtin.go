@@ -3,6 +3,8 @@ package epc
 import (
 	"slices"
 	"strings"
+
+	"github.com/rfid-agent/rfid-agent/internal/refine/gs1"
 )
 
 // symbolLengths gives the digits of each symbology's symbols, without an add-on.
@@ -15,10 +17,10 @@ var symbolLengths = map[string][]int{
 	"upc-e":   {8},
 }
 
-// GTIN returns the 14 digits of an EAN-13, EAN-8, UPC-A or UPC-E with a right check digit, or "".
+// retailGTIN returns the 14 digits of an EAN-13, EAN-8, UPC-A or UPC-E with a right check digit, or "".
 // The symbology is "ean-13", "ean-8", "upc-a", "upc-e", "ean-upc" for any of them, or "" if unknown.
 // If it is known, an add-on of 2 or 5 digits is ignored.
-func GTIN(text, symbology string) string {
+func retailGTIN(text, symbology string) string {
 	if strings.Trim(text, digits) != "" {
 		return ""
 	}
@@ -65,7 +67,7 @@ func expandUPCE(s string) string {
 
 // checked pads a code to 14 digits, or returns "" if its check digit is wrong.
 func checked(code string) string {
-	if last := len(code) - 1; checkDigit([]byte(code[:last])) != code[last] {
+	if last := len(code) - 1; gs1.CheckDigit(code[:last]) != code[last] {
 		return ""
 	}
 	return strings.Repeat("0", 14-len(code)) + code

@@ -42,7 +42,7 @@ func TestGTIN(t *testing.T) {
 		{"", "", ""},
 		{"4006:81333931", "", ""},
 	} {
-		if got := GTIN(c.text, c.symbology); got != c.want {
+		if got := retailGTIN(c.text, c.symbology); got != c.want {
 			t.Errorf("GTIN(%q, %q) = %q, want %q", c.text, c.symbology, got, c.want)
 		}
 	}
@@ -51,7 +51,7 @@ func TestGTIN(t *testing.T) {
 func TestBarcodeAndTagShareAGTIN(t *testing.T) {
 	id, err := Encode("urn:epc:tag:sgtin-96:1.4006381.033393.1")
 	tag, ok := Decode(id, nil)
-	if barcode := GTIN("4006381333931", "ean-13"); !ok || tag.GTIN != barcode {
+	if barcode := retailGTIN("4006381333931", "ean-13"); !ok || tag.GTIN != barcode {
 		t.Errorf("tag %q (%v), barcode %q", tag.GTIN, err, barcode)
 	}
 }

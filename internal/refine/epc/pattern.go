@@ -11,29 +11,42 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
-// Pattern selects tags by a hex prefix of their id, or by an EPC pattern such as
-// urn:epc:idpat:sgtin:0614141.*.*. The zero Pattern matches nothing.
+// Pattern selects tags by a hex prefix of their id, by a GTIN such as gtin:4006381333931, or by an
+// EPC pattern such as urn:epc:idpat:sgtin:0614141.*.*. The zero Pattern matches nothing.
 type Pattern struct {
 	text string // in canonical form
 
 	prefix event.Hex // an odd number of digits leaves the last byte's low half zero
 	odd    bool
 
-	uri  string // a pure identity URI, up to the first *
-	open bool   // there is a *
+	uri     string // a pure identity URI, up to the first *
+	open    bool   // there is a *
+	company int    // the digits of its company prefix; 0 for *
+
+	gtin string
 }
 
 // Match reports whether the pattern selects tag, whose EPC the caller has filled.
 func (p Pattern) Match(tag *event.Tag) bool {
 	switch last := len(p.prefix) - 1; {
+	case p.gtin != "":
+		return tag.EPC.GTIN == p.gtin
 	case p.open:
-		return strings.HasPrefix(tag.EPC.URI, p.uri)
+		return strings.HasPrefix(p.urn(tag), p.uri)
 	case p.uri != "":
-		return tag.EPC.URI == p.uri
+		return p.urn(tag) == p.uri
 	case p.odd:
 		return len(tag.ID) > last && bytes.HasPrefix(tag.ID, p.prefix[:last]) && tag.ID[last]&0xF0 == p.prefix[last]
 	}
 	return len(p.prefix) > 0 && bytes.HasPrefix(tag.ID, p.prefix)
+}
+
+// urn returns a tag's pure identity URI. For a "+" scheme, the pattern says where the company prefix ends.
+func (p Pattern) urn(tag *event.Tag) string {
+	if plus := plusSchemeOf(tag.ID); plus != nil && tag.EPC.Scheme == plus.name {
+		return plus.urn(&tag.EPC, p.company)
+	}
+	return tag.EPC.URI
 }
 
 func (p Pattern) String() string { return p.text }
@@ -46,6 +59,8 @@ func (p *Pattern) UnmarshalText(text []byte) error {
 	parse := parseHexPrefix
 	if bytes.HasPrefix(text, []byte(patternPrefix)) {
 		parse = parseEPCPattern
+	} else if bytes.HasPrefix(text, []byte(gtinPrefix)) {
+		parse = parseGTIN
 	}
 	parsed, err := parse(string(text))
 	if err != nil {
@@ -68,6 +83,14 @@ func parseHexPrefix(text string) (Pattern, error) {
 		p.text = strings.TrimSuffix(p.text, "0")
 	}
 	return p, nil
+}
+
+func parseGTIN(text string) (Pattern, error) {
+	code := strings.TrimPrefix(text, gtinPrefix)
+	if !slices.Contains([]int{8, 12, 13, 14}, len(code)) || strings.Trim(code, digits) != "" || checked(code) == "" {
+		return Pattern{}, errors.New("must be a GTIN of 8, 12, 13 or 14 digits, with its right check digit")
+	}
+	return Pattern{text: gtinPrefix + checked(code), gtin: checked(code)}, nil
 }
 
 func parseEPCPattern(text string) (p Pattern, err error) {
@@ -119,6 +142,9 @@ func (s *scheme) pattern(body string) (Pattern, error) {
 	stars := len(texts) - len(given)
 	canonical := s.family() + ":" + string(appendEscaped(nil, []byte(strings.Join(texts, "."))))
 	p := Pattern{text: patternPrefix + canonical, uri: idPrefix + canonical, open: stars > 0}
+	if len(given) > 0 {
+		p.company = len(given[0])
+	}
 	if p.open {
 		p.uri = strings.TrimSuffix(p.uri, "*"+strings.Repeat(".*", stars-1))
 	} else if texts[len(texts)-1] == "*" { // a serial that is one asterisk, given as %2A

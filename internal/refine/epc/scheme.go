@@ -1,5 +1,5 @@
 // Package epc decodes, encodes and matches tag ids by the GS1 EPC Tag Data Standard,
-// and gives retail barcodes the same GTIN as their tags.
+// and gives barcodes the same GTIN as their tags.
 package epc
 
 import "strings"
@@ -8,6 +8,7 @@ const (
 	idPrefix      = "urn:epc:id:"
 	tagPrefix     = "urn:epc:tag:"
 	patternPrefix = "urn:epc:idpat:"
+	gtinPrefix    = "gtin:"
 )
 
 // scheme is one binary layout: a header byte, a filter, a partition if it starts with
