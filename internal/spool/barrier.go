@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync/atomic"
+	"time"
 )
 
 const maxWaiters = 1024
@@ -45,8 +46,10 @@ func (s *Spool) Sync() <-chan error {
 			s.waiters = slices.Delete(s.waiters, 0, 1)
 		}
 		s.waiters = append(s.waiters, waiter{s.next, done})
-		if s.written == s.next { // otherwise the writer asks for it
+		if s.written == s.next {
 			s.plan(syncChore, 0)
+		} else { // the writer asks for the fsync
+			s.wakeWriter.raise()
 		}
 	}
 	return done
@@ -113,7 +116,12 @@ func (s *Spool) fsync() error {
 	for _, seg := range open {
 		if seg != active {
 			finished, seg.file = append(finished, seg.file), nil
+			seg.finished = time.Now()
 		}
+	}
+	if len(finished) > 0 {
+		s.plan(saveChore, saveDelay) // so that the next start need not read them
+		s.startCompressing()
 	}
 	s.mu.Unlock()
 	for _, f := range finished {

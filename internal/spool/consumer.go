@@ -40,7 +40,7 @@ func (s *Spool) seqOf(n uint64) uint64 { return (s.seqBase + n) << seqBits }
 func (s *Spool) numberOf(seq uint64) uint64 { return max(seq>>seqBits, s.seqBase) - s.seqBase }
 
 func (s *Spool) export(st *stream, r record, payload []byte) Record {
-	return Record{s.seqOf(r.n), st.name, payload, time.Unix(0, r.at), r.at / 1e6}
+	return Record{s.seqOf(r.n), st.name, payload, time.Unix(0, r.at), r.stamp}
 }
 
 // Ready is signalled when Next may have more.
@@ -140,12 +140,12 @@ func (s *Spool) peek(sc *scanner, n uint64) (record, error) {
 		if seg.first > n {
 			return record{n: min(end, seg.first), at: s.sys.now().UnixNano()}, nil
 		}
-		size := seg.size
+		size, v1Stamps := seg.size, seg.v1Stamps
 		end = min(end, seg.end)
 		s.mu.Unlock()
 		defer s.mu.Lock()
 		if sc.name != seg.name || n < sc.sought {
-			if found, err := s.startScan(sc, seg.name); !found {
+			if found, err := s.startScan(sc, seg.name, v1Stamps); !found {
 				return record{n: end, at: s.sys.now().UnixNano()}, err
 			}
 		}

@@ -1,15 +1,14 @@
 package spool
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
+	"maps"
 	"os"
 	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output"
-	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 // The cursor is kept twice and overwritten in place, one copy after the other. So one copy is
@@ -30,10 +29,21 @@ type cursor struct {
 	Extra  int64           `json:"extra,omitempty"`
 	Losses map[string]loss `json:"losses,omitempty"`
 	Gaps   []*gap          `json:"gaps,omitempty"`
+	Stamps stamps          `json:"stamps,omitempty"`
+	V1     v1Start         `json:"v1,omitzero"`
+	Closed bool            `json:"closed,omitempty"` // it was saved at a clean stop
+}
+
+// hasPassed reports whether a record is below Passed, and is not left waiting there.
+func (c *cursor) hasPassed(r record) bool {
+	from, apart := c.Streams[output.Stream(r.stream)]
+	return r.n < c.Passed && (!apart || r.n < from)
 }
 
 func (s *Spool) snapshot() cursor {
+	s.stamps.forgetOld(s.sys.now())
 	c := cursor{
+		Stamps: maps.Clone(s.stamps), V1: s.v1Start(), Closed: s.closed,
 		First: s.first, Passed: s.passed, End: s.synced, Clock: s.clock(),
 		Streams: map[output.Stream]uint64{}, Extra: s.waiting - int64(s.next-s.passed),
 		Losses: map[string]loss{}, Gaps: slices.Clone(s.gaps),
@@ -97,26 +107,24 @@ func (s *Spool) overwrite(name string, data []byte) error {
 	return f.Sync()
 }
 
-// loadCursor returns the zero cursor if no copy is whole.
+// loadCursor returns an empty cursor if no copy is whole.
 func (s *Spool) loadCursor() (cursor, error) {
 	var sc scanner
 	defer sc.close()
 	for _, name := range cursorNames {
-		found, err := s.startScan(&sc, name)
+		found, err := s.startScan(&sc, name, nil)
 		if err != nil {
 			return cursor{}, err
 		}
 		if !found {
 			continue
 		}
-		var c cursor
-		if sc.advance() && json.Unmarshal(sc.current.payload, &c) == nil {
-			for _, g := range c.Gaps {
-				g.Stream = cmp.Or(g.Stream, topics.Events)
-			}
+		c := cursor{Stamps: stamps{}}
+		if sc.advance(0) && json.Unmarshal(sc.current.payload, &c) == nil {
+			c.upgradeGaps()
 			return c, nil
 		}
 		s.opts.Log.Warn("a copy of the spool's cursor is damaged", "file", s.path(name))
 	}
-	return cursor{}, nil
+	return cursor{Stamps: stamps{}}, nil
 }

@@ -184,10 +184,7 @@ func TestPowerCutLosesAtMostSyncInterval(t *testing.T) {
 		r.append(1000)
 		pass(r.options.SyncInterval)
 		r.append(1)
-		after := newRig(t, Options{Dir: copyDir(t, r.options.Dir)})
-		for _, name := range r.segmentFiles() {
-			must(t, os.Truncate(filepath.Join(after.options.Dir, filepath.Base(name)), r.disk.synced[name]))
-		}
+		after := newRig(t, Options{Dir: r.disk.afterPowerCut(t, r.options.Dir)})
 		after.open()
 		after.appended = 1000
 		after.expect("", 0, 1000)

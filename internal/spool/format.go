@@ -17,7 +17,7 @@ const (
 	recordMarker  = 0xF6
 	recordHeader  = 43
 	maxRecord     = 1 << 20
-	minFrame      = v1RecordHeader
+	minFrame      = blockHeader
 	maxFrame      = maxRecord + recordHeader - v1RecordHeader // the largest version 1 record, written anew
 	maxStreamName = 1<<16 - 1
 )
@@ -55,6 +55,9 @@ type record struct {
 	stream, payload []byte
 }
 
+// size is that of the record as a frame of its own.
+func (r record) size() int { return recordHeader + len(r.stream) + len(r.payload) }
+
 // appendRecord takes the stream as a string, in place of r.stream, to spare Append a conversion.
 func appendRecord(b []byte, stream string, r record) []byte {
 	start := len(b)
@@ -91,6 +94,8 @@ func frameSize(b []byte) int {
 	switch b[0] {
 	case recordMarker:
 		least = recordHeader + uint32(le.Uint16(b[9:]))
+	case blockMarker:
+		least = blockHeader
 	case v1Marker:
 		least = v1RecordHeader + uint32(le.Uint16(b[9:]))
 	default:

@@ -67,6 +67,7 @@ func (l loss) event(reason string) event.Gap {
 type gap struct {
 	Reason  string        `json:"reason"`
 	Loss    loss          `json:"loss"`
+	Stamp   int64         `json:"stamp"`
 	At      int64         `json:"at"`
 	Stream  output.Stream `json:"stream"`
 	Payload []byte        `json:"payload"`
@@ -77,7 +78,7 @@ type gap struct {
 
 func (g *gap) handOut() Record {
 	g.handedOut = true
-	return Record{g.seq, g.Stream, g.Payload, time.Unix(0, g.At), g.At / 1e6}
+	return Record{g.seq, g.Stream, g.Payload, time.Unix(0, g.At), g.Stamp}
 }
 
 func (s *Spool) lose(why reason, l loss) {
@@ -132,6 +133,7 @@ func (s *Spool) makeGaps() error {
 		name, payload := s.opts.Gap(g.Loss.event(g.Reason))
 		s.mu.Lock()
 		g.Stream, g.Payload = name, slices.Clone(payload)
+		g.Stamp = s.stamps.next(name, g.At)
 	}
 	s.mu.Unlock()
 	s.saveMu.Unlock()

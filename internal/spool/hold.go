@@ -36,6 +36,25 @@ func (s *Spool) Release(name output.Stream) {
 	}
 }
 
+// thinQueue frees the memory of delivered records that lie behind a held one, while the disk is out.
+// Without it, one held record would fill the queue and so stop every stream.
+func (s *Spool) thinQueue() {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.first == s.passed || s.passed <= s.queue.thinnedTo || s.written == s.next || s.queue.size < queueLimit/4 {
+		return
+	}
+	old := queue{chunks: s.queue.chunks}
+	s.queue.chunks, s.queue.size, s.queue.thinnedTo = nil, 0, s.passed
+	for r := range old.from(s.written) {
+		if r.n >= min(s.passed, s.next-1) || s.waits(s.streamNamed(r.stream), r.n) { // the queue always has the newest
+			s.queue.push(string(r.stream), r)
+		}
+	}
+}
+
 // Oldest returns the oldest waiting record of a held stream whose Seq is above after, or false if there
 // is none. Its payload stays valid, and must not be changed. The very oldest is remembered, so it costs
 // little to ask again, and it counts as handed out: Hold with its Seq acknowledges it.

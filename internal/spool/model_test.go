@@ -3,6 +3,7 @@ package spool
 import (
 	"errors"
 	"flag"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -29,6 +30,8 @@ type model struct {
 	flying []Record
 	held   map[output.Stream]bool
 	stamps map[int]int64 // by event
+
+	clockJumped bool // too far for the stamps to stay apart
 }
 
 func (m *model) some(most int) int { return rapid.IntRange(0, most).Draw(m.t, "n") }
@@ -148,6 +151,15 @@ func (m *model) checkEnd() {
 		}
 		last[m.streamOf(i)] = i
 	}
+	used := map[string]bool{}
+	for i, stamp := range m.stamps {
+		reader, _ := m.streamOf(i).Split()
+		key := fmt.Sprint(reader, stamp)
+		if used[key] && !m.clockJumped {
+			m.t.Fatalf("two events of %s have the stamp %d", reader, stamp)
+		}
+		used[key] = true
+	}
 	if len(m.received)+m.lost() != m.appended {
 		m.t.Fatalf("of %d events, received %v, and the gaps %+v", m.appended, runs(m.received), m.reported)
 	}
@@ -169,6 +181,9 @@ func TestEveryEventIsDeliveredOrCounted(t *testing.T) {
 				MaxAge:  rapid.SampledFrom([]time.Duration{0, 20 * time.Second}).Draw(t, "MaxAge"),
 			})
 			r.streamOf = modelStreamOf
+			if rapid.Bool().Draw(t, "compressible") {
+				r.payloadOf = paddedPayloadOf
+			}
 			r.open()
 			m := &model{rig: r, t: t, held: map[output.Stream]bool{}, stamps: map[int]int64{}}
 			t.Repeat(map[string]func(*rapid.T){
@@ -183,7 +198,9 @@ func TestEveryEventIsDeliveredOrCounted(t *testing.T) {
 				"rewind":  func(*rapid.T) { m.release() },
 				"wait":    func(*rapid.T) { pass(time.Duration(m.some(15)) * time.Second) },
 				"disk": func(t *rapid.T) {
-					r.disk.set(rapid.SampledFrom([]faults{{}, {full: true}, {readOnly: true}, {wallStep: year}}).Draw(t, "fault"))
+					choice := []faults{{}, {full: true}, {readOnly: true}, {wallStep: year}, {wallStep: -time.Minute}}
+					r.disk.set(rapid.SampledFrom(choice).Draw(t, "fault"))
+					m.clockJumped = m.clockJumped || r.disk.get().wallStep == year
 				},
 				"restart": func(*rapid.T) {
 					r.disk.set(faults{full: r.disk.get().full}) // the cursor must be writable

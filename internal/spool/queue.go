@@ -17,7 +17,8 @@ const (
 type queue struct {
 	chunks    []*chunk
 	chunkSize int
-	size      int // the capacity of all chunks
+	size      int    // the capacity of all chunks
+	thinnedTo uint64 // below it, settled records may be left out
 	spare     sync.Pool
 }
 
@@ -28,8 +29,8 @@ type chunk struct {
 	written    int  // bytes
 	pinned     bool // the writer is using data
 
-	foundN   uint64 // where find last stopped
-	foundPos int
+	sought   uint64 // by the last find
+	foundPos int    // where that stopped
 }
 
 func (q *queue) lastWithRoom(size int) *chunk {
@@ -50,7 +51,7 @@ func (q *queue) push(stream string, r record) {
 		if c, _ = q.spare.Get().(*chunk); c == nil || size > q.chunkSize {
 			c = &chunk{data: make([]byte, 0, max(size, q.chunkSize))}
 		}
-		*c = chunk{first: r.n, foundN: r.n, data: c.data[:0]}
+		*c = chunk{first: r.n, data: c.data[:0]}
 		q.chunks = append(q.chunks, c)
 		q.size += cap(c.data)
 	}
@@ -71,16 +72,17 @@ func (q *queue) chunkFrom(n uint64) *chunk {
 	return q.chunks[sort.Search(len(q.chunks), func(i int) bool { return q.chunks[i].end > n })]
 }
 
-// find returns record n, which must be in the queue. It is valid until the next release.
+// find returns the first record numbered n or higher, of which there must be one. It is valid until the next release.
 func (q *queue) find(n uint64) record {
 	c := q.chunkFrom(n)
-	if c.foundN > n {
-		c.foundN, c.foundPos = c.first, 0
+	if n < c.sought {
+		c.foundPos = 0
 	}
-	for ; c.foundN < n; c.foundN++ {
-		c.foundPos += frameSize(c.data[c.foundPos:])
+	for c.sought = n; ; c.foundPos += frameSize(c.data[c.foundPos:]) {
+		if r := parseRecord(c.data[c.foundPos:]); r.n >= n {
+			return r
+		}
 	}
-	return parseRecord(c.data[c.foundPos:])
 }
 
 // from yields the records numbered n or higher.

@@ -2,16 +2,16 @@ package spool
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
-	"io/fs"
 	"log/slog"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
-	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -27,8 +27,21 @@ const (
 	year       = 365 * 24 * time.Hour
 )
 
-// payloadOf returns the 250 bytes of event i.
-func payloadOf(i int) []byte { return fmt.Appendf(nil, "%-250d", i) }
+// payloadOf returns the 250 bytes of event i: its number, and letters that hardly compress.
+func payloadOf(i int) []byte {
+	const size = 250
+	start := i * 7919 % (len(letters) - size)
+	return append(fmt.Appendf(make([]byte, 0, size), "%-8d", i), letters[start:start+size-8]...)
+}
+
+var letters = func() []byte {
+	random := make([]byte, 1<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(random) // never fails
+	return base64.StdEncoding.AppendEncode(nil, random)
+}()
+
+// paddedPayloadOf is like payloadOf, but compresses well. The fixtures hold these.
+func paddedPayloadOf(i int) []byte { return fmt.Appendf(nil, "%-250d", i) }
 
 const recordBytes = recordHeader + len(tagStream) + 250
 
@@ -55,11 +68,12 @@ type rig struct {
 	disk    *disk
 	log     lockedBuffer
 
-	appended int
-	streamOf func(event int) output.Stream
-	gapsMade int
-	received []int // each acknowledged event
-	reported []gapEvent
+	appended  int
+	payloadOf func(event int) []byte
+	streamOf  func(event int) output.Stream
+	gapsMade  int
+	received  []int // each acknowledged event
+	reported  []gapEvent
 }
 
 type gapEvent struct {
@@ -76,7 +90,7 @@ func bubble(t *testing.T, o Options, test func(t *testing.T, r *rig)) {
 }
 
 func newRig(t tb, o Options) *rig {
-	r := &rig{t: t, disk: &disk{synced: map[string]int64{}}}
+	r := &rig{t: t, payloadOf: payloadOf, disk: &disk{synced: map[string]int64{}}}
 	r.streamOf = func(int) output.Stream { return tagStream }
 	if o.Dir == "" {
 		o.Dir = tempDir(t)
@@ -104,7 +118,7 @@ func tempDir(t tb) string {
 
 func (r *rig) open() {
 	r.t.Helper()
-	s, err := open(r.options, system{r.disk.open, r.disk.remove, r.disk.now})
+	s, err := open(r.options, system{r.disk.open, r.disk.remove, r.disk.rename, r.disk.now})
 	must(r.t, err)
 	r.Spool = s
 	r.t.Cleanup(func() { s.Close() })
@@ -140,10 +154,10 @@ func pass(d time.Duration) {
 // append adds n events at one instant, and lets the writer write them.
 func (r *rig) append(n int) {
 	for range n {
-		r.Append(r.streamOf(r.appended), payloadOf(r.appended))
+		r.Append(r.streamOf(r.appended), r.payloadOf(r.appended))
 		r.appended++
 	}
-	pass(10 * time.Millisecond)
+	pass(2 * writePause)
 }
 
 // take hands out up to n records.
@@ -169,14 +183,14 @@ func (r *rig) receive(rec Record) {
 		return
 	}
 	i := eventOf(rec)
-	if rec.Stream != r.streamOf(i) || !bytes.Equal(rec.Payload, payloadOf(i)) {
+	if rec.Stream != r.streamOf(i) || !bytes.Equal(rec.Payload, r.payloadOf(i)) {
 		r.t.Fatalf("handed out a damaged record: %q %q", rec.Stream, rec.Payload)
 	}
 	r.received = append(r.received, i)
 }
 
 func eventOf(rec Record) int {
-	i, _ := strconv.Atoi(strings.TrimSpace(string(rec.Payload)))
+	i, _ := strconv.Atoi(strings.TrimSpace(string(rec.Payload[:8])))
 	return i
 }
 
@@ -248,8 +262,9 @@ func (r *rig) segmentFiles() []string {
 	return names
 }
 
+// segmentBytes includes a segment that is being compressed.
 func (r *rig) segmentBytes() (total int64) {
-	for _, name := range r.segmentFiles() {
+	for _, name := range append(r.segmentFiles(), r.path(draftName)) {
 		if info, err := os.Stat(name); err == nil {
 			total += info.Size()
 		}
@@ -275,125 +290,4 @@ func (b *lockedBuffer) Write(p []byte) (int, error) {
 	b.Lock()
 	defer b.Unlock()
 	return b.text.Write(p)
-}
-
-// A disk passes calls on to real files, one at a time, except that it only notes an fsync.
-type disk struct {
-	sync.Mutex
-	faults
-	calls  map[string]int
-	synced map[string]int64 // each file's size at its last fsync
-}
-
-type faults struct {
-	full, readOnly, failSync bool
-	openError                error         // for segments
-	badPage                  int64         // if not 0, this page of each segment cannot be read
-	holdSync, holdWrite      chan struct{} // the calls wait for these to be closed
-	before                   func()        // is called before every change
-	wallStep                 time.Duration
-}
-
-func (d *disk) set(f faults) {
-	d.Lock()
-	defer d.Unlock()
-	d.faults, d.calls = f, map[string]int{}
-}
-
-func (d *disk) get() faults {
-	d.Lock()
-	defer d.Unlock()
-	return d.faults
-}
-
-// count returns the number of calls since set.
-func (d *disk) count(op string) int {
-	d.Lock()
-	defer d.Unlock()
-	return d.calls[op]
-}
-
-func (d *disk) now() time.Time { return time.Now().Add(d.get().wallStep) }
-
-func (d *disk) change(op, name string, call func() error) error {
-	d.Lock()
-	defer d.Unlock()
-	if d.calls != nil {
-		d.calls[op]++
-	}
-	if d.before != nil {
-		d.before()
-	}
-	if d.readOnly {
-		return &fs.PathError{Op: op, Path: name, Err: syscall.EROFS}
-	}
-	return call()
-}
-
-func (d *disk) open(name string, flag int) (file, error) {
-	if err := d.get().openError; err != nil && strings.HasSuffix(name, ".seg") {
-		return nil, &fs.PathError{Op: "open", Path: name, Err: err}
-	}
-	if flag == os.O_RDONLY {
-		f, err := os.Open(name)
-		return diskFile{f, d}, err
-	}
-	var f *os.File
-	err := d.change("open", name, func() (err error) {
-		f, err = os.OpenFile(name, flag, 0o600)
-		return err
-	})
-	return diskFile{f, d}, err
-}
-
-func (d *disk) remove(name string) error {
-	return d.change("remove", name, func() error { return os.Remove(name) })
-}
-
-type diskFile struct {
-	*os.File
-	disk *disk
-}
-
-func (f diskFile) WriteAt(b []byte, pos int64) (n int, err error) {
-	if hold := f.disk.get().holdWrite; hold != nil {
-		<-hold
-	}
-	err = f.disk.change("write", f.Name(), func() (err error) {
-		// A full disk still has the block of a cursor that exists.
-		if info, _ := f.Stat(); f.disk.full && (info.Size() == 0 || strings.HasSuffix(f.Name(), ".seg")) {
-			if pos > 0 {
-				n, _ = f.File.WriteAt(b[:len(b)/2], pos)
-			}
-			return &fs.PathError{Op: "write", Path: f.Name(), Err: syscall.ENOSPC}
-		}
-		n, err = f.File.WriteAt(b, pos)
-		return err
-	})
-	return n, err
-}
-
-func (f diskFile) ReadAt(b []byte, pos int64) (int, error) {
-	bad := f.disk.get().badPage * pageSize
-	if bad == 0 || pos >= bad+pageSize || pos+int64(len(b)) <= bad {
-		return f.File.ReadAt(b, pos)
-	}
-	n, _ := f.File.ReadAt(b[:max(bad-pos, 0)], pos)
-	return n, syscall.EIO
-}
-
-func (f diskFile) Sync() error {
-	if hold := f.disk.get().holdSync; hold != nil {
-		<-hold
-	}
-	return f.disk.change("sync", f.Name(), func() error {
-		if f.disk.failSync {
-			return &fs.PathError{Op: "sync", Path: f.Name(), Err: syscall.EIO}
-		}
-		info, err := f.Stat()
-		if err == nil {
-			f.disk.synced[f.Name()] = info.Size()
-		}
-		return err
-	})
 }

@@ -3,7 +3,10 @@ package spool
 import (
 	"errors"
 	"io"
+	"maps"
 	"slices"
+
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 const (
@@ -16,19 +19,26 @@ type scanner struct {
 	name    string
 	file    file
 	size    int64 // nothing is read from here on
-	pos     int64 // where the search for the next record starts
-	end     int64 // of the last intact record
+	pos     int64 // where the search for the next frame starts
+	end     int64 // of the last intact frame
 	current record
 	sought  uint64 // by the last seek
+
+	block      *blockReader // nil until a block is met
+	v1Stamps   stamps
+	sawV1      bool
+	unreadable bool // the disk failed to give some page
 
 	buf    []byte
 	bufPos int64
 }
 
-func (sc *scanner) start(name string, f file, size int64) {
+func (sc *scanner) start(name string, f file, size int64, v1Stamps stamps) {
 	sc.close()
 	sc.name, sc.file, sc.size = name, f, size
 	sc.pos, sc.end = fileHeader, fileHeader
+	sc.v1Stamps = stamps{}
+	maps.Copy(sc.v1Stamps, v1Stamps)
 }
 
 func (sc *scanner) close() {
@@ -42,28 +52,55 @@ func (sc *scanner) close() {
 func (sc *scanner) seek(n uint64) (record, bool) {
 	sc.sought = n
 	for sc.current.n < n {
-		if !sc.advance() {
+		if !sc.advance(n) {
 			return record{}, false
 		}
 	}
 	return sc.current, true
 }
 
-func (sc *scanner) advance() bool {
+// advance moves on to the next record. It passes over the blocks that end below the wanted number.
+func (sc *scanner) advance(wanted uint64) bool {
+	for {
+		if sc.block != nil {
+			if r, ok := sc.block.next(); ok {
+				sc.current = r
+				return true
+			}
+		}
+		switch frame := sc.nextFrame(); {
+		case frame == nil:
+			return false
+		case frame[0] != blockMarker:
+			sc.current = parseRecord(frame)
+			if frame[0] == v1Marker {
+				sc.current.stamp, sc.sawV1 = sc.v1Stamps.next(output.Stream(sc.current.stream), sc.current.at), true
+			}
+			return true
+		case blockLast(frame) >= wanted:
+			if sc.block == nil {
+				sc.block = new(blockReader)
+			}
+			sc.block.open(frame)
+		}
+	}
+}
+
+// nextFrame returns the next intact frame, or nil at the end of the file.
+func (sc *scanner) nextFrame() []byte {
 	for ; ; sc.pos++ {
 		header := sc.bytesAt(sc.pos, minFrame)
 		if header == nil {
-			return false
+			return nil
 		}
 		size := frameSize(header)
 		if size == 0 {
 			continue
 		}
-		if b := sc.bytesAt(sc.pos, size); b != nil && intact(b) {
-			sc.current = parseRecord(b)
+		if frame := sc.bytesAt(sc.pos, size); frame != nil && intact(frame) {
 			sc.pos += int64(size)
 			sc.end = sc.pos
-			return true
+			return frame
 		}
 	}
 }
@@ -86,7 +123,8 @@ func (sc *scanner) fill(b []byte, pos int64) {
 	for len(b) > 0 {
 		n, err := sc.file.ReadAt(b, pos)
 		bad := len(b) - n
-		if !errors.Is(err, io.EOF) {
+		if err != nil && !errors.Is(err, io.EOF) {
+			sc.unreadable = true
 			bad = min(bad, pageSize-int((pos+int64(n))%pageSize))
 		}
 		clear(b[n : n+bad])

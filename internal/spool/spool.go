@@ -2,7 +2,8 @@
 // every one that it cannot keep. docs/spool.md gives the format and the behaviour under faults.
 //
 // Append puts a record in a memory queue. A writer goroutine moves it to a segment file, and an
-// upkeep goroutine does all that needs an fsync. Next reads from memory, or from the segments
+// upkeep goroutine does all that needs an fsync. A third compresses a backlog, when there is one.
+// Next reads from memory, or from the segments
 // when it has fallen behind.
 package spool
 
@@ -76,19 +77,23 @@ type Spool struct {
 	next    uint64 // the next to append
 	waiting int64  // how many are neither acknowledged nor dropped
 
-	queue     queue
-	segments  []*segment
-	active    *segment // the last segment, while it takes more records
-	diskBytes int64
-	ranBefore time.Duration // the running clock at Open
-	due       [choreCount]time.Time
-	fault     string // why nothing is written
-	attached  bool   // the folder is locked and loaded
-	closed    bool
+	queue        queue
+	segments     []*segment
+	active       *segment // the last segment, while it takes more records
+	diskBytes    int64    // of the segments, and of one that is being compressed
+	writingBytes int64    // on their way into a segment
+	writerIdle   bool     // it sleeps without a timer
+	stamps       stamps
+	ranBefore    time.Duration // the running clock at Open
+	due          [choreCount]time.Time
+	fault        string // why nothing is written
+	attached     bool   // the folder is locked and loaded
+	closed       bool
 
 	consumer
 	lossAccount
 	barriers
+	compression
 }
 
 // Open opens or creates the spool in o.Dir. It refuses a folder that another agent holds or that
@@ -104,7 +109,8 @@ func open(o Options, sys system) (*Spool, error) {
 		opts: o, sys: sys, opened: time.Now(),
 		segmentSize: min(max(o.MaxSize/16, minSegment), maxSegment),
 		ready:       newSignal(), wakeWriter: newSignal(), wakeUpkeep: newSignal(),
-		stop:  make(chan struct{}),
+		stop:   make(chan struct{}),
+		stamps: stamps{}, writerIdle: true,
 		first: 1, passed: 1, read: 1, synced: 1, written: 1, next: 1,
 		consumer: consumer{streams: map[output.Stream]*stream{}, aside: map[uint64]bool{}},
 	}
@@ -148,12 +154,14 @@ func (s *Spool) enqueue(stream string, payload []byte) (crowded bool) {
 	case !s.queue.fits(size):
 		s.refuse(memoryFull, r.at)
 	default:
-		r.n, r.clock = s.next, s.clock()
+		r.n, r.clock, r.stamp = s.next, s.clock(), s.stamps.next(output.Stream(stream), r.at)
+		newChunk := s.queue.lastWithRoom(size) == nil
 		s.queue.push(stream, r)
 		s.next++
 		s.waiting++
 		s.ready.raise()
-		if s.fault == "" {
+		if s.fault == "" && (s.writerIdle || newChunk) {
+			s.writerIdle = false
 			s.wakeWriter.raise()
 		}
 	}

@@ -1,9 +1,7 @@
 package spool
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"io/fs"
 	"slices"
 	"time"
@@ -14,6 +12,8 @@ const (
 	retryDelay = 2 * time.Second
 	// An emptied segment this small is kept for more records, so that lone events cost no file each.
 	idleSegment = 64 << 10
+	// filesPerSegment bounds the number of files, which can be tiny while a quiet stream is held.
+	filesPerSegment = 256
 )
 
 // A chore is work for the upkeep goroutine. With none planned, it sleeps without a timer.
@@ -24,6 +24,7 @@ const (
 	trimChore
 	gapChore
 	saveChore
+	compressChore
 	retryChore
 	choreCount
 )
@@ -37,7 +38,7 @@ func (s *Spool) plan(c chore, delay time.Duration) {
 }
 
 func (s *Spool) runUpkeep() {
-	chores := [choreCount]func() error{s.fsync, s.trim, s.makeGaps, s.checkpoint, s.retryDisk}
+	chores := [choreCount]func() error{s.fsync, s.trim, s.makeGaps, s.checkpoint, s.compressIfDue, s.retryDisk}
 	for {
 		for c, run := range chores {
 			if s.takeIfDue(chore(c)) {
@@ -52,6 +53,13 @@ func (s *Spool) runUpkeep() {
 		case <-s.nextDue():
 		}
 	}
+}
+
+func (s *Spool) compressIfDue() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.startCompressing()
+	return nil
 }
 
 func (s *Spool) takeIfDue(c chore) bool {
@@ -89,8 +97,9 @@ func (s *Spool) nextDue() <-chan time.Time {
 // segment under MaxSize, or 0 if none must.
 func (s *Spool) oldestToKeep() (n uint64) {
 	excess := s.diskBytes + s.queue.unwritten() + fileHeader + s.segmentSize - s.opts.MaxSize
-	for _, seg := range s.segments {
-		if excess <= 0 || seg == s.active {
+	tooMany := int64(len(s.segments)) - filesPerSegment*max(s.opts.MaxSize/s.segmentSize, 1)
+	for i, seg := range s.segments {
+		if excess <= 0 && int64(i) >= tooMany || seg == s.active {
 			break
 		}
 		excess, n = excess-seg.size, seg.end
@@ -136,10 +145,11 @@ func (s *Spool) checkpoint() error {
 	}
 	var spent []*segment
 	for _, seg := range s.segments {
-		if seg.end <= first && seg != s.active {
+		if seg.end <= first && seg != s.active || seg.empty() {
 			spent = append(spent, seg)
 		}
 	}
+	s.startCompressing()
 	s.mu.Unlock()
 
 	for _, seg := range spent {
@@ -150,21 +160,26 @@ func (s *Spool) checkpoint() error {
 	return err
 }
 
-// deleteSegment deletes the oldest segment, which Windows allows only once it is closed.
+// deleteSegment deletes a segment, which Windows allows only once it is closed.
 func (s *Spool) deleteSegment(seg *segment) error {
 	s.readMu.Lock()
 	s.closeScans(seg)
+	seg.deleted = true
 	s.readMu.Unlock()
-	if seg.file != nil {
-		seg.file.Close()
-		seg.file = nil
+
+	s.mu.Lock()
+	f := seg.file
+	seg.file, seg.leaveAlone = nil, true
+	s.mu.Unlock()
+	if f != nil {
+		f.Close()
 	}
 	if err := s.sys.remove(s.path(seg.name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.segments = slices.Delete(s.segments, 0, 1)
+	s.segments = slices.DeleteFunc(s.segments, func(other *segment) bool { return other == seg })
 	s.diskBytes -= seg.size
 	return nil
 }
@@ -174,55 +189,5 @@ func (s *Spool) closeScans(seg *segment) {
 		if sc.name == seg.name {
 			sc.close()
 		}
-	}
-}
-
-// degrade stops the writer, if err is not nil, until retryDisk succeeds.
-func (s *Spool) degrade(err error) {
-	if err == nil {
-		return
-	}
-	s.mu.Lock()
-	healthy := s.fault == ""
-	s.mu.Unlock()
-	if healthy {
-		s.setFault(err)
-	}
-}
-
-// retryDisk tries everything that a healthy disk can do.
-func (s *Spool) retryDisk() error {
-	err := s.attach()
-	if err == nil {
-		err = cmp.Or(s.trim(), s.checkpoint())
-	}
-	if err == nil {
-		err = cmp.Or(s.flushAll(), s.fsync())
-	}
-	s.setFault(err)
-	s.wakeWriter.raise()
-	s.ready.raise()
-	return nil
-}
-
-func (s *Spool) setFault(err error) {
-	var fault string
-	if failed, ok := errors.AsType[*fs.PathError](err); ok {
-		// Without the file's name, which differs from try to try.
-		fault = fmt.Sprintf("%s in %s: %v", failed.Op, s.opts.Dir, failed.Err)
-	} else if err != nil {
-		fault = fmt.Sprintf("%s: %v", s.opts.Dir, err)
-	}
-	s.mu.Lock()
-	changed := s.fault != fault
-	s.fault = fault
-	if err != nil {
-		s.plan(retryChore, retryDelay)
-	}
-	s.mu.Unlock()
-	if changed && err != nil {
-		s.opts.Log.Error("the spool keeps events in memory only (check the folder's free space and permissions)", "error", fault)
-	} else if changed {
-		s.opts.Log.Info("the spool writes to disk again", "dir", s.opts.Dir)
 	}
 }

@@ -5,27 +5,33 @@ import (
 	"time"
 )
 
-// writePause follows each write, so that a stream of events shares its system calls.
-const writePause = 2 * time.Millisecond
+// writePause follows each write, so that a stream of events shares its system calls and wake-ups.
+// A Sync or a full chunk cuts it short.
+const writePause = 20 * time.Millisecond
+
+// pause leaves at least half of a short SyncInterval for the fsync.
+func (s *Spool) pause() time.Duration { return min(writePause, s.opts.SyncInterval/2) }
 
 func (s *Spool) runWriter() {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
 	for {
 		select {
 		case <-s.stop:
 			return
 		case <-s.wakeWriter:
+		case <-timer.C:
 		}
 		s.mu.Lock()
-		healthy := s.fault == ""
+		idle := s.fault != "" || s.written == s.next
+		s.writerIdle = idle
 		s.mu.Unlock()
-		if !healthy {
+		if idle {
 			continue
 		}
-		needsRoom, err := s.flush()
+		_, err := s.flush()
 		s.degrade(err)
-		if !needsRoom { // otherwise trim wakes the writer
-			time.Sleep(writePause)
-		}
+		timer.Reset(s.pause())
 	}
 }
 
@@ -40,6 +46,7 @@ func (s *Spool) flush() (needsRoom bool, err error) {
 		size := int64(len(c.data) - c.written)
 		if s.active != nil && s.active.size+size > s.segmentSize {
 			s.active = nil
+			s.plan(syncChore, 0) // which lets it be compressed
 		}
 		if s.diskBytes+fileHeader+size > s.opts.MaxSize && s.oldestToKeep() > 0 {
 			s.plan(trimChore, 0)
@@ -49,7 +56,7 @@ func (s *Spool) flush() (needsRoom bool, err error) {
 			return false, err
 		}
 		s.queue.release(s.written, liveTail)
-		s.plan(syncChore, s.opts.SyncInterval)
+		s.plan(syncChore, s.opts.SyncInterval-s.pause())
 		if len(s.waiters) > 0 {
 			s.plan(syncChore, 0)
 		}
@@ -74,7 +81,7 @@ func (s *Spool) flushAll() error {
 func (s *Spool) writeChunk(c *chunk) error {
 	seg, data, end := s.active, c.data[c.written:], c.end
 	first, skipped := max(s.written, c.first), c.first > s.written
-	c.pinned = true
+	c.pinned, s.writingBytes = true, int64(fileHeader+len(data))
 	s.mu.Unlock()
 
 	var err error
@@ -92,7 +99,7 @@ func (s *Spool) writeChunk(c *chunk) error {
 	}
 
 	s.mu.Lock()
-	c.pinned = false
+	c.pinned, s.writingBytes = false, 0
 	if err != nil {
 		s.active = nil
 		return err
