@@ -12,6 +12,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/profiles"
+	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/platformtest"
 )
 
@@ -150,6 +151,23 @@ func TestAToolThatCannotWorkUnderAProfileSaysSo(t *testing.T) {
 	} {
 		if err := parse(t, underProfile(t, c.profile)+c.readers).RequireOwnTopics("watch"); !strings.HasPrefix(fmt.Sprint(err), c.want) {
 			t.Errorf("%s: got %v, want %s", c.profile, err, c.want)
+		}
+	}
+}
+
+func TestEachPlatformsPageHasAConfigThatLoads(t *testing.T) {
+	cert, key := brokertest.NewAuthority(t).Issue("gw1")
+	files := strings.NewReplacer("/etc/rfid-agent/gw1.pem", cert, "/etc/rfid-agent/gw1.key", key,
+		"/etc/rfid-agent/connection-string", brokertest.File(t, platformtest.ConnectionString))
+	for _, p := range profiles.All[1:] {
+		page, err := os.ReadFile("../../docs/platforms/" + p.Name + ".md")
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, rest, _ := strings.Cut(string(page), "```toml")
+		text, _, _ := strings.Cut(rest, "```")
+		if c := parse(t, files.Replace(text)); c.MQTT.Profile != p.Name {
+			t.Errorf("the page of %s uses %s", p.Name, c.MQTT.Profile)
 		}
 	}
 }
