@@ -1,0 +1,247 @@
+package location
+
+import (
+	"encoding/binary"
+	"flag"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+)
+
+var (
+	simulatedTime = flag.Duration("site.time", 40*time.Second, "how long the simulated site runs")
+	simulatedSeed = flag.Uint64("site.seed", 1, "the seed of the simulated site")
+	inset         = flag.Float64("site.inset", 1.5, "the least distance from a border, in metres, at which a moved tag is put down")
+	roundsASecond = flag.Int("site.rounds", 5, "the inventory rounds that each simulated antenna runs in a second")
+)
+
+// The site is a floor of 4 by 4 square zones, with one antenna on its own reader above the middle of each.
+const (
+	side        = 4
+	zoneWidth   = 6.0 // m
+	height      = 3.0 // m, of an antenna above the tags
+	tagCount    = 2000
+	noise       = 6.0   // dB, the standard deviation of each read
+	sensitivity = -68.0 // dBm
+	collisions  = 0.1   // the share of audible tags that a round misses all the same
+	strayShare  = 0.1   // of all reads
+	halfway     = 0.05  // the share of tags that start exactly on a border
+	meanStay    = 3 * time.Minute
+	warmUp      = 10 * time.Second // in which nothing moves, and nothing is scored
+	inTime      = 5 * time.Second
+)
+
+func middle(zone int) (x, y float64) {
+	return (float64(zone%side) + 0.5) * zoneWidth, (float64(zone/side) + 0.5) * zoneWidth
+}
+
+// meanSignal is that of a patch antenna with a beam of 70 degrees, on the way to the tag and back. It is -46 dBm
+// below the antenna, -62 dBm at the middle of a border, -70 dBm in a corner and -80 dBm below the next antenna.
+func meanSignal(zone int, x, y float64) float64 {
+	ax, ay := middle(zone)
+	across := math.Hypot(x-ax, y-ay)
+	offAxis := math.Atan2(across, height) * 180 / math.Pi / 70
+	return -46 - 40*math.Log10(math.Hypot(across, height)/height) - 2*12*offAxis*offAxis
+}
+
+type audible struct {
+	zone int
+	dBm  float64
+}
+
+// item is the truth about one tag.
+type item struct {
+	tag        event.Tag
+	zone       int
+	onBorder   bool
+	antennas   []audible
+	neighbours []int
+	movedAt    time.Duration // 0 if it never has
+}
+
+func (it *item) put(x, y float64) {
+	it.zone, it.onBorder, it.antennas, it.neighbours = int(y/zoneWidth)*side+int(x/zoneWidth), false, nil, nil
+	ownX, ownY := middle(it.zone)
+	for zone := range side * side {
+		if dBm := meanSignal(zone, x, y); dBm > sensitivity-3*noise {
+			it.antennas = append(it.antennas, audible{zone, dBm})
+		}
+		if ax, ay := middle(zone); math.Abs(ax-ownX)+math.Abs(ay-ownY) == zoneWidth {
+			it.neighbours = append(it.neighbours, zone)
+		}
+	}
+}
+
+// score compares what one rule reports with the truth.
+type score struct {
+	reported    []int  // by tag; -1 for no zone
+	owed        []bool // by tag: it has moved, and that has not been reported
+	delays      []time.Duration
+	falseMoves  int // into a zone that the tag is not in, and any move of a tag on a border
+	corrections int // of a tag that was first placed in the wrong zone, into the right one
+}
+
+func newScore() *score { return &score{reported: make([]int, tagCount), owed: make([]bool, tagCount)} }
+
+func (s *score) report(n int, it *item, zone int, now time.Duration) {
+	s.reported[n] = zone
+	switch {
+	case now < warmUp:
+	case zone != it.zone || it.onBorder:
+		s.falseMoves++
+	case s.owed[n]:
+		s.owed[n], s.delays = false, append(s.delays, now-it.movedAt)
+	default:
+		s.corrections++
+	}
+}
+
+// site feeds the same reads to a Locator and to EdgeX's rule.
+type site struct {
+	random      *rand.Rand
+	withDBm     bool
+	now         time.Duration
+	items       []item
+	names       []string // of the zones and their readers
+	locator     *Locator
+	edgeX       []edgeXTag
+	ours, their *score
+	moves       int
+	reads       int
+}
+
+func newSite(withDBm bool) *site {
+	s := &site{
+		random: rand.New(rand.NewPCG(*simulatedSeed, 0)), withDBm: withDBm,
+		items: make([]item, tagCount), edgeX: make([]edgeXTag, tagCount), ours: newScore(), their: newScore(),
+	}
+	s.locator = New(nil, start, func(e *event.Event) {
+		n := int(binary.BigEndian.Uint16(e.Tag.ID))
+		s.ours.report(n, &s.items[n], slices.Index(s.names, e.To), s.now)
+	})
+	options := Options{Settle: 2 * time.Second, MaxTags: tagCount}
+	for zone := range side * side {
+		name := strconv.Itoa(zone)
+		s.names = append(s.names, name)
+		options.Readers = append(options.Readers, Reader{Name: name, DepartAfter: 5 * time.Second, Zone: func(int) string { return name }})
+	}
+	s.locator.Configure(options, start)
+	for _, name := range s.names {
+		s.locator.Watch(name, true, start)
+	}
+	for n := range s.items {
+		it := &s.items[n]
+		it.tag.ID = binary.BigEndian.AppendUint16(nil, uint16(n))
+		x, y := s.random.Float64()*side*zoneWidth, s.random.Float64()*side*zoneWidth
+		onBorder := s.random.Float64() < halfway
+		if onBorder {
+			x = float64(1+s.random.IntN(side-1)) * zoneWidth
+		}
+		it.put(x, y)
+		it.onBorder = onBorder
+	}
+	return s
+}
+
+// move puts a tag down in another zone, clear of its borders. Half of the moves are to a neighbour.
+func (s *site) move(n int) {
+	it := &s.items[n]
+	zone := (it.zone + 1 + s.random.IntN(side*side-1)) % (side * side)
+	if s.random.IntN(2) == 0 {
+		zone = it.neighbours[s.random.IntN(len(it.neighbours))]
+	}
+	x, y := middle(zone)
+	offset := func() float64 { return (s.random.Float64() - 0.5) * (zoneWidth - 2**inset) }
+	it.put(x+offset(), y+offset())
+	it.movedAt = s.now
+	s.moves++
+	for _, score := range []*score{s.ours, s.their} {
+		score.owed[n] = score.reported[n] != zone
+		if !score.owed[n] {
+			score.delays = append(score.delays, 0)
+		}
+	}
+}
+
+// round gives each antenna one try at a tag. A stray is a reflection: a neighbour hears the tag, at any strength.
+func (s *site) round(n int) {
+	it := &s.items[n]
+	for _, a := range it.antennas {
+		dBm := a.dBm + noise*s.random.NormFloat64()
+		if dBm < sensitivity || s.random.Float64() < collisions {
+			continue
+		}
+		s.read(n, a.zone, dBm)
+		if s.random.Float64() < strayShare/(1-strayShare) {
+			s.read(n, it.neighbours[s.random.IntN(len(it.neighbours))], sensitivity+20*s.random.Float64())
+		}
+	}
+}
+
+func (s *site) read(n, zone int, dBm float64) {
+	s.reads++
+	var signal event.DBm
+	if s.withDBm {
+		signal = event.Hundredths(int16(100 * dBm))
+	}
+	s.locator.Read(s.names[zone], 1, &s.items[n].tag, signal, start.Add(s.now))
+	if s.edgeX[n].read(zone, signal.Float(), s.now) {
+		s.their.report(n, &s.items[n], zone, s.now)
+	}
+}
+
+// run lets the first half of the tags move about, and leaves the others where they are.
+func (s *site) run(length time.Duration) {
+	round := time.Second / time.Duration(*roundsASecond)
+	var swept time.Duration
+	for s.now < length {
+		for n := range s.items {
+			s.now += round / tagCount
+			mayMove := n < tagCount/2 && s.now > max(warmUp, s.items[n].movedAt+2*inTime) && s.now < length-inTime
+			if mayMove && s.random.Float64() < round.Seconds()/meanStay.Seconds() {
+				s.move(n)
+			}
+			s.round(n)
+			if s.now-swept >= SweepInterval {
+				swept = s.now
+				s.locator.Sweep(start.Add(s.now))
+			}
+		}
+	}
+}
+
+// result returns the share of real moves that were reported in time, and the false moves in 100 tag-hours.
+func (s *site) result(score *score) (share, falseRate float64, text string) {
+	slices.Sort(score.delays)
+	timely, _ := slices.BinarySearch(score.delays, inTime+1)
+	tagHours := tagCount * (s.now - warmUp).Hours()
+	share, falseRate = float64(timely)/float64(s.moves), 100*float64(score.falseMoves)/tagHours
+	var median time.Duration
+	if len(score.delays) > 0 {
+		median = score.delays[len(score.delays)/2].Round(100 * time.Millisecond)
+	}
+	return share, falseRate, fmt.Sprintf("%.2f%% of %d moves within %s (median %s); %d false moves in %.0f tag-hours (%.2f in 100); %d corrections",
+		100*share, s.moves, inTime, median, score.falseMoves, tagHours, falseRate, score.corrections)
+}
+
+func TestSimulatedSite(t *testing.T) {
+	for name, withDBm := range map[string]bool{"with dBm": true, "without dBm": false} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newSite(withDBm)
+			s.run(*simulatedTime)
+			share, falseRate, ours := s.result(s.ours)
+			_, _, theirs := s.result(s.their)
+			t.Logf("%d reads\nthis agent:   %s\nEdgeX's rule: %s", s.reads, ours, theirs)
+			if share < 0.99 || falseRate >= 1 {
+				t.Error("want 99% of moves in time, and under 1 false move in 100 tag-hours")
+			}
+		})
+	}
+}
