@@ -1,0 +1,220 @@
+package rules
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers"
+)
+
+// patience is how long a firing may wait for its reader. A gate that opens later than that is a surprise.
+const patience = 10 * time.Second
+
+// Outcome is what became of an event that matched a rule.
+type Outcome string
+
+// The outcomes.
+const (
+	Fired    Outcome = "fired"
+	Cooldown Outcome = "cooldown" // the rule had fired too recently
+	Loop     Outcome = "loop"     // the event ended a chain of LongestChain firings
+)
+
+// Host is the agent as an Engine sees it. None of its functions may wait for a reader.
+type Host struct {
+	// Submit queues a job for the plan's reader. Unless it returns an error, the job's Done follows.
+	Submit func(Plan, readers.Job) error
+	// Matched is called for each event that matches a rule.
+	Matched func(rule string, outcome Outcome, e *event.Event)
+	// Ran is called for each command of a firing, whether or not it could be run.
+	Ran func(f *Firing, step Step, err error)
+}
+
+// Firing is a plan that is waiting or running.
+type Firing struct {
+	Rule string
+	Plan
+	Count int // of the firings that it stands for; the next fields are of the latest
+	At    time.Time
+	Event string // the event's id, if it was published
+	Tag   event.Hex
+
+	link int
+	next int // the step to run
+}
+
+// Engine matches events and feeds the readers. It has no goroutine: the work is done by whichever
+// one brings an event or ends a command.
+//
+// A reader has at most one command of the rules in its queue, so other commands always get their turn.
+// Further firings wait here, one for each rule: a rule's commands are always the same, so a repeat
+// joins the firing that waits, and moves it to the back. The latest event thus has the last word.
+type Engine struct {
+	host  Host
+	rules atomic.Pointer[[]Rule]
+
+	mu      sync.Mutex
+	readers map[string]*reader
+}
+
+type reader struct {
+	// As the source of events.
+	inputs *event.Inputs        // nil while they are not known
+	fired  map[string]time.Time // by rule
+	causes causes
+
+	// As the target of commands.
+	running *Firing
+	waiting []*Firing
+}
+
+// New returns an Engine with no rules.
+func New(host Host) *Engine {
+	e := &Engine{host: host, readers: map[string]*reader{}}
+	e.Configure(nil)
+	return e
+}
+
+// Configure replaces the rules. Firings that wait still run, and a rule that keeps its name keeps its cooldown.
+func (n *Engine) Configure(rules []Rule) { n.rules.Store(&rules) }
+
+// Wants reports whether Offer has any use for events of a type.
+func (n *Engine) Wants(kind event.Type) bool {
+	rules := *n.rules.Load()
+	for i := range rules {
+		if rules[i].When == kind {
+			return true
+		}
+	}
+	return kind == event.ReaderInputs || kind == event.ReaderOffline // to follow the inputs
+}
+
+// Offer fires the rules that match an event, whose EPC is decoded. It keeps nothing that e points to.
+func (n *Engine) Offer(e *event.Event) {
+	if e.Stored || !n.Wants(e.Type) {
+		return
+	}
+	before := n.followInputs(e)
+	rules := *n.rules.Load()
+	for i := range rules {
+		rule := &rules[i]
+		if rule.When != e.Type || !rule.matches(e, before) {
+			continue
+		}
+		outcome := n.fire(rule, e)
+		if outcome == Fired {
+			for _, plan := range rule.Plans[e.Reader] {
+				n.feed(plan.Reader)
+			}
+		}
+		n.host.Matched(rule.Name, outcome, e)
+	}
+}
+
+func (n *Engine) reader(name string) *reader {
+	if n.readers[name] == nil {
+		n.readers[name] = &reader{fired: map[string]time.Time{}}
+	}
+	return n.readers[name]
+}
+
+// followInputs returns the reader's inputs as they were before a reader.inputs event.
+func (n *Engine) followInputs(e *event.Event) (before *event.Inputs) {
+	if e.Inputs == nil && e.Type != event.ReaderOffline {
+		return nil
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	r := n.reader(e.Reader)
+	before, r.inputs = r.inputs, nil
+	if e.Inputs != nil {
+		r.inputs = &event.Inputs{High: slices.Clone(e.Inputs.High), Low: slices.Clone(e.Inputs.Low)}
+	}
+	return before
+}
+
+// fire puts a rule's plans in line, unless something holds the rule back.
+func (n *Engine) fire(rule *Rule, e *event.Event) Outcome {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	source, now := n.reader(e.Reader), time.Now()
+	if last, ok := source.fired[rule.Name]; ok && now.Sub(last) < rule.Cooldown {
+		return Cooldown
+	}
+	link := source.causes.linkOf(e)
+	if link > LongestChain {
+		return Loop
+	}
+	source.fired[rule.Name] = now
+	for _, plan := range rule.Plans[e.Reader] {
+		target := n.reader(plan.Reader)
+		f := &Firing{Rule: rule.Name, Plan: plan, Count: 1, At: now, Event: e.ID, Tag: slices.Clone(e.Tag.ID), link: link}
+		if i := slices.IndexFunc(target.waiting, func(w *Firing) bool { return w.Rule == rule.Name }); i >= 0 {
+			f.Count += target.waiting[i].Count
+			target.waiting = slices.Delete(target.waiting, i, i+1)
+		}
+		target.waiting = append(target.waiting, f)
+	}
+	return Fired
+}
+
+// feed starts a reader's next firing, unless one is running.
+func (n *Engine) feed(name string) {
+	for f := n.take(name); f != nil; f = n.take(name) {
+		if n.submit(f) {
+			return
+		}
+	}
+}
+
+func (n *Engine) take(name string) *Firing {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	r := n.reader(name)
+	if r.running != nil || len(r.waiting) == 0 {
+		return nil
+	}
+	r.running = r.waiting[0]
+	r.waiting = slices.Delete(r.waiting, 0, 1)
+	return r.running
+}
+
+// submit reports whether it has queued a further step of a running firing. If not, the firing is over.
+// A step that fails does not stop the next, which may be the one that switches something off.
+func (n *Engine) submit(f *Firing) bool {
+	for f.next < len(f.Steps) {
+		step := f.Steps[f.next]
+		f.next++
+		job := readers.Job{Call: step.Call, Allow: readers.Write, Expires: f.At.Add(patience)}
+		job.Done = func(_ any, err error) {
+			n.ended(f, step, err)
+			if !n.submit(f) {
+				n.feed(f.Reader)
+			}
+		}
+		n.noteCause(f, step, time.Now().Add(time.Hour)) // until it has ended
+		err := n.host.Submit(f.Plan, job)
+		if err == nil {
+			return true
+		}
+		n.ended(f, step, err)
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.reader(f.Reader).running = nil
+	return false
+}
+
+func (n *Engine) ended(f *Firing, step Step, err error) {
+	n.noteCause(f, step, time.Now())
+	n.host.Ran(f, step, err)
+}
+
+func (n *Engine) noteCause(f *Firing, step Step, end time.Time) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.reader(f.Reader).causes.note(step, f.link, end)
+}
