@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"net/http"
 	"path/filepath"
-	"reflect"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,18 +18,19 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/metrics"
 )
 
 // Agent is a running agent.
 type Agent struct {
-	config  *config.Config // as at the start; a reload changes only the readers
+	config  *config.Config // as at the start; a reload changes only the readers and the site
 	status  envelope.AgentStatus
 	log     *slog.Logger
 	dialer  link.Dialer
 	metrics *metrics.Set
-	events  *eventWriter
+	site    *site
 	profile output.Profile
 	uplink  *uplink.Uplink
 	hangUp  func() // ends the uplink, and waits for it
@@ -46,19 +46,27 @@ func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) 
 		status: envelope.AgentStatus{State: envelope.Online, Version: version, Started: event.At(time.Now())},
 		dialer: link.Dialer{Identity: c.Agent.ID, Trace: t, Log: log},
 	}
+	a.readers.Store(&map[string]*reader{})
+	rules := newRuleRunner(a.submitForRule, log)
 	backlog, err := spool.Open(spool.Options{
-		Dir: filepath.Join(string(c.Agent.DataDir), "spool"), Log: log, Gap: gapEvents(c.Agent.ID),
+		Dir: filepath.Join(string(c.Agent.DataDir), "spool"), Log: log, Gap: gapEvents(c.Agent.ID, rules.Offer),
 		MaxSize: int64(c.Spool.MaxSize), MaxAge: c.Spool.MaxAge, SyncInterval: c.Spool.SyncInterval,
 	})
 	if err != nil {
 		return nil, err
 	}
-	a.events = &eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs()}
+	// The state is read only now, under the spool's lock. Half of sync_interval is left for the two fsyncs.
+	state := tagstate.Options{
+		Path: filepath.Join(string(c.Agent.DataDir), "tags.state"), Delay: c.Spool.SyncInterval / 2, Snapshot: a.snapshot, Log: log,
+	}
+	var arrived map[string][]tagstate.Entry
+	a.site, arrived = newSite(&eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs()}, rules, state)
 	a.metrics = metrics.New(version, backlog.Stats, func() uplink.Status { return a.uplink.Status() })
+	a.metrics.AddSite(a.siteOverview)
 	a.newUplink(backlog)
 
-	a.readers.Store(&map[string]*reader{})
-	a.Reload(c)
+	a.apply(c, arrived)
+	a.site.state.Start()
 	a.hangUp = a.startUplink()
 	return a, nil
 }
@@ -77,56 +85,15 @@ func background(f func(context.Context)) (stop func()) {
 	}
 }
 
-// Reload applies added, removed and changed readers and command levels, and leaves the other
-// readers running. It returns the changed keys that only a restart takes up.
-func (a *Agent) Reload(next *config.Config) (needRestart []string) {
-	a.changing.Lock()
-	defer a.changing.Unlock()
-	before, after := *a.readers.Load(), map[string]*reader{}
-	for _, c := range next.Readers {
-		if r := before[c.Name]; r != nil && sameButForAllow(r.config, c) {
-			r.allow.Store(c.Allow)
-			after[c.Name] = r
-		}
-	}
-	stopAllBut(before, after) // first, since a new reader may take over an old one's port
-	for _, c := range next.Readers {
-		if after[c.Name] == nil {
-			after[c.Name] = a.startReader(c, next.Endpoint(c), before[c.Name])
-		}
-	}
-	a.readers.Store(&after)
-	a.uplink.ExpectCommands(next.AllowsCommands())
-	for name, r := range before {
-		if after[name] == nil {
-			r.withdraw()
-		}
-	}
-	return a.config.NeedRestart(next)
-}
-
-func sameButForAllow(a, b config.Reader) bool {
-	a.Allow = b.Allow
-	return reflect.DeepEqual(a, b)
-}
-
-func stopAllBut(all, kept map[string]*reader) {
-	var stopping sync.WaitGroup
-	for name, r := range all {
-		if kept[name] == nil {
-			stopping.Go(r.stop)
-		}
-	}
-	stopping.Wait()
-}
-
-// Stop ends every inventory, gives the broker a moment to take the last events, and closes the spool.
+// Stop ends every inventory, gives the broker a moment to take the last events, and closes the spool and the state file.
 func (a *Agent) Stop() error {
 	a.changing.Lock()
 	defer a.changing.Unlock()
+	a.site.rules.Configure(nil) // the readers go offline now, which is no reason to switch anything
 	stopAllBut(*a.readers.Load(), nil)
+	a.site.locator.close()
 	a.hangUp()
-	return a.events.spool.Close()
+	return a.site.state.Close(a.site.events.spool.Close)
 }
 
 // Metrics serves the Prometheus metrics.

@@ -68,13 +68,14 @@ func (w *eventWriter) latest() []json.RawMessage {
 
 // gapEvents makes the spool's agent.gap events. They overtake the backlog, so they have a run id
 // of their own, and within any one run id the counter still rises.
-func gapEvents(agent string) func(event.Gap) (output.Stream, []byte) {
+func gapEvents(agent string, offer func(*event.Event)) func(event.Gap) (output.Stream, []byte) {
 	gapIDs := newIDs()
 	return func(gap event.Gap) (output.Stream, []byte) {
 		e := event.Event{
 			V: event.Version, ID: gapIDs.next(), Type: event.AgentGap, Time: event.At(time.Now()), Agent: agent,
 			Details: event.Details{Gap: &gap},
 		}
+		offer(&e)
 		return output.NewStream("", topics.Events), e.AppendJSON(nil)
 	}
 }

@@ -12,8 +12,11 @@ import (
 // Overview describes the agent now. It takes every lock that a read passes, so it also shows
 // that the agent is not stuck.
 func (a *Agent) Overview() envelope.Overview {
-	o := envelope.Overview{ID: a.config.Agent.ID, AgentStatus: a.status, Readers: []envelope.ReaderOverview{}, Recent: a.events.latest()}
-	broker, backlog := a.uplink.Status(), a.events.spool.Stats()
+	o := envelope.Overview{
+		ID: a.config.Agent.ID, AgentStatus: a.status, Site: a.siteOverview(),
+		Readers: []envelope.ReaderOverview{}, Recent: a.site.events.latest(),
+	}
+	broker, backlog := a.uplink.Status(), a.site.events.spool.Stats()
 	o.Broker.URL, o.Broker.Connected, o.Broker.Problem = uplink.Redact(a.config.MQTT.URL), broker.Connected, broker.Problem
 	o.Broker.Refused, o.Broker.Lag = broker.Refused, broker.Lag
 	o.Spool.Events, o.Spool.Bytes, o.Spool.Degraded = backlog.Events, backlog.Bytes, backlog.Degraded
@@ -25,7 +28,7 @@ func (a *Agent) Overview() envelope.Overview {
 		r := all[name]
 		present, rate := r.activity()
 		o.Readers = append(o.Readers, envelope.ReaderOverview{
-			Name: name, Address: r.config.Address.String(), ReaderStatus: r.snapshot(), Present: present, Rate: rate,
+			Name: name, Address: r.config.Address.String(), ReaderStatus: r.currentStatus(), Present: present, Rate: rate,
 		})
 	}
 	return o
@@ -40,13 +43,13 @@ func (p *pipeline) activity() (present int, rate []int) {
 // rate counts reads by the second, with no timer: a slot is cleared when its second comes round again.
 type rate [64]struct{ second, reads uint32 }
 
-func (r *rate) count(at time.Time) {
+func (r *rate) count(at time.Time, reads int) {
 	second := uint32(at.Unix())
 	slot := &r[second%uint32(len(r))]
 	if slot.second != second {
 		slot.second, slot.reads = second, 0
 	}
-	slot.reads++
+	slot.reads += uint32(reads)
 }
 
 func (r *rate) lastMinute(now time.Time) []int {

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"errors"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -12,16 +13,21 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/internal/refine/presence"
+	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/metrics"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
-// pipeline takes one reader's reports through filters, dedupe and presence, into the spool.
+// alarmGap is the least time between two rings of a pipeline's alarm. Each read also does the work that
+// is due, so a shelf of tags whose windows end one after another need not wake the agent for each.
+const alarmGap = 50 * time.Millisecond
+
+// pipeline takes one reader's reports through filters, dedupe and presence, to the site.
 type pipeline struct {
 	config  config.Reader
 	metrics *metrics.Reader
-	events  *eventWriter
+	site    *site
 	streams map[string]output.Stream // by leaf
 
 	mu          sync.Mutex
@@ -29,6 +35,7 @@ type pipeline struct {
 	watching    bool
 	alarm       *time.Timer
 	alarmAt     time.Time // zero while the alarm is not set
+	rangAt      time.Time
 	evicted     int64
 	closed      bool
 	unsynced    bool   // something was published since the last Sync
@@ -36,8 +43,8 @@ type pipeline struct {
 	rate        rate
 }
 
-func newPipeline(c config.Reader, o *eventWriter, m *metrics.Reader) *pipeline {
-	p := &pipeline{config: c, metrics: m, events: o, streams: map[string]output.Stream{}}
+func newPipeline(c config.Reader, s *site, m *metrics.Reader) *pipeline {
+	p := &pipeline{config: c, metrics: m, site: s, streams: map[string]output.Stream{}}
 	for _, leaf := range []string{topics.Tags, topics.Presence, topics.Barcodes, topics.Events} {
 		p.streams[leaf] = output.NewStream(c.Name, leaf)
 	}
@@ -56,7 +63,7 @@ func (p *pipeline) Emit(e *event.Event) {
 		return
 	case event.BarcodeRead:
 		p.metrics.Barcodes.Inc()
-		p.rate.count(e.Time.Time)
+		p.rate.count(e.Time.Time, 1)
 		epc.DescribeBarcode(e.Barcode)
 	case event.ReaderBattery:
 		p.metrics.Battery(e.Battery.Percent)
@@ -67,16 +74,17 @@ func (p *pipeline) Emit(e *event.Event) {
 }
 
 func (p *pipeline) read(e *event.Event) {
-	p.metrics.TagRead(e.Antenna)
-	p.rate.count(e.Time.Time)
+	e.Count = max(e.Count, 1) // a reader may have folded reads itself
+	p.metrics.TagReads(e.Antenna, e.Count)
+	p.rate.count(e.Time.Time, e.Count)
 	switch {
 	case !p.admits(&e.Tag):
-		p.metrics.Filtered.Inc()
+		p.metrics.Filtered.Add(float64(e.Count))
 	case e.Stored: // it says nothing of what is in the field now
-		e.Count = 1
 		p.publish(e)
 	default:
 		p.tracker.Read(e)
+		p.site.locator.read(p.config.Name, e.Antenna, &e.Tag, e.Signal.RSSI, e.Time.Time)
 		p.rearm()
 	}
 }
@@ -85,7 +93,9 @@ func (p *pipeline) Seen(tag event.Tag, antenna int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.admits(&tag) {
-		p.tracker.Seen(tag, antenna, time.Now())
+		now := time.Now()
+		p.tracker.Seen(tag, antenna, now)
+		p.site.locator.read(p.config.Name, antenna, &tag, event.DBm{}, now)
 		p.rearm()
 	}
 }
@@ -95,6 +105,7 @@ func (p *pipeline) Watching(on bool) {
 	defer p.mu.Unlock()
 	p.watching = on
 	p.tracker.Watch(on, time.Now())
+	p.site.locator.watch(p.config.Name, on)
 	p.rearm()
 }
 
@@ -102,15 +113,19 @@ func (p *pipeline) advance() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if !p.closed {
-		p.alarmAt = time.Time{}
-		p.tracker.Advance(time.Now())
+		p.alarmAt, p.rangAt = time.Time{}, time.Now()
+		p.tracker.Advance(p.rangAt)
 		p.rearm()
 	}
 }
 
 // rearm follows each change to the tracker: it sets the alarm for its next work, and the metrics.
 func (p *pipeline) rearm() {
-	if due, ok := p.tracker.Due(); ok && (p.alarmAt.IsZero() || due.Before(p.alarmAt)) {
+	due, ok := p.tracker.Due()
+	if earliest := p.rangAt.Add(alarmGap); due.Before(earliest) {
+		due = earliest
+	}
+	if ok && (p.alarmAt.IsZero() || due.Before(p.alarmAt)) {
 		p.alarmAt = due
 		p.alarm.Reset(time.Until(due))
 	}
@@ -148,18 +163,20 @@ func decode(tag *event.Tag) {
 }
 
 func (p *pipeline) publish(e *event.Event) {
-	if !p.publishes(e) {
-		return
-	}
-	if !p.unsynced {
-		p.unsynced, p.dropsBefore = true, p.events.spool.UnsyncedDrops()
-	}
-	decode(&e.Tag)
 	e.Reader, e.Protocol, e.Labels = p.config.Name, p.config.Protocol.Name, p.config.Labels
 	if e.Antenna != 0 || len(e.Tag.ID) > 0 || e.Barcode != nil {
 		e.Zone = p.config.ZoneOf(e.Antenna)
 	}
-	p.events.put(p.streams[topics.Leaf(e.Type)], e)
+	switch {
+	case p.publishes(e):
+		if !p.unsynced {
+			p.unsynced, p.dropsBefore = true, p.site.events.spool.UnsyncedDrops()
+		}
+		p.site.publish(p.streams[topics.Leaf(e.Type)], e)
+	case p.site.rules.Wants(e.Type):
+		decode(&e.Tag)
+		p.site.rules.Offer(e)
+	}
 }
 
 // publishes applies the reader's publish key. A stored scan always goes out, because it is about to
@@ -184,19 +201,44 @@ func (p *pipeline) present(limit int) (catalog.Present, error) {
 	tags := p.tracker.List(limit)
 	p.mu.Unlock()
 	for _, e := range tags {
-		decode(&e.Tag)
+		tag := e.Tag()
+		decode(&tag)
 		result.Tags = append(result.Tags, catalog.PresentTag{
-			Tag: e.Tag, Antenna: e.Antenna, Zone: p.config.ZoneOf(e.Antenna), FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
+			Tag: tag, Antenna: e.Antenna, Zone: p.config.ZoneOf(e.Antenna), FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
 		})
 	}
 	return result, nil
 }
 
+// presentTags returns the tags that have arrived and not departed, the longest unseen first.
+func (p *pipeline) presentTags() []tagstate.Entry {
+	p.mu.Lock()
+	tags := p.tracker.List(math.MaxInt)
+	p.mu.Unlock()
+	for i := range tags {
+		e := &tags[i]
+		e.Reader, e.Protocol, e.Labels, e.Zone = p.config.Name, p.config.Protocol.Name, p.config.Labels, p.config.ZoneOf(e.Antenna)
+	}
+	slices.Reverse(tags)
+	return tags
+}
+
+// restore is the reverse of presentTags, for a new pipeline.
+func (p *pipeline) restore(tags []tagstate.Entry) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	now := time.Now()
+	for i := range tags {
+		p.tracker.Restore(&tags[i], now)
+	}
+	p.rearm()
+}
+
 func (p *pipeline) Sync() <-chan error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	receipt := p.events.spool.Sync()
-	dropped := p.unsynced && p.dropsBefore != p.events.spool.UnsyncedDrops()
+	receipt := p.site.events.spool.Sync()
+	dropped := p.unsynced && p.dropsBefore != p.site.events.spool.UnsyncedDrops()
 	p.unsynced = false
 	if dropped {
 		bad := make(chan error, 1)

@@ -4,9 +4,11 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -16,6 +18,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -23,26 +26,33 @@ import (
 
 const product, stranger = "3074257BF7194E4000001A85", "E200408067100151253014E7"
 
-type bench struct {
+type rig struct {
 	*pipeline
 	t   testing.TB
 	set *metrics.Set
 }
 
-func newBench(t testing.TB, keys string) bench {
+func newRig(t testing.TB, keys string) rig {
 	c, err := config.Parse("f", []byte("agent.id='gw1'\n[readers.dock]\nprotocol='rfe'\naddress='COM1'\n"+keys), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := spool.Open(spool.Options{Dir: t.TempDir(), MaxSize: 64 << 20, SyncInterval: time.Second, Gap: gapEvents("gw1")})
+	log := slog.New(slog.DiscardHandler)
+	rules := newRuleRunner(nil, log)
+	s, err := spool.Open(spool.Options{Dir: t.TempDir(), MaxSize: 64 << 20, SyncInterval: time.Second, Gap: gapEvents("gw1", rules.Offer)})
 	if err != nil {
 		t.Fatal(err)
 	}
 	set := metrics.New("test", s.Stats, func() uplink.Status { return uplink.Status{} })
-	p := newPipeline(c.Readers[0], &eventWriter{spool: s, agent: "gw1", ids: newIDs()}, set.Reader("dock", "rfe"))
-	t.Cleanup(func() { p.close(); s.Close() })
+	var p *pipeline
+	site, _ := newSite(&eventWriter{spool: s, agent: "gw1", ids: newIDs()}, rules, tagstate.Options{
+		Path: filepath.Join(t.TempDir(), "state"), Delay: time.Second / 2, Log: log, Snapshot: func() []tagstate.Entry { return p.presentTags() },
+	})
+	p = newPipeline(c.Readers[0], site, set.Reader("dock", "rfe"))
+	site.state.Start()
+	t.Cleanup(func() { p.close(); site.state.Close(s.Close) })
 	p.Watching(true)
-	return bench{p, t, set}
+	return rig{p, t, set}
 }
 
 func read(id string, antenna int) *event.Event {
@@ -50,10 +60,10 @@ func read(id string, antenna int) *event.Event {
 }
 
 // expect compares what has been spooled since the last call.
-func (b bench) expect(want ...string) (events []event.Event) {
+func (b rig) expect(want ...string) (events []event.Event) {
 	b.t.Helper()
 	var got []string
-	for r, ok := b.events.spool.Next(); ok; r, ok = b.events.spool.Next() {
+	for r, ok := b.site.events.spool.Next(); ok; r, ok = b.site.events.spool.Next() {
 		var e event.Event
 		if err := json.Unmarshal(r.Payload, &e); err != nil {
 			b.t.Fatal(err)
@@ -66,7 +76,7 @@ func (b bench) expect(want ...string) (events []event.Event) {
 	return events
 }
 
-func (b bench) page() string {
+func (b rig) page() string {
 	page := httptest.NewRecorder()
 	b.set.Handler().ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/", nil))
 	return page.Body.String()
@@ -74,7 +84,7 @@ func (b bench) page() string {
 
 func TestAVisit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := newBench(t, "antennas = {2='door'}\nlabels = {site='north'}")
+		b := newRig(t, "antennas = {2='door'}\nlabels = {site='north'}")
 		for range 3 {
 			b.Emit(read(product, 2))
 		}
@@ -97,7 +107,7 @@ func TestAVisit(t *testing.T) {
 }
 
 func TestFiltersAndStoredScans(t *testing.T) {
-	b := newBench(t, "include = ['urn:epc:idpat:sgtin:0614141.*.*', 'E2']\nexclude = ['E200']")
+	b := newRig(t, "include = ['urn:epc:idpat:sgtin:0614141.*.*', 'E2']\nexclude = ['E200']")
 	b.Emit(read(stranger, 1))
 	b.Seen(read(stranger, 1).Tag, 1)
 	b.Emit(read("AABB", 1))
@@ -116,7 +126,7 @@ func TestFiltersAndStoredScans(t *testing.T) {
 
 func TestTagsThatStayGiveNoEventsWithPresenceAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := newBench(t, "publish = ['presence']")
+		b := newRig(t, "publish = ['presence']")
 		for range 100 {
 			b.Emit(read(product, 1))
 			time.Sleep(100 * time.Millisecond)
@@ -132,7 +142,7 @@ func TestTagsThatStayGiveNoEventsWithPresenceAlone(t *testing.T) {
 }
 
 func TestReadsAlone(t *testing.T) {
-	b := newBench(t, "publish = ['reads']")
+	b := newRig(t, "publish = ['reads']")
 	b.Emit(read(product, 1))
 	b.expect("tags tag.read 1")
 	if present, err := b.present(10); err != nil || present.Total != 1 {
@@ -141,7 +151,7 @@ func TestReadsAlone(t *testing.T) {
 }
 
 func TestTheReadersZoneIsForAntennasWithNone(t *testing.T) {
-	b := newBench(t, "depart_after = '0s'\nzone = 'hall'\nantennas = {2='door'}")
+	b := newRig(t, "depart_after = '0s'\nzone = 'hall'\nantennas = {2='door'}")
 	for antenna, want := range map[int]string{0: "hall", 1: "hall", 2: "door", 258: "hall"} {
 		b.Emit(read(product, antenna))
 		if got := b.expect("tags tag.read 1")[0].Zone; got != want {
@@ -151,7 +161,7 @@ func TestTheReadersZoneIsForAntennasWithNone(t *testing.T) {
 }
 
 func TestClosingPublishesFoldedReads(t *testing.T) {
-	b := newBench(t, "dedupe = '1h'\ndepart_after = '0s'")
+	b := newRig(t, "dedupe = '1h'\ndepart_after = '0s'")
 	b.Emit(read(product, 1))
 	b.Emit(read(product, 1))
 	b.close()
@@ -159,7 +169,7 @@ func TestClosingPublishesFoldedReads(t *testing.T) {
 }
 
 func TestAReceiptCoversAnEventThatWasDroppedEarlier(t *testing.T) {
-	b := newBench(t, "")
+	b := newRig(t, "")
 	huge := &event.Barcode{Text: strings.Repeat("x", 2<<20)}
 	b.Emit(&event.Event{Type: event.BarcodeRead, Details: event.Details{Barcode: huge}})
 	b.Emit(read(product, 1))
@@ -172,7 +182,7 @@ func TestAReceiptCoversAnEventThatWasDroppedEarlier(t *testing.T) {
 }
 
 func TestManyTagsMakeFewSeries(t *testing.T) {
-	b := newBench(t, "max_tags = 100")
+	b := newRig(t, "max_tags = 100")
 	e := read(product, 0)
 	for n := range uint32(5000) {
 		e.Antenna, e.Tag.EPC = int(n%256), event.EPC{}
@@ -190,7 +200,7 @@ func TestManyTagsMakeFewSeries(t *testing.T) {
 
 func TestRateAndLatest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := newBench(t, "dedupe = '0s'\ndepart_after = '0s'")
+		b := newRig(t, "dedupe = '0s'\ndepart_after = '0s'")
 		for range 100 {
 			b.Emit(read(product, 1))
 		}
@@ -199,7 +209,7 @@ func TestRateAndLatest(t *testing.T) {
 			t.Errorf("got %v", rate)
 		}
 		time.Sleep(64 * time.Second)
-		latest := b.events.latest()
+		latest := b.site.events.latest()
 		if _, rate := b.activity(); slices.Max(rate) != 0 || len(latest) != 64 || !strings.Contains(string(latest[0]), `-100"`) {
 			t.Errorf("got %v, and %d events from %s", rate, len(latest), latest[0])
 		}
@@ -207,12 +217,12 @@ func TestRateAndLatest(t *testing.T) {
 }
 
 func BenchmarkPipeline(b *testing.B) {
-	p, e := newBench(b, "dedupe = '0s'\ndepart_after = '0s'"), read(product, 1)
+	p, e := newRig(b, "dedupe = '0s'\ndepart_after = '0s'"), read(product, 1)
 	for b.Loop() {
 		e.Tag.EPC = event.EPC{}
 		p.Emit(e)
-		r, _ := p.events.spool.Next()
-		p.events.spool.Ack(r.Seq)
+		r, _ := p.site.events.spool.Next()
+		p.site.events.spool.Ack(r.Seq)
 	}
 }
 
@@ -221,7 +231,7 @@ func BenchmarkTrackedTags(b *testing.B) {
 	for _, order := range []string{"rounds", "random"} {
 		for _, tags := range []uint32{10_000, 100_000} {
 			b.Run(fmt.Sprint(order, "/tags=", tags), func(b *testing.B) {
-				p, e := newBench(b, "dedupe = '1s'\ndepart_after = '1m'"), read(product, 1)
+				p, e := newRig(b, "dedupe = '1s'\ndepart_after = '1m'"), read(product, 1)
 				id, now := e.Tag.ID, time.Now().Add(time.Hour) // ahead of the alarm's clock
 				see := func(serial uint32) {
 					now = now.Add(time.Second / time.Duration(10*tags))
@@ -229,8 +239,8 @@ func BenchmarkTrackedTags(b *testing.B) {
 					e.Time, e.Tag = event.At(now), event.Tag{ID: id, Technology: event.EPCGen2}
 					p.Emit(e)
 					if serial%1000 == 0 { // seldom, so that asking an empty spool does not pad the cost
-						for r, ok := p.events.spool.Next(); ok; r, ok = p.events.spool.Next() {
-							p.events.spool.Ack(r.Seq)
+						for r, ok := p.site.events.spool.Next(); ok; r, ok = p.site.events.spool.Next() {
+							p.site.events.spool.Ack(r.Seq)
 						}
 					}
 				}

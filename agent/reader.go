@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	queueDepth = 16 // commands waiting for one reader; more are refused as busy
+	queueDepth = 16 // commands waiting for one reader; more are refused as busy, but for one of the rules
 
 	steadyTime = 30 * time.Second // a connection that lasted this long starts the retries afresh
 )
@@ -37,32 +37,41 @@ type reader struct {
 	stop     func()
 
 	// These belong to the supervising goroutine.
-	stopped   bool // by a command
-	wasOnline bool
-	complaint string // the failure last logged
+	memory           *readers.Memory
+	stoppedByCommand bool
+	wasOnline        bool
+	lastFailure      string // as logged; "" while online
 
 	mu     sync.Mutex // also held to add a job, so that none is left behind when the reader goes offline
 	status envelope.ReaderStatus
 }
 
-// startReader starts a reader. If it replaces one of the same name, that one has stopped.
-func (a *Agent) startReader(c config.Reader, e link.Endpoint, replaces *reader) *reader {
+// newReader returns a reader that has not started. If it replaces one of the same name, that one has stopped.
+func (a *Agent) newReader(c config.Reader, e link.Endpoint, replaces *reader) *reader {
 	r := &reader{
-		pipeline: newPipeline(c, a.events, a.metrics.Reader(c.Name, c.Protocol.Name)),
-		agent:    a, endpoint: e, log: a.log.With("reader", c.Name), replies: new(replyCache), jobs: make(chan readers.Job, queueDepth),
+		pipeline: newPipeline(c, a.site, a.metrics.Reader(c.Name, c.Protocol.Name)),
+		agent:    a, endpoint: e, log: a.log.With("reader", c.Name),
+		replies: new(replyCache), memory: new(readers.Memory), jobs: make(chan readers.Job, queueDepth+1),
 		status: envelope.ReaderStatus{State: envelope.Offline, Since: event.At(time.Now()), Protocol: c.Protocol.Name, Inventory: c.Inventory},
 	}
 	r.allow.Store(c.Allow)
 	if replaces != nil {
 		r.replies = replaces.replies
 		if replaces.config.Inventory == c.Inventory {
-			r.status.Inventory, r.stopped = replaces.status.Inventory, replaces.stopped
+			r.status.Inventory, r.stoppedByCommand = replaces.status.Inventory, replaces.stoppedByCommand
+		}
+		if replaces.config.Protocol == c.Protocol && replaces.config.Address == c.Address {
+			r.memory = replaces.memory
 		}
 	}
-	a.profile.AddReader(output.Reader{Name: c.Name, Protocol: c.Protocol, Presence: c.PublishesPresence()})
-	a.profile.SetStatus(c.Name, r.status)
-	r.stop = background(r.supervise)
 	return r
+}
+
+func (r *reader) start() {
+	c := &r.config
+	r.agent.profile.AddReader(output.Reader{Name: c.Name, Protocol: c.Protocol, Presence: c.PublishesPresence()})
+	r.agent.profile.SetStatus(c.Name, r.currentStatus())
+	r.stop = background(r.supervise)
 }
 
 // withdraw removes what a stopped reader left on the broker and in the metrics.
@@ -78,7 +87,7 @@ func (r *reader) supervise(ctx context.Context) {
 		began := time.Now()
 		err := r.connect(ctx)
 		if ctx.Err() != nil {
-			if err != nil && r.snapshot().State == envelope.Online {
+			if err != nil && r.currentStatus().State == envelope.Online {
 				r.log.Warn("reader did not stop cleanly", "error", err)
 			}
 			r.offline(errStopped)
@@ -113,7 +122,7 @@ func (r *reader) connect(ctx context.Context) (err error) {
 	defer l.Close()
 	c := r.config
 	return readers.Serve(ctx, c.Protocol, readers.Settings{
-		Options: c.Options, Inventory: r.snapshot().Inventory, Stopped: r.stopped,
+		Options: c.Options, Inventory: r.currentStatus().Inventory, Stopped: r.stoppedByCommand, Memory: r.memory,
 		Refresh: *c.DepartAfter / 3, Zone: c.Timezone.Location(), SyncClock: c.SyncClock, Log: r.log,
 	}, l, r, r.jobs)
 }
@@ -125,14 +134,14 @@ func (r *reader) Online(d event.Device) {
 	if r.wasOnline {
 		r.metrics.Reconnects.Inc()
 	}
-	r.wasOnline, r.complaint = true, ""
+	r.wasOnline, r.lastFailure = true, ""
 	r.log.Info("reader online", "model", d.Model, "serial", d.Serial, "firmware", d.Firmware)
 	r.Emit(&event.Event{Type: event.ReaderOnline, Time: event.At(time.Now()), Details: event.Details{Device: &d}})
 }
 
 func (r *reader) offline(cause error) {
 	reason := cause.Error()
-	if reason == r.complaint {
+	if reason == r.lastFailure {
 		return
 	}
 	r.update(func(s *envelope.ReaderStatus) {
@@ -145,10 +154,11 @@ func (r *reader) offline(cause error) {
 	for len(r.jobs) > 0 {
 		(<-r.jobs).Done(nil, readers.Offline.Errorf("not run, since the reader went offline: %s", reason))
 	}
-	if r.complaint == "" {
+	if r.lastFailure == "" {
 		r.Emit(&event.Event{Type: event.ReaderOffline, Time: event.At(time.Now()), Details: event.Details{Reason: reason}})
 	}
-	if r.complaint = reason; !errors.Is(cause, errStopped) {
+	r.lastFailure = reason
+	if !errors.Is(cause, errStopped) {
 		r.log.Warn("reader offline", "address", r.config.Address.String(), "error", reason)
 	}
 }
@@ -157,7 +167,7 @@ func (r *reader) offline(cause error) {
 func (r *reader) Presets() []readers.Preset { return r.config.Presets() }
 
 func (r *reader) Inventory(on bool) {
-	r.stopped = !on
+	r.stoppedByCommand = !on
 	r.update(func(s *envelope.ReaderStatus) { s.Inventory = on })
 }
 
@@ -169,23 +179,23 @@ func (r *reader) update(change func(*envelope.ReaderStatus)) {
 	r.agent.profile.SetStatus(r.config.Name, r.status)
 }
 
-func (r *reader) snapshot() envelope.ReaderStatus {
+func (r *reader) currentStatus() envelope.ReaderStatus {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.status
 }
 
 // enqueue never holds a command for a reader that is away: it could run long after it was meant.
-func (r *reader) enqueue(job readers.Job) error {
+// It refuses the job if depth others are waiting.
+func (r *reader) enqueue(job readers.Job, depth int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.status.State != envelope.Online {
 		return readers.Offline.Errorf("not run, since the reader is offline")
 	}
-	select {
-	case r.jobs <- job:
-		return nil
-	default:
-		return readers.Busy.Errorf("not run, since %d commands are waiting for the reader", queueDepth)
+	if len(r.jobs) >= depth {
+		return readers.Busy.Errorf("not run, since %d commands are waiting for the reader", depth)
 	}
+	r.jobs <- job
+	return nil
 }

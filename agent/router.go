@@ -81,8 +81,11 @@ func (c *command) admit() error {
 	case c.Name == catalog.GetPresent.Name:
 		c.done(call.Run(r.present))
 		return nil
+	case c.Name == catalog.Locate.Name:
+		c.done(call.Run(c.agent.locate))
+		return nil
 	}
-	return r.enqueue(job)
+	return r.enqueue(job, queueDepth)
 }
 
 // deadline returns the earlier of the payload's and the MQTT message's expiry, on the monotonic clock.

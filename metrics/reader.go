@@ -83,14 +83,17 @@ func (s *Set) Forget(reader string) {
 }
 
 // TagRead counts a read. One goroutine at a time may call it.
-func (r *Reader) TagRead(antenna int) {
+func (r *Reader) TagRead(antenna int) { r.TagReads(antenna, 1) }
+
+// TagReads is TagRead for a report that stands for several reads.
+func (r *Reader) TagReads(antenna, reads int) {
 	if antenna > mostAntennas {
 		antenna = 0
 	}
 	if r.antennas[antenna] == nil {
 		r.antennas[antenna] = r.vectors.tagReads.WithLabelValues(r.name, strconv.Itoa(antenna))
 	}
-	r.antennas[antenna].Inc()
+	r.antennas[antenna].Add(float64(reads))
 }
 
 // Identify replaces the reader's info series.

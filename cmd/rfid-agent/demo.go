@@ -14,21 +14,33 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/demo"
 	"github.com/rfid-agent/rfid-agent/internal/demo/broker"
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-const demoAdvice = `Four simulated readers are publishing. The status page is at %s
+const demoAdvice = `Simulated readers are publishing. Tags walk through the portal from the zone "outside"
+to "inside", and a rule lights the dock's lamp for each. The status page is at %s
 In another terminal, try:
 
   rfid-agent watch%[2]s
   rfid-agent send dock write_tag tag=%[3]s data=CAFE%[2]s
   rfid-agent send dock read_tag tag=%[3]s length=2%[2]s
   rfid-agent send pen read_tag tag=%[4]s length=4%[2]s
+  rfid-agent send dock locate zone=inside%[2]s
   mosquitto_sub -L 'mqtt://%[5]s/rfid/demo/+/tags'
 
 `
 
+const demoConfig = `agent.id = "demo"
+agent.data_dir = %q
+mqtt.url = %q
+mqtt.metrics_interval = "2s"
+http.listen = %q
+commands.allow = %q
+log.level = "warn"
+`
+
 func demoCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "demo", Short: "Run the agent with a broker and four simulated readers, all built in", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "demo", Short: "Run the agent with a broker and a simulated reader of each protocol, all built in", Args: cobra.NoArgs}
 	duration := cmd.Flags().Duration("duration", 0, "end after this long")
 	mqttListen := cmd.Flags().String("mqtt-listen", "127.0.0.1:1883", "the broker's `HOST:PORT`")
 	httpListen := cmd.Flags().String("http-listen", "127.0.0.1:9630", "the status page's `HOST:PORT`")
@@ -56,8 +68,7 @@ func demoCommand() *cobra.Command {
 		}
 		defer site.Close()
 
-		head := fmt.Sprintf("agent.id = 'demo'\nagent.data_dir = %q\nmqtt.url = %q\nhttp.listen = %q\ncommands.allow = %q\nlog.level = 'warn'\n",
-			dir, "mqtt://"+b.Addr(), demo.FreeUnless(cmd.Flags().Changed("http-listen"), *httpListen), *allow)
+		head := fmt.Sprintf(demoConfig, dir, "mqtt://"+b.Addr(), demo.FreeUnless(cmd.Flags().Changed("http-listen"), *httpListen), *allow)
 		c, err := config.Parse("demo", []byte(head+site.Config), nil)
 		if err != nil {
 			return badInput{err}
@@ -91,7 +102,7 @@ func simulateCommand() *cobra.Command {
 			return err
 		case *listen != "" && *path != "":
 			return badInput{errors.New("give --listen or --pty, not both")}
-		case *listen == "" && runtime.GOOS == "windows":
+		case *listen == "" && (runtime.GOOS == "windows" || *path == "" && !p.Takes(readers.Serial) && !p.OnBus()):
 			*listen = "127.0.0.1:0"
 		case *listen == "" && *path == "":
 			dir, err := os.MkdirTemp("", "rfid-agent-")

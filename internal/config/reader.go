@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
@@ -80,8 +81,11 @@ func (l *loader) checkReader(r Reader) {
 		l.refuse(path+".publish", `has only "presence", which is off for this reader; set depart_after, or add "reads"`)
 	}
 	for i, action := range r.OnConnect {
+		actionPath := fmt.Sprintf("%s.on_connect[%d]", path, i)
 		if _, err := action.Prepare(r.Protocol); err != nil {
-			l.refuse(fmt.Sprintf("%s.on_connect[%d]", path, i), "%v", err)
+			l.refuse(actionPath, "%v", err)
+		} else if declared, _ := catalog.Find(r.Protocol, action.Command); declared.Effect == readers.Disconnects {
+			l.refuse(actionPath, "%s ends the connection, so it would run again and again; leave it out", action.Command)
 		}
 	}
 }

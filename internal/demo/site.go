@@ -7,23 +7,41 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 )
 
+// siteTables turns location on, and lights a lamp at the dock for each tag that comes in through the portal.
+const siteTables = `[location]
+enabled = true
+
+[[rules]]
+name = "lamp"
+when = "tag.moved"
+zone = "inside"
+run = [{ reader = "dock", command = "set_output", args = { output = 1, on = true, duration = "1s" } }]
+`
+
+// zoneKeys has, by name, the keys of the readers that take part in location.
+var zoneKeys = map[string]string{
+	"dock":   "antennas = { 1 = 'door' }\n",
+	"portal": "antennas = { 1 = 'outside', 2 = 'inside' }\n",
+}
+
 // Site is one simulated reader of each protocol, on loopback.
 type Site struct {
-	Config  string // their config tables
+	Config  string // the config tables of the readers, of location and of a rule
 	readers []*Reader
 }
 
 // Open starts the readers. They share their resident tags, so what one writes another can read.
 func Open() (*Site, error) {
-	s, residents := new(Site), newResidents()
+	s, residents := &Site{Config: siteTables}, newResidents()
 	for _, p := range protocols.All {
 		r, err := simulate(p, "127.0.0.1:0", "", residents)
 		if err != nil {
 			s.Close()
 			return nil, err
 		}
+		name := protocols.Simulator(p).Name
 		s.readers = append(s.readers, r)
-		s.Config += r.Table(models[p.Name].name) + models[p.Name].keys
+		s.Config += r.Table(name) + "dedupe = '5s'\n" + zoneKeys[name]
 	}
 	return s, nil
 }

@@ -1,6 +1,10 @@
 package envelope
 
-import "encoding/json"
+import (
+	"encoding/json"
+
+	"github.com/rfid-agent/rfid-agent/event"
+)
 
 // Overview is the whole agent at a glance, for the status page and the readiness check.
 type Overview struct {
@@ -19,6 +23,7 @@ type Overview struct {
 		Dropped  int64  `json:"dropped"`
 		Degraded string `json:"degraded,omitempty"`
 	} `json:"spool"`
+	Site
 	Readers []ReaderOverview  `json:"readers"`
 	Recent  []json.RawMessage `json:"recent"` // the last events, the newest first
 }
@@ -30,4 +35,34 @@ type ReaderOverview struct {
 	ReaderStatus
 	Present int   `json:"present"`
 	Rate    []int `json:"rate"` // reads in each of the last whole seconds, the oldest first
+}
+
+// Site is the part of an Overview that spans all readers.
+type Site struct {
+	Zones     []Zone `json:"zones,omitempty"` // none while location is off
+	Rules     []Rule `json:"rules,omitempty"`
+	StateFile struct {
+		Damaged bool   `json:"damaged,omitempty"` // some of it could not be read at the start
+		Problem string `json:"problem,omitempty"` // why it cannot be written
+	} `json:"state_file"`
+}
+
+// Zone is one zone's part of an Overview.
+type Zone struct {
+	Name     string `json:"name"`
+	Tags     int    `json:"tags"`
+	Entries  int64  `json:"entries"`  // moves into it since the start
+	Watching bool   `json:"watching"` // one of its readers is online and scanning
+}
+
+// Rule is one rule's part of an Overview.
+type Rule struct {
+	Name      string     `json:"name"`
+	When      event.Type `json:"when"`
+	Fired     int64      `json:"fired"`
+	LastFired event.Time `json:"last_fired,omitzero"`
+	Cooldown  int64      `json:"cooldown"`          // events that its cooldown held back
+	Loop      int64      `json:"loop"`              // events that were held back to end a loop
+	Failed    int64      `json:"failed"`            // commands
+	Problem   string     `json:"problem,omitempty"` // why its last command failed
 }

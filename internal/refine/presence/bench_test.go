@@ -21,7 +21,7 @@ func flood(step time.Duration) (*Tracker, func(serial uint32)) {
 	e.Tag = event.Tag{ID: testenv.Bytes("3074257BF7194E4000000000"), Technology: event.EPCGen2, PC: event.Hex{0x30, 0}}
 	return t, func(serial uint32) {
 		now = now.Add(step)
-		e.Time = event.At(now)
+		e.Time, e.Count = event.At(now), 0
 		binary.BigEndian.PutUint32(e.Tag.ID[8:], serial)
 		t.Read(e)
 		t.Due()

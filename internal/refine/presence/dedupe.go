@@ -14,7 +14,8 @@ const maxWindows = 16
 // and stays with its tag when closed, so that the next read allocates nothing.
 type window struct {
 	antenna int32
-	folded  int32 // reads not yet emitted
+	folded  int32     // reads not yet emitted
+	peak    event.DBm // of those reads
 	last    sample
 	opened  time.Duration // on the elapsed clock
 	sibling *node[window]
@@ -35,15 +36,23 @@ func (t *Tracker) fold(owner *node[tag], e *event.Event) bool {
 		return false
 	}
 	w := &n.value
-	repeat := t.open.holds(n) && w.folded < math.MaxInt32 && w.last.repeatedBy(e)
+	repeat := t.open.holds(n) && e.Count <= math.MaxInt32-int(w.folded) && w.last.repeatedBy(e)
 	if repeat {
-		w.folded++
+		w.folded += int32(e.Count)
+		w.peak = stronger(w.peak, stronger(e.Signal.RSSI, e.Signal.MaxRSSI))
 	} else {
 		t.release(w)
 		t.startWindow(n)
 	}
 	w.last.keep(e)
 	return repeat
+}
+
+func stronger(a, b event.DBm) event.DBm {
+	if !a.Valid || b.Valid && b.Hundredths > a.Hundredths {
+		return b
+	}
+	return a
 }
 
 // windowOf finds or adds a tag's window for an antenna. It returns nil if the tag has too many.
@@ -101,6 +110,7 @@ func (t *Tracker) release(w *window) {
 	e := t.about(&w.owner.value)
 	e.Type, e.Antenna, e.Count = event.TagRead, int(w.antenna), int(w.folded)
 	w.last.restore(e)
-	w.folded = 0
+	e.Signal.MaxRSSI = w.peak
+	w.folded, w.peak = 0, event.DBm{}
 	t.options.Emit(e)
 }

@@ -68,8 +68,8 @@ func (s *subscriber) check(tracker *Tracker) {
 			s.t.Fatalf("%s has not departed", id)
 		}
 	}
-	if tracker.Present() != len(s.present) || tracker.tags.size > s.options.MaxTags {
-		s.t.Fatalf("%d tags are tracked, and %v have arrived", tracker.tags.size, s.present)
+	if tracker.Present() != len(s.present) || len(tracker.tags) > s.options.MaxTags {
+		s.t.Fatalf("%d tags are tracked, and %v have arrived", len(tracker.tags), s.present)
 	}
 	if s.options.DepartAfter > 0 && tracker.Evicted() != s.evicted {
 		s.t.Fatalf("counted %d evictions, emitted %d", tracker.Evicted(), s.evicted)

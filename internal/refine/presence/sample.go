@@ -11,13 +11,14 @@ import (
 type sample struct {
 	time         instant
 	q, i         event.Reading
+	rssi         event.DBm
 	raw          fewBytes
 	frequencyKHz int32
-	rare         *rare // nil until a read needs it
+	extras       *extras // nil until a read needs it
 }
 
-// rare holds what most readers never send.
-type rare struct {
+// extras holds what most readers never send.
+type extras struct {
 	deviceTime          event.Time
 	signal              event.Signal
 	direction           string
@@ -30,15 +31,15 @@ type rare struct {
 func (s *sample) keep(e *event.Event) {
 	signal := &e.Signal
 	s.time, s.q, s.i, s.frequencyKHz = instantOf(e.Time.Time), signal.Q, signal.I, int32(e.FrequencyKHz)
+	s.rssi = signal.RSSI
 	fits := s.raw.set(signal.Raw)
-	if s.rare == nil {
-		if fits && !signal.FirstQ.Valid && !signal.FirstI.Valid && !signal.MaxQ.Valid && !signal.MaxI.Valid &&
-			e.DeviceTime.IsZero() && e.Direction == "" && e.Memory == nil && e.Extra == nil {
+	if s.extras == nil {
+		if fits && !hasExtras(e) {
 			return
 		}
-		s.rare = new(rare)
+		s.extras = new(extras)
 	}
-	r := s.rare
+	r := s.extras
 	r.deviceTime, r.direction, r.hasMemory, r.hasExtra = e.DeviceTime, e.Direction, e.Memory != nil, e.Extra != nil
 	r.signal, r.signal.Raw = *signal, copyInto(r.signal.Raw, signal.Raw)
 	if r.hasMemory {
@@ -49,12 +50,18 @@ func (s *sample) keep(e *event.Event) {
 	}
 }
 
+func hasExtras(e *event.Event) bool {
+	s := &e.Signal
+	return s.FirstQ.Valid || s.FirstI.Valid || s.MaxQ.Valid || s.MaxI.Valid ||
+		!e.DeviceTime.IsZero() || e.Direction != "" || e.Memory != nil || e.Extra != nil
+}
+
 // restore is the reverse of keep. It leaves e pointing into the sample.
 func (s *sample) restore(e *event.Event) {
 	e.Time, e.FrequencyKHz = s.time.time(), int(s.frequencyKHz)
-	r := s.rare
+	r := s.extras
 	if r == nil {
-		e.Signal = event.Signal{Raw: s.raw.bytes(), Q: s.q, I: s.i}
+		e.Signal = event.Signal{Raw: s.raw.bytes(), Q: s.q, I: s.i, RSSI: s.rssi}
 		return
 	}
 	e.DeviceTime, e.Signal, e.Direction = r.deviceTime, r.signal, r.direction
@@ -68,13 +75,13 @@ func (s *sample) restore(e *event.Event) {
 
 // repeatedBy reports whether e has the same direction and memory.
 func (s *sample) repeatedBy(e *event.Event) bool {
-	if s.rare == nil {
+	if s.extras == nil {
 		return e.Direction == "" && e.Memory == nil
 	}
-	if e.Direction != s.rare.direction || (e.Memory != nil) != s.rare.hasMemory {
+	if e.Direction != s.extras.direction || (e.Memory != nil) != s.extras.hasMemory {
 		return false
 	}
-	a, b := e.Memory, &s.rare.memory
+	a, b := e.Memory, &s.extras.memory
 	return a == nil || a.Bank == b.Bank && a.Offset == b.Offset && a.Block == b.Block && bytes.Equal(a.Data, b.Data)
 }
 

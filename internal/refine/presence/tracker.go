@@ -2,10 +2,12 @@
 package presence
 
 import (
+	"bytes"
 	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 )
 
 // DefaultMaxTags is the limit when Options gives none.
@@ -26,7 +28,7 @@ type Options struct {
 type Tracker struct {
 	options Options
 
-	tags    index
+	tags    map[string]*node[tag] // by id
 	bySeen  queue[tag]
 	open    queue[window] // all windows are equally long, so the oldest ends first
 	evicted int64
@@ -40,43 +42,16 @@ type Tracker struct {
 }
 
 // tag is a tag that is present or, with presence off, has an open window.
-//
-// On 64-bit CPUs its node is 192 bytes, and a repeat read touches only the first 128.
-// Cache misses are most of the cost of a read: run BenchmarkRead after changing this type or window.
 type tag struct {
-	idLength uint8
-	shortID  [15]byte
-	seen     time.Duration // on the watched clock
-	last     instant
-	reads    int
-	antenna  int32
-	pc       fewBytes
-	window   node[window] // of its first antenna; those of others follow by sibling
-
-	first      instant
-	technology event.Technology
-	longID     *event.Hex // set if idLength is 0
-	chain      *node[tag] // the next in its bucket of the index
-}
-
-func (g *tag) id() event.Hex {
-	if g.idLength == 0 {
-		return *g.longID
-	}
-	return g.shortID[:g.idLength]
-}
-
-func newTag(seen *event.Tag, antenna int, now time.Time) *node[tag] {
-	n := new(node[tag])
-	g := &n.value
-	if 0 < len(seen.ID) && len(seen.ID) <= len(g.shortID) {
-		g.idLength = uint8(copy(g.shortID[:], seen.ID))
-	} else {
-		g.longID = new(slices.Clone(seen.ID))
-	}
-	g.technology, g.first = seen.Technology, instantOf(now)
-	g.window.value = window{antenna: int32(antenna), owner: n}
-	return n
+	id          event.Hex // like tid, it is never written to, so entries can share it
+	tid         event.Hex
+	pc          fewBytes
+	technology  event.Technology
+	seen        time.Duration // on the watched clock
+	first, last instant
+	reads       int
+	antenna     int32
+	window      node[window] // of its first antenna; those of others follow by sibling
 }
 
 // New returns a Tracker that is not yet watching.
@@ -84,19 +59,19 @@ func New(options Options) *Tracker {
 	if options.MaxTags <= 0 {
 		options.MaxTags = DefaultMaxTags
 	}
-	return &Tracker{options: options, tags: newIndex()}
+	return &Tracker{options: options, tags: map[string]*node[tag]{}}
 }
 
 // Read takes a live read at e.Time. It emits tag.arrived if the tag is new, then e unless it is folded.
-// It keeps nothing that e points to.
+// A Count above 1 is the reads that the reader has folded itself. It keeps nothing that e points to.
 func (t *Tracker) Read(e *event.Event) {
+	e.Type, e.Count = event.TagRead, max(e.Count, 1)
 	if t.tracksPresence() || t.options.Dedupe > 0 {
-		n := t.sight(&e.Tag, e.Antenna, 1, e.Time.Time)
+		n := t.sight(&e.Tag, e.Antenna, e.Count, e.Time.Time)
 		if t.options.Dedupe > 0 && t.fold(n, e) {
 			return
 		}
 	}
-	e.Type, e.Count = event.TagRead, 1
 	t.options.Emit(e)
 }
 
@@ -147,20 +122,34 @@ func (t *Tracker) Present() int {
 	if !t.tracksPresence() {
 		return 0
 	}
-	return t.tags.size
+	return len(t.tags)
 }
 
-// List returns up to limit present tags, the most recently seen first, as tag.arrived events.
-func (t *Tracker) List(limit int) []event.Event {
-	list := make([]event.Event, max(0, min(limit, t.Present())))
+// List returns up to limit present tags, the most recently seen first.
+func (t *Tracker) List(limit int) []tagstate.Entry {
+	list := make([]tagstate.Entry, max(0, min(limit, t.Present())))
 	n := t.bySeen.newest
 	for i := range list {
 		g := &n.value
-		list[i].Tag = event.Tag{ID: slices.Clone(g.id()), Technology: g.technology, PC: slices.Clone(g.pc.bytes())}
-		g.describe(&list[i], event.TagArrived, g.first.time())
+		list[i] = tagstate.Entry{
+			Kind: tagstate.Presence, ID: g.id, Technology: g.technology, PC: slices.Clone(g.pc.bytes()), TID: g.tid,
+			Antenna: int(g.antenna), FirstSeen: g.first.time(), LastSeen: g.last.time(), Count: g.reads,
+		}
 		n = n.older
 	}
 	return list
+}
+
+// Restore takes up a tag whose arrival an earlier Tracker emitted, as the most recently seen.
+// Its silence starts afresh. It is for a new Tracker with presence on, and for each id once.
+func (t *Tracker) Restore(e *tagstate.Entry, now time.Time) {
+	t.Advance(now)
+	n := t.add(e.ID, e.Technology, e.Antenna)
+	t.bySeen.push(n)
+	g := &n.value
+	g.tid, g.antenna, g.reads, g.seen = e.TID, int32(e.Antenna), e.Count, t.watched
+	g.first, g.last = instantOf(e.FirstSeen.Time), instantOf(e.LastSeen.Time)
+	g.pc.set(e.PC)
 }
 
 // Evicted returns how many tags were dropped to stay within MaxTags.
@@ -178,15 +167,10 @@ func (t *Tracker) untilDeparture() (time.Duration, bool) {
 // sight records that a tag was in the field, and announces it if it is new.
 func (t *Tracker) sight(seen *event.Tag, antenna, reads int, now time.Time) *node[tag] {
 	t.Advance(now)
-	n := t.tags.find(seen.ID)
-	known := n != nil
+	n, known := t.tags[string(seen.ID)]
 	if !known {
-		if t.tags.size >= t.options.MaxTags {
-			t.evicted++
-			t.forget(t.bySeen.oldest, "evicted")
-		}
-		n = newTag(seen, antenna, now)
-		t.tags.add(n)
+		n = t.add(seen.ID, seen.Technology, antenna)
+		n.value.first = instantOf(now)
 	}
 	t.bySeen.push(n)
 
@@ -200,11 +184,26 @@ func (t *Tracker) sight(seen *event.Tag, antenna, reads int, now time.Time) *nod
 	if len(seen.PC) > 0 {
 		g.pc.set(seen.PC)
 	}
+	if len(seen.TID) > 0 && !bytes.Equal(seen.TID, g.tid) {
+		g.tid = slices.Clone(seen.TID)
+	}
 	if !known && t.tracksPresence() {
 		e := t.about(g)
 		g.describe(e, event.TagArrived, event.At(now))
 		t.options.Emit(e)
 	}
+	return n
+}
+
+// add starts to track a tag, after making room for it.
+func (t *Tracker) add(id event.Hex, technology event.Technology, antenna int) *node[tag] {
+	if len(t.tags) >= t.options.MaxTags {
+		t.evicted++
+		t.forget(t.bySeen.oldest, "evicted")
+	}
+	n := &node[tag]{value: tag{id: slices.Clone(id), technology: technology}}
+	n.value.window.value = window{antenna: int32(antenna), owner: n}
+	t.tags[string(id)] = n
 	return n
 }
 
@@ -216,7 +215,7 @@ func (t *Tracker) forget(n *node[tag], reason string) {
 		t.open.remove(w)
 	}
 	t.bySeen.remove(n)
-	t.tags.remove(n)
+	delete(t.tags, string(g.id))
 	if t.tracksPresence() {
 		e := t.about(g)
 		g.describe(e, event.TagDeparted, event.At(t.now))
@@ -227,7 +226,7 @@ func (t *Tracker) forget(n *node[tag], reason string) {
 
 // about returns the event that is lent to Emit, empty but for its tag.
 func (t *Tracker) about(g *tag) *event.Event {
-	t.out = event.Event{Tag: event.Tag{ID: g.id(), Technology: g.technology, PC: g.pc.bytes()}}
+	t.out = event.Event{Tag: event.Tag{ID: g.id, Technology: g.technology, PC: g.pc.bytes(), TID: g.tid}}
 	return &t.out
 }
 

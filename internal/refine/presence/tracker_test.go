@@ -76,8 +76,8 @@ func TestBothOffPassesEveryRead(t *testing.T) {
 	f.Seen(tagNamed("c"), 1, at(3))
 	f.expect("read a/1 x1 @0", "read a/1 x1 @1", "read b/1 x1 @2")
 	f.expectDue(never)
-	if f.tags.size != 0 || f.Evicted() != 0 {
-		t.Errorf("kept %d tags, evicted %d", f.tags.size, f.Evicted())
+	if len(f.tags) != 0 || f.Evicted() != 0 {
+		t.Errorf("kept %d tags, evicted %d", len(f.tags), f.Evicted())
 	}
 }
 
@@ -104,7 +104,7 @@ func TestDedupeFoldsRepeatsPerAntenna(t *testing.T) {
 	f.Advance(at(3000))
 	f.expect()
 	f.expectDue(never)
-	if f.tags.size != 0 {
+	if len(f.tags) != 0 {
 		t.Error("the tag is kept after its last window")
 	}
 }
@@ -115,6 +115,7 @@ func TestFoldedReadsGoOutAsTheLastOne(t *testing.T) {
 		"q and i":     func(e *event.Event, v int) { e.Signal.Q, e.Signal.I, e.FrequencyKHz = n(v), n(-v), 865700+v },
 		"short raw":   func(e *event.Event, v int) { e.Signal.Raw = event.Hex{byte(v), 1} },
 		"long raw":    func(e *event.Event, v int) { e.Signal.Raw = bytes.Repeat([]byte{7}, v+1) },
+		"tid":         func(e *event.Event, _ int) { e.Tag.TID = event.Hex{0xE2, 0x80} },
 		"first q":     func(e *event.Event, v int) { e.Signal.FirstQ = n(v) },
 		"first i":     func(e *event.Event, v int) { e.Signal.FirstI = n(v) },
 		"max q":       func(e *event.Event, v int) { e.Signal.MaxQ = n(v) },
@@ -153,6 +154,7 @@ func TestFoldedReadsGoOutAsTheLastOne(t *testing.T) {
 func scribble(e *event.Event) {
 	clear(e.Tag.ID)
 	clear(e.Tag.PC)
+	clear(e.Tag.TID)
 	clear(e.Signal.Raw)
 	if e.Memory != nil {
 		clear(e.Memory.Data)
@@ -273,20 +275,67 @@ func TestLongestUnseenIsEvicted(t *testing.T) {
 	}
 }
 
-func TestListGivesCopies(t *testing.T) {
+func TestListGivesTheLastSeenFirst(t *testing.T) {
 	f := newField(t, Options{DepartAfter: time.Second})
 	for ms, name := range []string{"a", "b", "c", "a"} {
 		f.Read(readAt(ms, name, ms+1))
 	}
-	all := []string{"arrived a/4 x2 @0 0-3", "arrived c/3 x1 @2 2-2", "arrived b/2 x1 @1 1-1"}
+	all := []string{"a/4 x2 0-3", "c/3 x1 2-2", "b/2 x1 1-1"}
 	for limit, want := range map[int][]string{-1: nil, 2: all[:2], 1000: all} {
 		f.lines = nil
 		for _, e := range f.List(limit) {
-			f.lines = append(f.lines, line(&e))
-			scribble(&e)
+			f.lines = append(f.lines, fmt.Sprintf("%s/%d x%d %d-%d", []byte(e.ID), e.Antenna, e.Count, ms(e.FirstSeen), ms(e.LastSeen)))
 		}
 		f.expect(want...)
 	}
+}
+
+func TestRestoredTagsGoOnWithTheirVisits(t *testing.T) {
+	before := newField(t, Options{DepartAfter: time.Second})
+	for ms, name := range []string{"a", "b", "c"} {
+		before.Read(readAt(ms, name, 2))
+	}
+	f := newField(t, Options{DepartAfter: time.Second, MaxTags: 2})
+	for _, e := range slices.Backward(before.List(9)) {
+		f.Restore(&e, at(60_000))
+	}
+	f.expect("departed a/2 x1 @60000 0-0 evicted")
+	f.Read(readAt(60_500, "b", 1))
+	f.Advance(at(61_500))
+	f.expect("read b/1 x1 @60500", "departed c/2 x1 @61500 2-2 silent", "departed b/1 x2 @61500 1-60500 silent")
+}
+
+func TestFoldingKeepsThePeakOfEachWindow(t *testing.T) {
+	f := newField(t, Options{Dedupe: time.Second})
+	for _, c := range []struct {
+		dBm  []int16
+		want string
+	}{
+		{[]int16{-30}, `{"rssi_dbm":-30}`},
+		{[]int16{-60, -45, -70}, `{"rssi_dbm":-70,"max_rssi_dbm":-45}`},
+		{[]int16{-80, -75}, `{"rssi_dbm":-75,"max_rssi_dbm":-75}`},
+	} {
+		for _, dBm := range c.dBm {
+			e := readAt(0, "a", 1)
+			e.Signal.RSSI = event.Hundredths(100 * dBm)
+			f.Read(e)
+		}
+		f.Flush()
+		if !bytes.Contains(f.json, []byte(c.want)) {
+			t.Errorf("no %s in %s", c.want, f.json)
+		}
+	}
+}
+
+func TestAReadersOwnCountsAddUp(t *testing.T) {
+	f := newField(t, Options{Dedupe: time.Second, DepartAfter: time.Second})
+	for _, count := range []int{3, 0, 5} {
+		e := readAt(0, "a", 1)
+		e.Count = count
+		f.Read(e)
+	}
+	f.Advance(at(1000))
+	f.expect("arrived a/1 x3 @0 0-0", "read a/1 x3 @0", "read a/1 x6 @0", "departed a/1 x9 @1000 0-0 silent")
 }
 
 func TestManyTagsArriveAndDepartOnce(t *testing.T) {

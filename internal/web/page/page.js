@@ -28,12 +28,44 @@ function readerCard(r) {
   return card;
 }
 
+function summaryCard(good, texts) {
+  const card = $("#summary").content.firstElementChild.cloneNode(true);
+  fill(card, good, texts);
+  return card;
+}
+
+const zoneCard = (z) => summaryCard(z.watching, {
+  ".kind": "Zone",
+  ".name": z.name,
+  ".state": `${count(z.tags)} ${z.tags === 1 ? "tag" : "tags"}`,
+  ".details": joined(`${count(z.entries)} moved in`, !z.watching && "no reader is scanning it"),
+});
+
+const ruleCard = (r) => summaryCard(!r.problem && !r.loop, {
+  ".kind": `Rule on ${r.when}`,
+  ".name": r.name,
+  ".state": `${count(r.fired)} fired`,
+  ".details": joined(
+    r.last_fired && `last at ${new Date(r.last_fired).toLocaleTimeString()}`,
+    r.cooldown && `${count(r.cooldown)} in cooldown`,
+    r.loop && `${count(r.loop)} stopped as a loop`,
+    r.failed && `${count(r.failed)} failed`,
+  ),
+  ".problem": r.problem,
+});
+
+function place(e) {
+  if (e.type !== "tag.moved") return e.zone ?? (e.antenna && `antenna ${e.antenna}`);
+  return [e.from && `from ${e.from}`, e.to ? `to ${e.to}` : "out of every zone"].filter(Boolean).join(" ");
+}
+
 function eventRow(e) {
   const gtin = e.tag?.epc?.gtin ?? e.barcode?.gtin;
   const details = joined(
     e.tag?.epc?.uri.replace("urn:epc:id:", "") ?? e.tag?.technology ?? e.barcode?.symbology,
     gtin && `GTIN ${gtin}`,
-    e.zone ?? (e.antenna && `antenna ${e.antenna}`),
+    place(e),
+    e.signal?.rssi_dbm && `${e.signal.rssi_dbm} dBm`,
     e.count > 1 && `${count(e.count)} reads`,
     e.stored && "stored",
     e.battery && `${e.battery.percent}%`,
@@ -47,7 +79,7 @@ function eventRow(e) {
   return row;
 }
 
-function show({ id, version, started, broker, spool, readers, recent }) {
+function show({ id, version, started, broker, spool, state_file: stateFile = {}, readers, zones = [], rules = [], recent }) {
   document.title = `${id} · rfid-agent`;
   $("#agent").textContent = id;
   $("#about").textContent = joined(version, `running since ${new Date(started).toLocaleString()}`);
@@ -55,12 +87,19 @@ function show({ id, version, started, broker, spool, readers, recent }) {
   fill($("#broker"), broker.connected && brokerProblems.length === 0, {
     ".state": broker.connected ? "connected" : "not connected", ".quiet": broker.url, ".problem": brokerProblems.join("\n"),
   });
-  fill($("#spool"), !spool.degraded && !spool.dropped, {
+  const diskProblems = [
+    spool.degraded,
+    stateFile.problem && `Presence and location are not being saved: ${stateFile.problem}`,
+    stateFile.damaged && "The state file was damaged at the start, so some tags may have arrived twice.",
+  ].filter(Boolean);
+  fill($("#spool"), !spool.degraded && !spool.dropped && !stateFile.problem, {
     ".state": `${count(spool.events)} waiting`,
     ".quiet": joined(`${count(Math.round(spool.bytes / 1024))} KiB`, `${count(spool.dropped)} dropped`),
-    ".problem": spool.degraded,
+    ".problem": diskProblems.join("\n"),
   });
   $("#readers").replaceChildren(...readers.map(readerCard));
+  $("#zones").replaceChildren(...zones.map(zoneCard));
+  $("#rules").replaceChildren(...rules.map(ruleCard));
   if (!$("#hold").checked) $("#feed").replaceChildren(...recent.map(eventRow));
 }
 
