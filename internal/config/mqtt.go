@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"math"
 	"strings"
 	"time"
 
@@ -38,11 +39,9 @@ func (c *Config) Uplink() uplink.Options {
 	return uplink.Options{
 		URL: m.URL, Version: m.Version, ClientID: cmp.Or(m.ClientID, "rfid-agent-"+c.Agent.ID),
 		Username: m.Username, Password: m.Password, PasswordFile: string(m.PasswordFile), KeepAlive: m.KeepAlive,
-		QoS: m.QoS, Retain: m.Retain, Batch: m.Batch, BatchWait: m.BatchWait, MaxRate: m.MaxRate, MaxPayload: int(m.MaxPayload),
-		TLS: uplink.TLS{
-			CAFile: string(m.TLS.CAFile), CertFile: string(m.TLS.CertFile), KeyFile: string(m.TLS.KeyFile),
-			ServerName: m.TLS.ServerName, ALPN: m.TLS.ALPN,
-		},
+		QoS: m.QoS, Retain: m.Retain, Batch: m.Batch, BatchWait: m.BatchWait, Gzip: m.Compress == "gzip",
+		MaxRate: m.MaxRate, MaxByteRate: int(min(m.MaxByteRate, math.MaxInt32)), MaxPayload: int(m.MaxPayload), Proxy: m.Proxy,
+		TLS: uplink.TLS{KeyPair: m.TLS.Files(), CAFile: string(m.TLS.CAFile), ServerName: m.TLS.ServerName, ALPN: m.TLS.ALPN},
 	}
 }
 
@@ -56,6 +55,15 @@ func (l *loader) checkMQTT(c *Config) {
 		l.refuse("mqtt.url", "%v", err)
 	} else if err := uplink.Check(uplink.Options{URL: c.MQTT.URL, TLS: c.Uplink().TLS}); err != nil {
 		l.refuse("mqtt.tls", "%v", err)
+	}
+	if err := uplink.CheckProxy(c.MQTT.Proxy); err != nil {
+		l.refuse("mqtt.proxy", "%v", err)
+	}
+	if c.MQTT.Compress == "gzip" && c.MQTT.Batch == 1 {
+		l.refuse("mqtt.compress", "needs mqtt.batch above 1, such as 100, since one event alone hardly shrinks")
+	}
+	if size := c.MQTT.MaxByteRate; size != 0 && size < 100 {
+		l.refuse("mqtt.max_byte_rate", `must be at least "100B", which is for each second`)
 	}
 	l.checkPassword("mqtt", c.MQTT.Password, c.MQTT.PasswordFile)
 	if size := c.MQTT.MaxPayload; size != 0 && (size < 1<<10 || size > 255<<20) {

@@ -1,6 +1,8 @@
 package console
 
 import (
+	"bytes"
+	"compress/gzip"
 	"encoding/json"
 	"strings"
 	"testing"
@@ -61,5 +63,25 @@ func TestArgumentsTakeTheirDeclaredTypes(t *testing.T) {
 		if _, err := Arguments("read_tag", words); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%q gave %v", words, err)
 		}
+	}
+}
+
+func TestCompressedBatches(t *testing.T) {
+	zipped := func(text string) []byte {
+		var out bytes.Buffer
+		w := gzip.NewWriter(&out)
+		_, _ = w.Write([]byte(text))
+		w.Close()
+		return out.Bytes()
+	}
+	const batch = `[{"type":"tag.read","reader":"dock"},{"type":"tag.read","reader":"gate"}]`
+	if got := lines(zipped(batch), true); len(got) != 2 || got[1] != `{"type":"tag.read","reader":"gate"}` {
+		t.Errorf("got %q", got)
+	}
+	if got := lines(zipped(batch)[:30], true); got != nil {
+		t.Errorf("of a stream cut short: %q", got)
+	}
+	if got := unzipped(zipped(strings.Repeat(" ", 5<<20))); len(got) > 4<<20 {
+		t.Errorf("unpacked %d bytes", len(got))
 	}
 }

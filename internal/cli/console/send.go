@@ -9,14 +9,17 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -44,42 +47,81 @@ func Arguments(command string, words []string) (map[string]any, error) {
 	return args, nil
 }
 
-// Send sends one command, and waits for its reply until ctx ends.
+// Send sends one command, and waits for its reply until ctx ends. The command expires then too.
 func Send(ctx context.Context, o uplink.Options, tree topics.Tree, reader, command string, args map[string]any) (envelope.Reply, error) {
-	request := envelope.Request{ID: strings.ToLower(rand.Text()[:12]), Args: args}
-	replies := make(chan envelope.Reply, 1)
-	o.Subscribe = []string{tree.Reader(reader, topics.Reply)}
-	o.OnMessage = func(m uplink.Message) {
-		var reply envelope.Reply
-		if json.Unmarshal(m.Payload, &reply) == nil && reply.ID == request.ID && len(replies) == 0 {
-			replies <- reply
-		}
+	c := &call{topic: tree.Command(reader, command), replyTopic: tree.Reader(reader, topics.Reply), args: args, replies: make(chan envelope.Reply, 1)}
+	if size := len(c.message(ctx, newID(), 0).Payload); size > envelope.MaxRequest {
+		return envelope.Reply{}, fmt.Errorf("the command has %d bytes, and the limit is %d", size, envelope.MaxRequest)
 	}
-	m := uplink.Message{Topic: tree.Command(reader, command), Payload: envelope.JSON(request)}
-	if len(m.Payload) > envelope.MaxRequest {
-		return envelope.Reply{}, fmt.Errorf("the command has %d bytes, and the limit is %d", len(m.Payload), envelope.MaxRequest)
-	}
+	o.Subscribe, o.OnMessage = []string{c.replyTopic}, c.receive
 	client, err := uplink.Dial(ctx, o)
 	if err != nil {
 		return envelope.Reply{}, err
 	}
 	defer client.Close()
-	if deadline, ok := ctx.Deadline(); ok {
-		m.Expiry = time.Until(deadline) // relative, so that it needs no agreement of clocks
+
+	reply, err := c.try(ctx, client, 0)
+	if agentTime, ok := timeOfEarlyExpiry(reply); ok && ctx.Err() == nil {
+		// It has not run, and we are still waiting, so the agent's clock is ahead of ours.
+		return c.try(ctx, client, time.Until(agentTime))
 	}
-	if err := client.Publish(ctx, m); err != nil {
+	return reply, err
+}
+
+// timeOfEarlyExpiry returns the agent's time from a reply that says that the command had expired when it came.
+func timeOfEarlyExpiry(reply envelope.Reply) (time.Time, bool) {
+	if reply.Error == nil || reply.Error.Code != readers.Expired {
+		return time.Time{}, false
+	}
+	_, text, _ := strings.Cut(reply.Error.Message, "the agent's time is ")
+	at, err := time.Parse(time.RFC3339, text)
+	return at, err == nil
+}
+
+// A call is one command on its way.
+type call struct {
+	topic, replyTopic string
+	args              map[string]any
+	id                atomic.Pointer[string] // of the latest try
+	replies           chan envelope.Reply
+}
+
+func newID() string { return strings.ToLower(rand.Text()[:12]) }
+
+// message says twice when the command expires. MQTT 5's expiry needs no clocks, but stops counting once the
+// broker has sent the message. The time in the payload holds all the way, as far as the clocks agree.
+func (c *call) message(ctx context.Context, id string, agentAhead time.Duration) uplink.Message {
+	m, request := uplink.Message{Topic: c.topic}, envelope.Request{ID: id, Args: c.args}
+	if deadline, ok := ctx.Deadline(); ok {
+		m.Expiry, request.Expires = time.Until(deadline), &envelope.Deadline{Time: event.At(deadline.Add(agentAhead))}
+	}
+	m.Payload = envelope.JSON(request)
+	return m
+}
+
+func (c *call) receive(m uplink.Message) {
+	var reply envelope.Reply
+	if id := c.id.Load(); id != nil && json.Unmarshal(m.Payload, &reply) == nil && reply.ID == *id && c.id.CompareAndSwap(id, nil) {
+		c.replies <- reply
+	}
+}
+
+func (c *call) try(ctx context.Context, client *uplink.Client, agentAhead time.Duration) (envelope.Reply, error) {
+	id := newID()
+	c.id.Store(&id)
+	if err := client.Publish(ctx, c.message(ctx, id, agentAhead)); err != nil {
 		return envelope.Reply{}, err
 	}
 	select {
-	case reply := <-replies:
+	case reply := <-c.replies:
 		return reply, nil
 	case <-client.Done():
-		if len(replies) > 0 { // it came just before the end
-			return <-replies, nil
+		if len(c.replies) > 0 { // it came just before the end
+			return <-c.replies, nil
 		}
 		return envelope.Reply{}, fmt.Errorf("no reply, and the command may have run: %w", client.Err())
 	case <-ctx.Done():
-		return envelope.Reply{}, fmt.Errorf("no reply on %s: is the agent online? If so, the command may have run", o.Subscribe[0])
+		return envelope.Reply{}, fmt.Errorf("no reply on %s: is the agent online? If so, the command may have run", c.replyTopic)
 	}
 }
 
@@ -113,7 +155,8 @@ func OnlyAgent(ctx context.Context, o uplink.Options, prefix string) (string, er
 	slices.Sort(online)
 	switch online = slices.Compact(online); len(online) {
 	case 0:
-		return "", errors.New("no agent is online under the prefix " + prefix + ": check --url and --prefix, or name one with --agent")
+		return "", errors.New("no agent is online under the prefix " + prefix + ": check --url and --prefix, or name one with --agent " +
+			"(AWS IoT Core, RabbitMQ and retain = false always need that, since they show no retained status to a wildcard)")
 	case 1:
 		return online[0], nil
 	}

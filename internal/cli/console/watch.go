@@ -4,6 +4,7 @@ package console
 import (
 	"bytes"
 	"cmp"
+	"compress/gzip"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -43,7 +44,16 @@ func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader strin
 		}
 	}
 	var err error
-	w.client, err = uplink.Dial(ctx, o)
+	if w.client, err = uplink.Dial(ctx, o); err != nil || reader != "+" {
+		return w, err
+	}
+	// Moves are an extra, which an ACL need not allow. A broker may refuse by hanging up, or by not answering.
+	extra, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	if w.client.Subscribe(extra, tree.Own(topics.Location)) != nil {
+		w.client.Close()
+		w.client, err = uplink.Dial(ctx, o)
+	}
 	return w, err
 }
 
@@ -72,8 +82,23 @@ func (w *Watcher) Print(ctx context.Context, out, notes io.Writer, asJSON bool) 
 	}
 }
 
+// unzipped knows a gzip stream by its first bytes, since MQTT 3.1.1 has no content type. It returns any other payload as it is.
+func unzipped(payload []byte) []byte {
+	const limit = 4 << 20 // far above any batch, so that a stranger's payload cannot take all memory
+	unzip, err := gzip.NewReader(bytes.NewReader(payload))
+	if err != nil {
+		return payload
+	}
+	text, err := io.ReadAll(io.LimitReader(unzip, limit))
+	if err != nil {
+		return nil
+	}
+	return text
+}
+
 // lines renders a payload, which is one event or a batch. Anything else gives no line.
 func lines(payload []byte, asJSON bool) (rendered []string) {
+	payload = unzipped(payload)
 	var batch []json.RawMessage
 	if json.Unmarshal(payload, &batch) != nil {
 		batch = []json.RawMessage{payload}

@@ -7,6 +7,12 @@ import (
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
+// Online is what Home Assistant says on its StatusTopic when it has started.
+const Online = "online"
+
+// StatusTopic returns the topic on which Home Assistant says that it starts or stops.
+func StatusTopic(prefix string) string { return prefix + "/status" }
+
 // Discovery returns, by topic, the retained messages that make a reader a device in Home Assistant:
 // a tag scanner with a connectivity sensor.
 func Discovery(prefix string, tree topics.Tree, r output.Reader) map[string][]byte {

@@ -1,14 +1,18 @@
 package native
 
 import (
-	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
+	"github.com/rfid-agent/rfid-agent/internal/output/homeassistant"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 func (p *profile) Receive(m output.Message) {
+	if p.followsHomeAssistant() && m.Topic == homeassistant.StatusTopic(p.DiscoveryPrefix) && string(m.Payload) == homeassistant.Online {
+		p.announceAgain()
+		return
+	}
 	readerName, name, ok := p.Tree.ParseCommand(m.Topic)
 	if !ok {
 		return
@@ -24,8 +28,13 @@ func (p *profile) Receive(m output.Message) {
 	default:
 		c.Refused = readers.BadRequest.Errorf("response topic: must be outside %s, or below %s, with no wildcard", p.Tree.Prefix, replyTopic)
 	}
-	if c.Refused == nil && p.isRetained(readerName, name, m) {
-		c.Refused = readers.BadRequest.Errorf("retain: a retained command, or the clearing of one, never runs; publish it without the retain flag")
+	switch {
+	case c.Refused != nil:
+	case m.Retained:
+		c.Refused = readers.BadRequest.Errorf("retain: a retained command, or the clearing of one, never runs; " +
+			"publish it without the retain flag")
+	case m.Repeated && c.ID == "":
+		c.Refused = readers.Busy.Errorf("not run, since it may be the broker's second copy of the command before it; give each command an id")
 	}
 	c.Reply = func(reply []byte) {
 		p.host.Send(output.Message{Topic: replyTopic, Payload: reply, Correlation: m.Correlation})
@@ -36,26 +45,4 @@ func (p *profile) Receive(m output.Message) {
 func (p *profile) mayReplyOn(reader, topic string) bool {
 	posesAsDiscovery := p.DiscoveryPrefix != "" && topics.Within(topic, p.DiscoveryPrefix)
 	return p.Tree.MayReplyOn(reader, topic) && !posesAsDiscovery
-}
-
-// isRetained reports whether m is a retained command, or clears one. MQTT 3.1.1 delivers the clearing
-// as a plain empty message, which would otherwise pass for the command without arguments.
-func (p *profile) isRetained(readerName, command string, m output.Message) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	r := p.readers[readerName]
-	if r == nil {
-		return m.Retained
-	}
-	if _, err := catalog.Find(r.Protocol, command); err != nil {
-		return m.Retained
-	}
-	if len(m.Payload) == 0 {
-		defer delete(r.retainedOn, command)
-		return m.Retained || r.retainedOn[command]
-	}
-	if m.Retained {
-		r.retainedOn[command] = true
-	}
-	return m.Retained
 }

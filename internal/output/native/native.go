@@ -33,7 +33,7 @@ type profile struct {
 
 type reader struct {
 	output.Reader
-	retainedOn map[string]bool // by command name
+	status []byte // the latest, or nil
 }
 
 // New returns the profile.
@@ -42,10 +42,32 @@ func New(o Options) output.Profile { return &profile{Options: o, readers: map[st
 func (p *profile) Session() output.Session {
 	offline := p.Status
 	offline.State = envelope.Offline
-	return output.Session{
+	s := output.Session{
 		Will:     retained(p.Tree.Own(topics.Status), envelope.JSON(offline)),
-		Commands: []string{p.Tree.Command("+", "+")},
+		Commands: []string{p.Tree.Command("+", "+")}, CheckRetained: true,
 	}
+	if p.followsHomeAssistant() {
+		s.Notices = []string{homeassistant.StatusTopic(p.DiscoveryPrefix)}
+	}
+	return s
+}
+
+func (p *profile) followsHomeAssistant() bool { return p.DiscoveryPrefix != "" && p.Unretained }
+
+// announceAgain tells a Home Assistant that has just started all that a broker would have retained for it.
+func (p *profile) announceAgain() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, r := range p.readers {
+		for topic, payload := range homeassistant.Discovery(p.DiscoveryPrefix, p.Tree, r.Reader) {
+			p.retain(topic, payload)
+		}
+		if r.status != nil {
+			p.retain(p.Tree.Reader(r.Name, topics.Status), r.status)
+		}
+	}
+	// A new key goes out last, when Home Assistant has learnt to listen for it.
+	p.host.EndState("status again", retained(p.Tree.Own(topics.Status), envelope.JSON(p.Status)))
 }
 
 func (p *profile) Route(s output.Stream) output.Route {
@@ -61,7 +83,7 @@ func (p *profile) AddReader(r output.Reader) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.readers[r.Name] == nil {
-		p.readers[r.Name] = &reader{retainedOn: map[string]bool{}}
+		p.readers[r.Name] = &reader{}
 	}
 	p.readers[r.Name].Reader = r
 	for topic, payload := range p.announcements(r) {
@@ -70,7 +92,13 @@ func (p *profile) AddReader(r output.Reader) {
 }
 
 func (p *profile) SetStatus(name string, status envelope.ReaderStatus) {
-	p.retain(p.Tree.Reader(name, topics.Status), envelope.JSON(status))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	payload := envelope.JSON(status)
+	if r := p.readers[name]; r != nil {
+		r.status = payload
+	}
+	p.retain(p.Tree.Reader(name, topics.Status), payload)
 }
 
 func (p *profile) RemoveReader(name string) {

@@ -4,11 +4,13 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 func testBatcher(t *testing.T, size int, wait time.Duration) (*rig, *batcher) {
 	r := newRig(t, Options{Batch: size, BatchWait: wait})
-	r.batcher.room = func(string) int { return maxPacket }
+	r.batcher.room = func(*output.Route) int { return maxPacket }
 	return r, r.batcher
 }
 
@@ -19,10 +21,10 @@ func TestBatchWaitCountsFromTheOldestEvent(t *testing.T) {
 		r.add(1, 1)
 		time.Sleep(400 * time.Millisecond)
 		r.add(1, 1)
-		if early, due := b.next(time.Now(), false); early != nil || !due.Equal(want) {
+		if early, due := take(b, time.Now()); early != nil || !due.Equal(want) {
 			t.Fatalf("got %v, due at %v, want nothing until %v", early, due, want)
 		}
-		if got, _ := b.next(want, false); got == nil || string(got.payload) != `[{"id":0,"pad":""},{"id":1,"pad":""}]` {
+		if got, _ := take(b, want); got == nil || string(got.payload) != `[{"id":0,"pad":""},{"id":1,"pad":""}]` {
 			t.Errorf("got %+v", got)
 		}
 	})
@@ -31,13 +33,13 @@ func TestBatchWaitCountsFromTheOldestEvent(t *testing.T) {
 func TestSpoolKeepsAllFromTheOldestUnsettledEvent(t *testing.T) {
 	r, b := testBatcher(t, 2, 0)
 	r.add(4, 2)
-	first, _ := b.next(time.Now(), false)  // events 0 and 2
-	second, _ := b.next(time.Now(), false) // 1 and 3
+	first, _ := take(b, time.Now())  // events 0 and 2
+	second, _ := take(b, time.Now()) // 1 and 3
 	for _, step := range []struct {
 		batch *batch
 		left  int
 	}{{first, 3}, {second, 0}} {
-		b.settle(step.batch)
+		step.batch.markDelivered()
 		b.commit()
 		if n := int(r.spool.Stats().Events); n != step.left {
 			t.Errorf("%d events are left, want %d", n, step.left)
@@ -53,11 +55,19 @@ func TestQuietTopicDoesNotWaitForTheWholeBacklog(t *testing.T) {
 		r.addOne("ev/busy", size)
 	}
 	for read := 0; read <= maxSpan; {
-		next, _ := b.next(time.Now(), false)
-		if next.stream == "ev/quiet" {
+		next, _ := take(b, time.Now())
+		if next.stream.name == "ev/quiet" {
 			return
 		}
 		read += next.events * size
 	}
 	t.Error("the quiet topic's event is still waiting")
+}
+
+func take(b *batcher, now time.Time) (*batch, time.Time) {
+	next, due := b.peek(now, false)
+	if next != nil {
+		b.take()
+	}
+	return next, due
 }

@@ -2,34 +2,56 @@ package uplink
 
 import (
 	"errors"
-	"io"
-	"net"
+	"strings"
 	"testing"
-	"time"
+
+	"github.com/eclipse/paho.golang/packets"
 
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 )
 
-// hangsUp is a broker that refuses a publish, and is gone before the publisher looks.
-type hangsUp struct {
-	protocol
-	link *link
-}
-
-func (h hangsUp) publish(id uint16, _ Message, _ byte) {
-	h.link.acks <- ack{id, notAuthorized}
-	h.link.wire.fail(io.EOF)
-}
-
 func TestRefusalIsHeardBeforeTheHangUp(t *testing.T) {
-	for range 50 { // select chooses at random
-		conn, _ := net.Pipe()
-		l := &link{wire: newWire(conn, time.Minute, nil), acks: make(chan ack, 1), maxPacket: maxPacket, maxQoS: 1}
-		l.protocol = hangsUp{link: l}
-		if err := (&Client{link: l}).Publish(t.Context(), Message{Topic: "x"}); !errors.Is(err, notAuthorized) {
-			t.Fatal(err)
+	onFakeClock(t, func(t *testing.T) {
+		_, o := newFake(t, version5, refusing(reaction{code: notAuthorized, how: answersAndHangs}, on("x")))
+		for range 50 { // select chooses at random
+			c, err := Dial(t.Context(), o)
+			must(t, err)
+			if err := c.Publish(t.Context(), Message{Topic: "x"}); !errors.Is(err, notAuthorized) {
+				t.Fatal(err)
+			}
+			c.Close()
 		}
-	}
+	})
+}
+
+func TestClientLearnsLimitsAndRoundTripWithoutPublishing(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		f, o := newFake(t, versionAuto, acceptAll)
+		c, err := Dial(t.Context(), o)
+		must(t, err)
+		defer c.Close()
+		took, err := c.RoundTrip(t.Context())
+		must(t, err)
+		want := Limits{Version: version5, Window: fakeWindow, MaxPacket: fakeStatedPacket, MaxQoS: 2, Retain: true}
+		if c.Limits() != want || took != f.link.RoundTrip || f.took(packets.PUBLISH, "") != nil {
+			t.Errorf("%+v, and a round trip of %v", c.Limits(), took)
+		}
+	})
+}
+
+func TestClientNamesARefusedSubscription(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		_, o := newFake(t, version5, func(r request) reaction {
+			if r.kind == packets.SUBSCRIBE {
+				return reaction{code: notAuthorized, how: answers}
+			}
+			return reaction{}
+		})
+		o.Subscribe = []string{"a/#"}
+		if _, err := Dial(t.Context(), o); err == nil || !strings.Contains(err.Error(), "refused the subscription to a/#: not authorized") {
+			t.Errorf("got %v", err)
+		}
+	})
 }
 
 func TestClientsWithTheSameOptionsLeaveEachOtherAlone(t *testing.T) {

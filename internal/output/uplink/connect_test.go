@@ -11,6 +11,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
 )
 
 func TestTransports(t *testing.T) {
@@ -192,12 +193,12 @@ func TestCheckAndRedact(t *testing.T) {
 	ca := brokertest.NewAuthority(t)
 	cert, key := ca.Issue("gw1")
 	for want, o := range map[string]Options{
-		"version":            {URL: "mqtt://h", Version: "4"},
-		"password_file":      {URL: "mqtt://h", PasswordFile: key + ".missing"},
-		"not encrypted":      {URL: "mqtt://h", TLS: TLS{CAFile: ca.File}},
-		"no PEM certificate": {URL: "mqtts://h", TLS: TLS{CAFile: key}},
-		"needs both":         {URL: "mqtts://h", TLS: TLS{CertFile: cert}},
-		"does not match":     {URL: "mqtts://h", TLS: TLS{CertFile: ca.File, KeyFile: key}},
+		"version":         {URL: "mqtt://h", Version: "4"},
+		"password_file":   {URL: "mqtt://h", PasswordFile: key + ".missing"},
+		"not encrypted":   {URL: "mqtt://h", TLS: TLS{CAFile: ca.File}},
+		"no certificate":  {URL: "mqtts://h", TLS: TLS{CAFile: key}},
+		"needs both":      {URL: "mqtts://h", TLS: TLS{KeyPair: userfile.KeyPair{CertFile: cert}}},
+		"does not belong": {URL: "mqtts://h", TLS: TLS{KeyPair: userfile.KeyPair{CertFile: ca.File, KeyFile: key}}},
 	} {
 		if err := Check(o); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)

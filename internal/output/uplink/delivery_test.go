@@ -162,6 +162,7 @@ func TestRefusedEventsAreHeldInOrder(t *testing.T) {
 	acl := brokertest.File(t, allowed)
 	server, s := mosquitto(t, "acl_file "+acl)
 	r := newRig(t, options(server.URL()))
+	r.perTopic = true
 	r.retain("forbidden/status", []byte("no"))
 	r.add(300, 2)
 	r.start().awaitProblem("holding events, because the broker refuses ev/1: not authorized")
@@ -171,16 +172,18 @@ func TestRefusedEventsAreHeldInOrder(t *testing.T) {
 	r.retain("status", []byte("holding"))
 	awaitMessage(s, "reply", "yes")
 	awaitMessage(s, "status", "holding")
-	r.awaitLog("topic=forbidden ")
-	r.awaitLog("topic=forbidden/status")
-	if n := r.spool.Stats().Events; n != 299 {
-		t.Errorf("the spool holds %d events, want 299", n)
+	r.awaitLog("refuses forbidden:")
+	r.awaitLog("refuses forbidden/status:")
+	if n := r.spool.Stats().Events; n < 150 {
+		t.Errorf("the spool holds %d events, want the 150 of ev/1", n)
 	}
+	testenv.Eventually(t, "the events of ev/0", func() bool { return r.published.Load() == 150 })
 
 	must(t, os.WriteFile(acl, []byte(allowed+"topic write ev/1\ntopic write forbidden/status\n"), 0o600))
 	server.Reload()
 	r.awaitAll(s)
 	awaitMessage(s, "forbidden/status", "no")
+	r.awaitConnected()
 	if r.Status().Problem != "" || strings.Count(r.logText(), "holding events") != 1 {
 		t.Error("want the problem logged once, and gone")
 	}

@@ -9,74 +9,27 @@ import (
 	"io"
 	"net"
 	"strings"
+
+	"github.com/gorilla/websocket"
 )
-
-// A code is an MQTT 5 reason code. Answers in 3.1.1 are translated to it.
-type code byte
-
-const (
-	unspecified        code = 0x80
-	unsupportedVersion code = 0x84
-	clientIDInvalid    code = 0x85
-	badPassword        code = 0x86
-	notAuthorized      code = 0x87
-	unavailable        code = 0x88
-	takenOver          code = 0x8E
-	topicInvalid       code = 0x90
-	tooLarge           code = 0x95
-	payloadInvalid     code = 0x99
-	retainUnsupported  code = 0x9A
-	qosUnsupported     code = 0x9B
-)
-
-var meanings = map[code]string{
-	0x00:               "no reason given",
-	unspecified:        "no reason given",
-	0x81:               "malformed packet",
-	0x82:               "protocol error",
-	unsupportedVersion: `MQTT version not supported (set version = "auto")`,
-	clientIDInvalid:    "client id not valid (change client_id)",
-	badPassword:        "wrong user name or password",
-	notAuthorized:      "not authorized (check the broker's ACL)",
-	unavailable:        "broker unavailable",
-	0x89:               "broker busy",
-	0x8A:               "client banned",
-	0x8B:               "broker shutting down",
-	0x8D:               "keep-alive timed out",
-	takenOver:          "another client uses the same client id (give each its own client_id)",
-	0x8F:               "topic filter not valid",
-	topicInvalid:       "topic not valid",
-	tooLarge:           "message too large",
-	0x96:               "message rate too high (set max_rate)",
-	0x97:               "quota exceeded (raise it, or set batch and max_rate)",
-	payloadInvalid:     "payload not valid",
-	retainUnsupported:  "retain not supported (set retain = false)",
-	qosUnsupported:     "QoS not supported",
-}
-
-func (c code) Error() string {
-	if meaning, ok := meanings[c]; ok {
-		return meaning
-	}
-	return fmt.Sprintf("reason code 0x%02X", byte(c))
-}
-
-func (c code) refused() bool { return c >= 0x80 }
-
-// final reports whether the same message would be refused again, whatever an operator mends.
-func (c code) final() bool { return c == topicInvalid || c == tooLarge || c == payloadInvalid }
 
 var (
 	errNoAnswer       = errors.New("the broker closed the connection without answering (check the URL's scheme and port, and version)")
+	errNotMQTT        = errors.New("the answer is not MQTT (check the URL's scheme and port)")
+	errMalformed      = errors.New("the broker sent a packet that is malformed or out of place")
+	errDisconnected   = errors.New("the broker disconnected us")
+	errSilent         = errors.New("the link is silent: the broker did not answer within two keep-alives (check the network)")
+	errClosed         = errors.New("the connection is closed")
 	errHungUp         = errors.New("the broker closed the connection")
-	errUnacknowledged = errors.New("the link is silent: no acknowledgement within two keep-alives (check the network, and the broker's ACL and rate limit)")
+	errUnacknowledged = errors.New("the link is silent: no acknowledgement within two keep-alives " +
+		"(check the network, and the broker's ACL and rate limit)")
 )
 
-// explainConnect says why a connection was not accepted, in words that stay the same from one
+// explain says why a connection was not accepted, in words that stay the same from one
 // attempt to the next.
-func explainConnect(err error, o Options, askedForCertificate bool) error {
+func (e *endpoint) explain(err error) error {
 	var (
-		answer    code
+		answer    verdict
 		untrusted *tls.CertificateVerificationError
 		notTLS    tls.RecordHeaderError
 		op        *net.OpError
@@ -84,25 +37,29 @@ func explainConnect(err error, o Options, askedForCertificate bool) error {
 	errors.As(err, &op)
 	alert := op != nil && op.Op == "remote error"
 	switch {
+	case errors.Is(err, errProxy):
+		return err
 	case errors.Is(err, notAuthorized):
-		return errors.New("the broker refused the login: not authorized (wrong user name or password, or a client id or will topic that its ACL forbids)")
+		const login = "the broker refused the login: not authorized (wrong user name or password, or a client id that its ACL forbids)"
+		return errors.New(strings.Replace(err.Error(), notAuthorized.Error(), login, 1))
 	case errors.As(err, &answer):
 		return fmt.Errorf("the broker refused the connection: %w", answer)
 	case errors.As(err, &untrusted):
 		return explainCertificate(untrusted.Err)
 	case errors.As(err, &notTLS):
 		return errors.New("the broker does not speak TLS on this port (check the URL's scheme and port)")
-	case askedForCertificate && (alert || hungUp(err)):
+	case e.askedForCertificate && (alert || hungUp(err)):
 		// In TLS 1.3 the refusal comes after the handshake, and a reset can overtake its alert.
-		if o.TLS.CertFile == "" {
+		if e.certFile == "" {
 			return errors.New("the broker asks for a client certificate and closed the connection (set cert_file and key_file)")
 		}
-		return fmt.Errorf("the broker closed the connection on seeing client certificate %s (check that it is in date and that the broker trusts its CA)", o.TLS.CertFile)
+		return fmt.Errorf("the broker closed the connection on seeing client certificate %s "+
+			"(check that it is in date and that the broker trusts its CA)", e.certFile)
 	case hungUp(err):
 		return errNoAnswer
 	case errors.Is(err, context.DeadlineExceeded):
 		return errSilent
-	case strings.Contains(err.Error(), "websocket: bad handshake"):
+	case errors.Is(err, websocket.ErrBadHandshake):
 		return errors.New("the broker refused the WebSocket handshake (check the URL's port and path, often /mqtt)")
 	case op != nil:
 		return fmt.Errorf("cannot reach the broker: %w", op.Err)
@@ -112,8 +69,12 @@ func explainConnect(err error, o Options, askedForCertificate bool) error {
 
 func explainCertificate(err error) error {
 	var invalid x509.CertificateInvalidError
+	misnamed, isMisnamed := errors.AsType[x509.HostnameError](err)
 	switch {
-	case errors.As(err, new(x509.HostnameError)):
+	case isMisnamed && len(misnamed.Certificate.DNSNames)+len(misnamed.Certificate.IPAddresses) == 0:
+		return fmt.Errorf("the broker's certificate has only a common name, which does not count as its host name "+
+			"(reissue it with a subjectAltName for %s)", misnamed.Host)
+	case isMisnamed:
 		return fmt.Errorf("the broker's certificate is for another name (check the URL or set server_name): %w", err)
 	case errors.As(err, &invalid) && invalid.Reason == x509.Expired:
 		return errors.New("the broker's certificate has expired or is not yet valid (check this machine's clock)")
@@ -125,6 +86,8 @@ func explainCertificate(err error) error {
 func explainLoss(err error) error {
 	var op *net.OpError
 	switch {
+	case err == nil:
+		return nil
 	case hungUp(err):
 		return errHungUp
 	case errors.As(err, &op):
@@ -135,12 +98,9 @@ func explainLoss(err error) error {
 
 // explainFlapping names the usual causes when a broker accepts and then hangs up, again and again.
 // Only some brokers say that it was a clash of client ids.
-func explainFlapping(clientID, version string) error {
-	hint := "forbid one of our topics"
-	if version == version311 {
-		hint += ", or need max_payload or retain = false"
-	}
-	return fmt.Errorf("the broker keeps closing the connection soon after accepting it (does another client use the client id %s? does the broker %s?)", clientID, hint)
+func explainFlapping(clientID string) error {
+	return fmt.Errorf("the broker keeps closing the connection soon after accepting it "+
+		"(does another client use the client id %s? has the broker a rate limit, which needs max_rate?)", clientID)
 }
 
 // hungUp reports whether the other side ended the connection.
@@ -148,5 +108,14 @@ func hungUp(err error) bool {
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		return (op.Op == "read" || op.Op == "write") && !op.Timeout()
 	}
-	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || strings.HasPrefix(err.Error(), "websocket: close")
+	_, closedWebSocket := errors.AsType[*websocket.CloseError](err)
+	return closedWebSocket || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.ErrClosedPipe)
+}
+
+// withoutAddresses leaves out of a network error the port numbers that differ from one attempt to the next.
+func withoutAddresses(err error) string {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return withoutAddresses(op.Err)
+	}
+	return err.Error()
 }

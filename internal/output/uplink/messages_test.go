@@ -3,13 +3,9 @@ package uplink
 import (
 	"fmt"
 	"log/slog"
-	"net"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
-
-	"github.com/eclipse/paho.golang/packets"
 
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
@@ -185,108 +181,36 @@ func TestBadRepliesBlockNothing(t *testing.T) {
 	r.add(100, 1)
 	r.awaitAll(s)
 	awaitMessage(s, "reply", "two")
-	r.awaitLog("dropping replies to it")
-	if n := r.Status().Reconnects; n != replyTries {
+	r.awaitLog("dropping replies, because the broker refuses a/a/")
+	if n := r.Status().Reconnects; n > 2 { // one to suspect the topic, and one to prove it
 		t.Errorf("%d reconnects", n)
 	}
 }
 
 func TestReplyQueueDropsTheOldest(t *testing.T) {
-	o := newOutbox(slog.New(slog.DiscardHandler))
+	o := newControlQueue(slog.New(slog.DiscardHandler))
 	for i := range maxReplies + 5 {
-		o.send(Message{Topic: fmt.Sprint(i)})
+		o.addReply(Message{Topic: fmt.Sprint(i)})
 	}
-	if r, _ := o.nextReply(); r.Topic != "5" || len(o.replies) != maxReplies-1 {
+	if r, _ := o.takeReply(func(string) bool { return true }); r.Topic != "5" || len(o.replies) != maxReplies-1 {
 		t.Errorf("reply %s is first, with %d behind it", r.Topic, len(o.replies))
 	}
 }
 
-// scripted is an MQTT 5 broker that refuses subscriptions, for answers that Mosquitto never gives.
-func scripted(t *testing.T, publish func(net.Conn, *packets.Publish)) (url string) {
-	return "mqtt://" + serve(t, func(conn net.Conn) {
-		for p, err := packets.ReadPacket(conn); err == nil; p, err = packets.ReadPacket(conn) {
-			switch p := p.Content.(type) {
-			case *packets.Connect:
-				_, _ = (&packets.Connack{Properties: &packets.Properties{}}).WriteTo(conn)
-			case *packets.Subscribe:
-				_, _ = (&packets.Suback{PacketID: p.PacketID, Reasons: []byte{byte(notAuthorized)}}).WriteTo(conn)
-			case *packets.Pingreq:
-				_, _ = new(packets.Pingresp).WriteTo(conn)
-			case *packets.Publish:
-				publish(conn, p)
-			}
-		}
+func TestBrokerThatPingsButDoesNotAcknowledge(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		_, o := newFake(t, version5, refusing(reaction{how: ignores}, on("")))
+		r := newRig(t, o).start()
+		r.add(1, 1)
+		within(t, 2*r.options.KeepAlive, "the log line", func() bool { return strings.Contains(r.logText(), "no acknowledgement") })
 	})
 }
 
-func answer(conn net.Conn, p *packets.Publish, c code) {
-	_, _ = (&packets.Puback{PacketID: p.PacketID, ReasonCode: byte(c)}).WriteTo(conn)
-}
-
-func TestRefusedSubscriptionAndOneBadEventInABatch(t *testing.T) {
-	t.Parallel()
-	o := options(scripted(t, func(conn net.Conn, p *packets.Publish) {
-		if strings.Contains(string(p.Payload), `"id":13,`) {
-			answer(conn, p, payloadInvalid)
-		} else {
-			answer(conn, p, 0)
-		}
-	}))
-	o.Batch = 10
-	r := newRig(t, o)
-	r.add(50, 1)
-	r.start().awaitProblem("refused the subscription to cmd/#: not authorized")
-	testenv.Eventually(t, "an empty spool", func() bool { return r.spool.Stats().Events == 0 })
-	if n := r.published.Load(); n != 50 || r.spool.Stats().Dropped["rejected"] != 1 {
-		t.Errorf("%d events were published, want 49 and a gap; the spool: %+v", n, r.spool.Stats())
-	}
-	o.Subscribe = o.Commands
-	if _, err := Dial(t.Context(), o); err == nil || !strings.Contains(err.Error(), "refused the subscription") {
-		t.Errorf("Dial: %v", err)
-	}
-}
-
-func TestQuotaHoldsEventsOnOneConnection(t *testing.T) {
-	t.Parallel()
-	var quota, taken, replies atomic.Int64
-	quota.Store(30)
-	r := newRig(t, options(scripted(t, func(conn net.Conn, p *packets.Publish) {
-		switch {
-		case p.Topic != "ev/0":
-			replies.Add(1)
-		case taken.Load() >= quota.Load():
-			answer(conn, p, 0x97)
-			return
-		case !strings.Contains(string(p.Payload), fmt.Sprintf(`"id":%d,`, taken.Add(1)-1)):
-			t.Errorf("%s is out of order", p.Payload)
-		}
-		answer(conn, p, 0)
-	})))
-	r.add(500, 1)
-	r.start().awaitProblem("quota exceeded")
-	r.Send(Message{Topic: "reply"})
-	testenv.Eventually(t, "the reply", func() bool { return replies.Load() == 1 })
-	quota.Store(500)
-	testenv.Eventually(t, "every event", func() bool { return r.published.Load() == 500 })
-	if n := r.Status().Reconnects; n > 0 {
-		t.Errorf("%d reconnects", n)
-	}
-}
-
-func TestBrokerThatPingsButDoesNotAcknowledge(t *testing.T) {
-	t.Parallel()
-	o := options(scripted(t, func(net.Conn, *packets.Publish) {}))
-	o.KeepAlive = time.Second
-	r := newRig(t, o).start()
-	r.add(1, 1)
-	r.awaitLog("no acknowledgement")
-}
-
 func TestDisconnectReasonIsNamed(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, options(scripted(t, func(conn net.Conn, _ *packets.Publish) {
-		_, _ = (&packets.Disconnect{ReasonCode: byte(takenOver)}).WriteTo(conn)
-	}))).start()
-	r.add(1, 1)
-	r.awaitProblem("another client uses the same client id")
+	onFakeClock(t, func(t *testing.T) {
+		_, o := newFake(t, version5, refusing(reaction{code: takenOver, how: disconnects}, on("")))
+		r := newRig(t, o).start()
+		r.add(1, 1)
+		r.awaitProblem("another client uses the same client id")
+	})
 }

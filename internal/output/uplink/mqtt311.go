@@ -1,19 +1,13 @@
 package uplink
 
 import (
+	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
-	"net"
-	"net/url"
-	"time"
+	"io"
 
-	mqtt "github.com/eclipse/paho.mqtt.golang"
 	"github.com/eclipse/paho.mqtt.golang/packets"
 )
-
-// window311 stands in for the receive maximum, which a 3.1.1 broker cannot state.
-const window311 = 20
 
 var refusals311 = map[byte]code{
 	packets.ErrRefusedBadProtocolVersion:    unsupportedVersion,
@@ -23,156 +17,73 @@ var refusals311 = map[byte]code{
 	packets.ErrRefusedNotAuthorised:         notAuthorized,
 }
 
-// mqtt311 speaks MQTT 3.1.1 through paho.mqtt.golang.
-type mqtt311 struct {
-	wire    *wire
-	client  mqtt.Client
-	pending chan pending311
+// mqtt311 is the codec for MQTT 3.1.1.
+type mqtt311 struct{}
+
+func (mqtt311) connect(w io.Writer, h hello) error {
+	return (&packets.ConnectPacket{
+		FixedHeader:  packets.FixedHeader{MessageType: packets.Connect},
+		ProtocolName: "MQTT", ProtocolVersion: 4, ClientIdentifier: h.ClientID, CleanSession: true, Keepalive: h.keepAlive,
+		Username: h.Username, UsernameFlag: h.Username != "",
+		Password: []byte(h.Password), PasswordFlag: h.Username != "" && h.Password != "", // 3.1.1 has no password without a user
+		WillFlag: h.will.Topic != "", WillTopic: h.will.Topic, WillMessage: h.will.Payload, WillQos: h.willQoS, WillRetain: h.will.Retained,
+	}).Write(w)
 }
 
-type pending311 struct {
-	id    uint16
-	token mqtt.Token
+func (mqtt311) publish(w io.Writer, id uint16, m Message, qos byte) error {
+	header := packets.FixedHeader{MessageType: packets.Publish, Qos: qos, Retain: m.Retained}
+	return (&packets.PublishPacket{FixedHeader: header, MessageID: id, TopicName: m.Topic, Payload: m.Payload}).Write(w)
 }
 
-func (l *link) start311(o Options, e endpoint) error {
-	options := mqtt.NewClientOptions().
-		AddBroker("tcp://" + e.url.Host).
-		SetCustomOpenConnectionFn(func(*url.URL, mqtt.ClientOptions) (net.Conn, error) { return &wire311{Conn: l.wire, wire: l.wire}, nil }).
-		SetProtocolVersion(4).SetCleanSession(true).SetAutoReconnect(false).
-		SetClientID(o.ClientID).SetUsername(e.username).SetPassword(e.password).
-		SetKeepAlive(o.KeepAlive).SetPingTimeout(24 * time.Hour). // the wire judges silence
-		SetWriteTimeout(5 * time.Second).                         // bounds a Publish that races with the link's end
-		SetMaxIncomingPacketSize(maxInbound).
-		SetConnectionLostHandler(func(_ mqtt.Client, err error) { l.wire.fail(err) }).
-		SetDefaultPublishHandler(func(_ mqtt.Client, m mqtt.Message) {
-			if len(m.Topic())+len(m.Payload())+4 >= maxInbound { // clipped by wire311
-				o.Log.Warn("ignored a message of 1 MiB or more", "topic", m.Topic())
-				return
-			}
-			o.OnMessage(Message{Topic: m.Topic(), Payload: m.Payload(), Retained: m.Retained()})
-		})
-	if o.Will.Topic != "" {
-		options.SetBinaryWill(o.Will.Topic, o.Will.Payload, 1, o.Retain && o.Will.Retained)
-	}
-
-	c := mqtt311{l.wire, mqtt.NewClient(options), make(chan pending311, window311)}
-	token := c.client.Connect().(*mqtt.ConnectToken)
-	if token.Wait(); token.Error() != nil {
-		if refusal, ok := refusals311[token.ReturnCode()]; ok {
-			return refusal
-		}
-		return cmp.Or(l.wire.err(), token.Error())
-	}
-	l.protocol, l.window = c, window311
-	go c.forwardAcks(l)
-	return nil
+func (mqtt311) subscribe(w io.Writer, id uint16, filter string) error {
+	header := packets.FixedHeader{MessageType: packets.Subscribe, Qos: 1}
+	return (&packets.SubscribePacket{FixedHeader: header, MessageID: id, Topics: []string{filter}, Qoss: []byte{1}}).Write(w)
 }
 
-// wait reports whether the token succeeded. If not, the wire is broken.
-func (c mqtt311) wait(token mqtt.Token) bool {
-	select {
-	case <-token.Done():
-		if token.Error() == nil {
-			return true
-		}
-		c.wire.fail(token.Error())
-	case <-c.wire.alive.Done():
-	}
-	return false
+func (mqtt311) unsubscribe(w io.Writer, id uint16, filter string) error {
+	header := packets.FixedHeader{MessageType: packets.Unsubscribe, Qos: 1}
+	return (&packets.UnsubscribePacket{FixedHeader: header, MessageID: id, Topics: []string{filter}}).Write(w)
 }
 
-func (c mqtt311) forwardAcks(l *link) {
-	for {
-		select {
-		case p := <-c.pending:
-			if !c.wait(p.token) {
-				return
-			}
-			l.acks <- ack{id: p.id}
-			l.announceAcks()
-		case <-c.wire.alive.Done():
-			return
-		}
-	}
+func (mqtt311) disconnect(w io.Writer) error {
+	return packets.NewControlPacket(packets.Disconnect).Write(w)
 }
 
-func (c mqtt311) subscribe(filter string) code {
-	token := c.client.Subscribe(filter, 1, nil).(*mqtt.SubscribeToken)
-	if c.wait(token) {
-		for _, answer := range token.Result() { // there is one, under a name that paho may have shortened
-			return code(answer)
-		}
-	}
-	return unspecified
+// writePing and writePuback serve both versions, in which these packets are the same.
+func writePing(w io.Writer) error { return packets.NewControlPacket(packets.Pingreq).Write(w) }
+
+func writePuback(w io.Writer, id uint16) error {
+	return (&packets.PubackPacket{FixedHeader: packets.FixedHeader{MessageType: packets.Puback}, MessageID: id}).Write(w)
 }
 
-func (c mqtt311) publish(id uint16, m Message, qos byte) {
-	token := c.client.Publish(m.Topic, qos, m.Retained, m.Payload)
-	if qos == 0 {
-		c.wait(token) // until it is on the wire
-		return
-	}
-	select {
-	case c.pending <- pending311{id, token}:
-	case <-c.wire.alive.Done():
-	}
-}
-
-func (c mqtt311) disconnect() { c.client.Disconnect(500) }
-
-// wire311 fits the wire to this library, which writes a whole packet at a time. It also clips a
-// packet that is too large: 3.1.1 cannot tell the broker our limit, and to hang up on a huge
-// retained message would only fetch it again.
-type wire311 struct {
-	net.Conn
-	wire       *wire
-	header     []byte // of the current packet, still to be passed on
-	keep, skip int    // bytes of its body to pass on, and then to discard
-}
-
-func (w *wire311) Write(packet []byte) (int, error) {
-	w.wire.Lock()
-	defer w.wire.Unlock()
-	return w.wire.Write(packet)
-}
-
-func (*wire311) SetWriteDeadline(time.Time) error { return nil }
-
-func (w *wire311) Read(p []byte) (n int, err error) {
-	if len(w.header) == 0 && w.keep == 0 {
-		if err := w.nextPacket(); err != nil {
-			return 0, err
-		}
-	}
-	if len(w.header) > 0 {
-		n = copy(p, w.header)
-		w.header = w.header[n:]
-		return n, nil
-	}
-	n, err = w.wire.Read(p[:min(len(p), w.keep)])
-	w.keep -= n
-	return n, err
-}
-
-func (w *wire311) nextPacket() error {
-	in := w.wire.in
-	if _, err := in.Discard(w.skip); err != nil {
-		return err
-	}
-	kind, err := in.ReadByte()
+func (mqtt311) decode(packet []byte) (incoming, error) {
+	control, err := packets.ReadPacket(bytes.NewReader(packet))
 	if err != nil {
-		return err
+		return incoming{}, err
 	}
-	length, err := binary.ReadUvarint(in) // MQTT's lengths have the same encoding
-	if err != nil {
-		return err
+	switch p := control.(type) {
+	case *packets.ConnackPacket:
+		in := incoming{kind: connectAnswer, limits: Limits{Version: version311, MaxQoS: 2, Retain: true}}
+		if p.ReturnCode != packets.Accepted {
+			in.code = cmp.Or(refusals311[p.ReturnCode], unspecified)
+		}
+		return in, nil
+	case *packets.PubackPacket:
+		return incoming{kind: requestAnswer, id: p.MessageID}, nil
+	case *packets.SubackPacket:
+		if len(p.ReturnCodes) != 1 {
+			return incoming{}, errors.New("a SUBACK does not have one return code")
+		}
+		return incoming{kind: requestAnswer, id: p.MessageID, verdict: verdict{code: code(p.ReturnCodes[0])}}, nil
+	case *packets.UnsubackPacket:
+		return incoming{kind: requestAnswer, id: p.MessageID}, nil
+	case *packets.PingrespPacket:
+		return incoming{kind: pingAnswer}, nil
+	case *packets.PublishPacket:
+		m := Message{Topic: p.TopicName, Payload: p.Payload, Retained: p.Retain, Repeated: p.Dup}
+		return incoming{kind: inboundMessage, id: p.MessageID, message: m}, nil
+	case *packets.DisconnectPacket:
+		return incoming{kind: disconnection}, nil
 	}
-	if length > maxPacket {
-		return errors.New("the broker sent a malformed packet")
-	}
-	w.keep = min(int(length), maxInbound)
-	w.skip = int(length) - w.keep
-	w.header = binary.AppendUvarint([]byte{kind}, uint64(w.keep))
-	return nil
+	return incoming{}, nil
 }

@@ -1,79 +1,117 @@
 package uplink
 
 import (
-	"cmp"
-	"context"
-	"encoding/binary"
+	"bytes"
 	"errors"
-	"fmt"
 	"io"
-	"net"
 	"time"
 
 	"github.com/eclipse/paho.golang/packets"
-	"github.com/eclipse/paho.golang/paho"
-	"github.com/eclipse/paho.golang/paho/session/state"
 )
 
-// mqtt5 speaks MQTT 5 through paho.golang.
-type mqtt5 struct {
-	wire   *wire
-	client *paho.Client
+// mqtt5 is the codec for MQTT 5.
+type mqtt5 struct{}
+
+func write5(w io.Writer, p io.WriterTo) error {
+	_, err := p.WriteTo(w)
+	return err
 }
 
-func (l *link) start5(o Options, e endpoint, willQoS byte) error {
-	session := session5{state.NewInMemory(), l}
-	context.AfterFunc(l.wire.alive, func() { session.Close() })
-	keepAlive := uint16(o.KeepAlive / time.Second)
-	client := paho.NewClient(paho.ClientConfig{
-		Conn:          l.wire,
-		Session:       session,
-		PingHandler:   pinger5{paho.NewDefaultPinger(), keepAlive},
-		PacketTimeout: 2 * max(connectTimeout, l.wire.patience), // our own timeouts come first
-		OnClientError: l.wire.fail,
-		OnPublishReceived: []func(paho.PublishReceived) (bool, error){func(r paho.PublishReceived) (bool, error) {
-			o.OnMessage(message5(r.Packet))
-			return true, nil
-		}},
+func (mqtt5) connect(w io.Writer, h hello) error {
+	return write5(w, &packets.Connect{
+		ProtocolName: "MQTT", ProtocolVersion: 5, ClientID: h.ClientID, CleanStart: true, KeepAlive: h.keepAlive,
+		Username: h.Username, UsernameFlag: h.Username != "",
+		Password: []byte(h.Password), PasswordFlag: h.Password != "",
+		Properties: &packets.Properties{MaximumPacketSize: new(uint32(maxInbound)), ReceiveMaximum: new(uint16(32))},
+		WillFlag:   h.will.Topic != "", WillTopic: h.will.Topic, WillMessage: h.will.Payload, WillQOS: h.willQoS, WillRetain: h.will.Retained,
 	})
-	request := &paho.Connect{
-		ClientID: o.ClientID, CleanStart: true, KeepAlive: keepAlive,
-		Username: e.username, UsernameFlag: e.username != "",
-		Password: []byte(e.password), PasswordFlag: e.password != "",
-		Properties: &paho.ConnectProperties{MaximumPacketSize: new(uint32(maxInbound)), ReceiveMaximum: new(uint16(32))},
-	}
-	if o.Will.Topic != "" {
-		request.WillMessage = &paho.WillMessage{Topic: o.Will.Topic, Payload: o.Will.Payload, QoS: willQoS, Retain: o.Retain && o.Will.Retained}
-	}
-
-	answer, err := client.Connect(context.Background(), request)
-	switch {
-	case answer != nil && code(answer.ReasonCode).refused():
-		return code(answer.ReasonCode)
-	case answer != nil && answer.ReasonCode != 0, errors.Is(err, io.EOF) && l.wire.err() == nil:
-		return unsupportedVersion // a CONNACK in the older, shorter form
-	case err != nil:
-		return cmp.Or(l.wire.err(), err)
-	}
-
-	limits := answer.Properties
-	l.canRetain = l.canRetain && limits.RetainAvailable
-	if n := limits.ReceiveMaximum; n != nil {
-		l.window = min(max(int(*n), 1), maxWindow)
-	}
-	if n := limits.MaximumPacketSize; n != nil {
-		l.maxPacket = int(min(*n, maxPacket))
-	}
-	if n := limits.MaximumQoS; n != nil {
-		l.maxQoS = min(*n, 1)
-	}
-	l.protocol = mqtt5{l.wire, client}
-	return nil
 }
 
-func message5(p *paho.Publish) Message {
+func (mqtt5) publish(w io.Writer, id uint16, m Message, qos byte) error {
+	p := packets.Publish{PacketID: id, Topic: m.Topic, Payload: m.Payload, QoS: qos, Retain: m.Retained}
+	if m.ResponseTopic != "" || m.Correlation != nil || m.ContentType != "" || m.Expiry > 0 {
+		p.Properties = &packets.Properties{ResponseTopic: m.ResponseTopic, CorrelationData: m.Correlation, ContentType: m.ContentType}
+		if m.Expiry > 0 {
+			p.Properties.MessageExpiry = new(uint32((m.Expiry + time.Second - 1) / time.Second))
+		}
+	}
+	return write5(w, &p)
+}
+
+func (mqtt5) subscribe(w io.Writer, id uint16, filter string) error {
+	// Retain As Published lets a live retained command be told from an ordinary one.
+	return write5(w, &packets.Subscribe{PacketID: id, Subscriptions: []packets.SubOptions{{Topic: filter, QoS: 1, RetainAsPublished: true}}})
+}
+
+func (mqtt5) unsubscribe(w io.Writer, id uint16, filter string) error {
+	return write5(w, &packets.Unsubscribe{PacketID: id, Topics: []string{filter}})
+}
+
+func (mqtt5) disconnect(w io.Writer) error { return write5(w, &packets.Disconnect{}) }
+
+func (mqtt5) decode(packet []byte) (incoming, error) {
+	switch kind, length := packet[0]>>4, packet[1]; {
+	case kind == packets.CONNACK && length == 2: // the form of 3.1.1
+		return incoming{kind: connectAnswer, verdict: verdict{code: unsupportedVersion}}, nil
+	case kind == packets.DISCONNECT && length == 0: // valid, but paho cannot read it
+		return incoming{kind: disconnection}, nil
+	}
+	control, err := packets.ReadPacket(bytes.NewReader(packet))
+	if err != nil {
+		return incoming{}, err
+	}
+	switch p := control.Content.(type) {
+	case *packets.Connack:
+		return connack5(p), nil
+	case *packets.Puback:
+		return incoming{kind: requestAnswer, id: p.PacketID, verdict: verdict5(p.ReasonCode, p.Properties)}, nil
+	case *packets.Suback:
+		if len(p.Reasons) != 1 {
+			return incoming{}, errors.New("a SUBACK does not have one reason code")
+		}
+		return incoming{kind: requestAnswer, id: p.PacketID, verdict: verdict5(p.Reasons[0], p.Properties)}, nil
+	case *packets.Unsuback:
+		return incoming{kind: requestAnswer, id: p.PacketID}, nil
+	case *packets.Pingresp:
+		return incoming{kind: pingAnswer}, nil
+	case *packets.Publish:
+		return incoming{kind: inboundMessage, id: p.PacketID, message: message5(p)}, nil
+	case *packets.Disconnect:
+		return incoming{kind: disconnection, verdict: verdict5(p.ReasonCode, p.Properties)}, nil
+	}
+	return incoming{}, nil
+}
+
+func verdict5(reasonCode byte, p *packets.Properties) verdict {
+	return verdict{code(reasonCode), p.ReasonString}
+}
+
+func connack5(p *packets.Connack) incoming {
+	in := incoming{kind: connectAnswer, verdict: verdict5(p.ReasonCode, p.Properties), limits: Limits{Version: version5, MaxQoS: 2, Retain: true}}
+	if in.code != 0 && !in.refused() { // a code of 3.1.1
+		in.code = unsupportedVersion
+	}
+	if n := p.Properties.ReceiveMaximum; n != nil {
+		in.limits.Window = max(int(*n), 1)
+	}
+	if n := p.Properties.MaximumPacketSize; n != nil {
+		in.limits.MaxPacket = int(min(*n, maxPacket))
+	}
+	if n := p.Properties.MaximumQOS; n != nil {
+		in.limits.MaxQoS = *n
+	}
+	if n := p.Properties.RetainAvailable; n != nil {
+		in.limits.Retain = *n != 0
+	}
+	if n := p.Properties.ServerKeepAlive; n != nil {
+		in.keepAlive = time.Duration(*n) * time.Second
+	}
+	return in
+}
+
+func message5(p *packets.Publish) Message {
 	m := Message{
-		Topic: p.Topic, Payload: p.Payload, Retained: p.Retain,
+		Topic: p.Topic, Payload: p.Payload, Retained: p.Retain, Repeated: p.Duplicate,
 		ResponseTopic: p.Properties.ResponseTopic, Correlation: p.Properties.CorrelationData, ContentType: p.Properties.ContentType,
 	}
 	if seconds := p.Properties.MessageExpiry; seconds != nil {
@@ -81,102 +119,3 @@ func message5(p *paho.Publish) Message {
 	}
 	return m
 }
-
-func (c mqtt5) subscribe(filter string) code {
-	// Retain As Published lets a live retained command be told from an ordinary one.
-	answer, err := c.client.Subscribe(c.wire.alive, &paho.Subscribe{
-		Subscriptions: []paho.SubscribeOptions{{Topic: filter, QoS: 1, RetainAsPublished: true}},
-	})
-	switch {
-	case answer != nil && len(answer.Reasons) == 1:
-		return code(answer.Reasons[0])
-	case !errors.Is(err, paho.ErrInvalidArguments): // which is for a filter that the broker said it cannot take
-		c.wire.fail(cmp.Or(err, errors.New("the broker sent a malformed SUBACK")))
-	}
-	return unspecified
-}
-
-// publish goes around paho's session, which would spend a goroutine, two contexts and a copy on
-// each message in order to resend it. The spool does that.
-func (c mqtt5) publish(id uint16, m Message, qos byte) {
-	if qos == 1 && !m.Retained && m.ResponseTopic == "" && m.Correlation == nil && m.Expiry == 0 && m.ContentType == "" {
-		c.publishPlain(id, m.Topic, m.Payload)
-		return
-	}
-	p := packets.Publish{PacketID: id, Topic: m.Topic, Payload: m.Payload, QoS: qos, Retain: m.Retained}
-	if m.ResponseTopic != "" || m.Correlation != nil || m.Expiry > 0 || m.ContentType != "" {
-		p.Properties = &packets.Properties{ResponseTopic: m.ResponseTopic, CorrelationData: m.Correlation, ContentType: m.ContentType}
-		if m.Expiry > 0 {
-			p.Properties.MessageExpiry = new(uint32((m.Expiry + time.Second - 1) / time.Second))
-		}
-	}
-	if _, err := p.WriteTo(c.wire); err != nil {
-		c.wire.fail(err)
-	}
-}
-
-// publishPlain frames an event itself: paho's encoder would add an eighth to the CPU that it costs.
-func (c mqtt5) publishPlain(id uint16, topic string, payload []byte) {
-	const publishAtQoS1, noProperties = packets.PUBLISH<<4 | 1<<1, 0
-	c.wire.Lock()
-	defer c.wire.Unlock()
-	b := binary.AppendUvarint(append(c.wire.out, publishAtQoS1), uint64(2+len(topic)+2+1+len(payload)))
-	b = append(binary.BigEndian.AppendUint16(b, uint16(len(topic))), topic...)
-	b = append(binary.BigEndian.AppendUint16(b, id), noProperties)
-	b = append(b, payload...)
-	c.wire.out = b
-}
-
-func (c mqtt5) disconnect() {
-	_ = c.client.Disconnect(&paho.Disconnect{}) // if it fails, the broker sends the will
-}
-
-// session5 takes the packets that concern the link out of paho's session.
-type session5 struct {
-	*state.State
-	link *link
-}
-
-func (s session5) PacketReceived(p *packets.ControlPacket, inbound chan<- *packets.Publish) error {
-	puback, ok := p.Content.(*packets.Puback)
-	if !ok {
-		return s.State.PacketReceived(p, inbound)
-	}
-	select {
-	case s.link.acks <- ack{puback.PacketID, code(puback.ReasonCode)}:
-		return nil
-	default:
-		return errors.New("the broker acknowledged more than was sent")
-	}
-}
-
-func (s session5) ConnectionLost(p *packets.Disconnect) error {
-	if p != nil {
-		s.link.wire.fail(fmt.Errorf("the broker disconnected us: %w", code(p.ReasonCode)))
-	}
-	return s.State.ConnectionLost(p)
-}
-
-// pinger5 pings at our pace even if the broker asks for a slower one, and leaves the judging of
-// silence to the wire: on a slow link, acks may still arrive while a ping waits behind a backlog.
-type pinger5 struct {
-	paho.Pinger
-	keepAlive uint16
-}
-
-func (p pinger5) Run(ctx context.Context, conn net.Conn, brokers uint16) error {
-	ticker := time.NewTicker(time.Duration(min(p.keepAlive, cmp.Or(brokers, p.keepAlive))) * time.Second)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-ticker.C:
-			if _, err := packets.NewControlPacket(packets.PINGREQ).WriteTo(conn); err != nil {
-				return err
-			}
-		}
-	}
-}
-
-func (pinger5) PacketReceived() {} // spares the default pinger's clock reading for each ack

@@ -2,223 +2,260 @@ package uplink
 
 import (
 	"context"
+	"maps"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/backoff"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
-
-// maxInFlight bounds the bytes that a reply waits behind, give or take one message.
-const maxInFlight = 256 << 10
-
-type kind int
 
 const (
-	kindEvents kind = iota
-	kindReply
-	kindState
-	kindWill
-	kindOffer
+	maxFlights = maxWindow + 32 // some are answered, and wait to be confirmed or for an earlier one
+	renewTime  = 5 * time.Second
 )
 
-// A flight is a publish that is not yet settled.
-type flight struct {
-	Message
-	kind  kind
-	key   string // of a state
-	batch *batch // of events
-	tries int    // before this one, of a reply or a refused state
-	alone bool   // nothing follows it until it is answered
-
-	id       uint16
-	answered bool
-	answer   code
-}
-
-// A pump publishes on one link, from one goroutine, and settles the answers in order.
+// A pump publishes on one session, from one goroutine.
 type pump struct {
 	*Uplink
-	link *link
+	session   *session
+	window    int
+	connected func() // is called once the subscriptions have had their turn
 
-	flights   []flight
-	inFlight  int       // bytes
-	answerBy  time.Time // for the oldest flight
-	replyLast bool      // replies take turns with events, so that a flood starves neither
+	now     time.Time // as of this turn of the loop
+	alarm   *alarm
+	answers chan answer
+	flights flights
+	staged  *flight // chosen, and waiting for the connection to be quiet
+	lag     lagMeter
+	sweepAt time.Time
 
-	accepted      map[string]bool // the topics on which this link has had events taken
-	rewinding     bool            // after a refusal, until the events in flight are answered
-	lastRefused   flight
-	lastRefusedAt time.Time
+	unsubscribed []subject
+	eventsTurn   bool // replies and offers take turns with events, so that a flood starves neither
+	rewinding    bool // after a refusal, until the events in flight are answered
 
 	drainUntil time.Time // set once stopping
-	willSent   bool
-	renewing   bool
+	will       *flight   // set once it is chosen
 }
 
-// run pumps until the link breaks, or until it has wound down after ctx ended.
+func newPump(u *Uplink, s *session, connected func()) *pump {
+	p := &pump{Uplink: u, session: s, window: s.window(), connected: connected, alarm: newAlarm(), answers: make(chan answer, 2*maxFlights)}
+	for _, filter := range u.options.Commands {
+		p.unsubscribed = append(p.unsubscribed, subject{kindCommands, filter})
+	}
+	for _, filter := range u.options.Notices {
+		p.unsubscribed = append(p.unsubscribed, subject{kindNotices, filter})
+	}
+	u.controls.startOver()
+	u.refusals.resume(2*u.options.patience(), time.Now())
+	u.batcher.room = func(r *output.Route) int { return min(s.room(p.eventMessage(r)), u.pace.batchSize(p.now)) }
+	return p
+}
+
+// run pumps until the session ends. Once ctx has ended, it winds the session down.
 func (p *pump) run(ctx context.Context) {
-	alarm := newAlarm()
-	defer alarm.timer.Stop()
+	defer p.alarm.timer.Stop()
 	stop := ctx.Done()
-	for p.link.wire.err() == nil {
-		now := time.Now()
+	for p.session.err() == nil {
+		p.now = time.Now()
 		if stop != nil && ctx.Err() != nil {
-			stop, p.drainUntil = nil, now.Add(drainTime)
+			stop, p.drainUntil = nil, p.now.Add(drainTime)
+			p.alarm.set(p.drainUntil)
 		}
-		if at := p.link.renewAt; stop != nil && !at.IsZero() && !now.Before(at) {
-			p.renewing, p.willSent = true, true
-		} else if stop != nil {
-			alarm.set(at)
-		}
-		p.settle(now)
-		if len(p.flights) > 0 && now.After(p.answerBy) {
-			p.link.wire.fail(errUnacknowledged)
+		p.processAnswers()
+		if p.endIfDue() {
 			return
 		}
-		if p.willSent && len(p.flights) == 0 {
-			p.link.close()
-			return
+		sent, idle := p.fill()
+		if sent > 0 {
+			p.session.flush()
 		}
-
-		p.link.wire.cork(true)
-		retryAt, wantsEvents := p.fill(now)
-		p.link.wire.cork(false)
-		if p.link.wire.err() != nil {
-			return
-		}
-		if len(p.flights) > 0 {
-			if p.flights[0].id == 0 { // QoS 0, or never sent: no ack will come
-				continue
-			}
-			alarm.set(p.answerBy)
-		}
-		alarm.set(retryAt)
-		if len(p.refusedStates) > 0 && p.restateAt.After(now) {
-			alarm.set(p.restateAt)
-		}
-
-		if len(p.flights) == p.link.window {
-			gatherAcks()
-		}
-		var events <-chan struct{}
-		if wantsEvents {
-			events = p.batcher.spool.Ready()
-		}
-		select {
-		case <-p.link.acked:
-		case <-events:
-		case <-p.outbox.ready:
-		case <-alarm.timer.C:
-			alarm.at = time.Time{}
-		case <-p.link.wire.alive.Done():
-		case <-stop:
+		if !p.answerLocally() {
+			p.sleep(stop, sent > 0, idle)
 		}
 	}
 }
 
-// fill publishes all that it may. It returns when to try again if nothing else happens,
-// and whether a new event would make a difference.
-func (p *pump) fill(now time.Time) (retryAt time.Time, wantsEvents bool) {
-	for p.hasRoom() && p.link.wire.err() == nil {
-		if wait := p.pace.wait(now); wait > 0 {
-			return now.Add(wait), false
-		}
-		f, retryAt, ok := p.pick(now)
-		if !ok {
-			return retryAt, !p.rewinding && !now.Before(p.heldUntil)
-		}
-		if p.doubted[f.Topic] > 0 {
-			p.doubted[f.Topic]--
-			f.alone = true
-		}
-		if why := p.link.check(f.Message); why.refused() {
-			f.answered, f.answer = true, why
-		} else {
-			qos := byte(1)
-			if f.kind == kindEvents {
-				qos = p.options.QoS
-			}
-			f.id = p.link.send(f.Message, qos)
-			f.answered = f.id == 0
-			p.pace.take(now)
-		}
-		if len(p.flights) == 0 {
-			p.answerBy = now.Add(p.link.wire.patience)
-		}
-		p.flights, p.inFlight = append(p.flights, f), p.inFlight+len(f.Payload)
-	}
-	return time.Time{}, false
+func (p *pump) stopping() bool { return !p.drainUntil.IsZero() }
+
+func (p *pump) renewing() bool {
+	return !p.stopping() && !p.session.renewAt.IsZero() && p.reached(p.session.renewAt)
 }
 
-func (p *pump) hasRoom() bool {
-	n := len(p.flights)
-	return !p.willSent && (n == 0 || n < p.link.window && p.inFlight < maxInFlight && !p.flights[n-1].alone)
+// reached reports whether a time has come. If it has not, the pump will wake then.
+func (p *pump) reached(t time.Time) bool {
+	if p.now.Before(t) {
+		p.alarm.set(t)
+		return false
+	}
+	return true
 }
 
-// pick chooses what goes next: states, then replies and events in turn, and last of all the will.
-func (p *pump) pick(now time.Time) (f flight, retryAt time.Time, ok bool) {
-	stopping := !p.drainUntil.IsZero()
-	if !stopping || now.Before(p.drainUntil) {
-		if f, ok = p.pickState(now); ok {
-			return f, retryAt, true
-		}
-		if !p.replyLast {
-			if f, ok = p.pickReply(); ok {
-				return f, retryAt, true
-			}
-		}
-		if f, retryAt, ok = p.pickEvents(now, stopping); ok {
-			return f, retryAt, true
-		}
-		if m := p.outbox.offer.Swap(nil); m != nil {
-			return flight{kind: kindOffer, Message: *m}, retryAt, true
-		}
-		if f, ok = p.pickReply(); ok || !stopping {
-			return f, retryAt, ok
-		}
+// endIfDue ends the session after a timeout, after the will, or to renew the login.
+func (p *pump) endIfDue() bool {
+	landed := len(p.flights.list) == 0
+	switch {
+	case !landed && p.reached(p.flights.waitedFrom.Add(p.options.patience())):
+		p.session.fail(errUnacknowledged)
+	case p.will != nil && p.will.verdict.refused():
+		p.session.fail(errClosed) // with no DISCONNECT, the broker publishes the will itself
+	case p.will != nil && (landed || p.willConfirmed() && p.reached(p.drainUntil.Add(drainTime/10))):
+		p.session.close()
+	case p.renewing() && (landed || p.reached(p.session.renewAt.Add(renewTime))):
+		p.session.close()
 	}
-	p.willSent = true
-	return flight{kind: kindWill, Message: p.options.Will}, now, p.options.Will.Topic != "" && !p.renewing
+	return p.session.err() != nil
 }
 
-func (p *pump) pickState(now time.Time) (flight, bool) {
-	if len(p.refusedStates) > 0 && !now.Before(p.restateAt) {
-		for key := range p.refusedStates { // any one: each try may cost the connection
-			p.restateAt = now.Add(backoff.Max)
-			return flight{kind: kindState, key: key, Message: p.outbox.state(key), tries: 1}, true
-		}
+func (p *pump) willConfirmed() bool { return p.will.Topic == "" || p.flights.certain(p.will, p.now) }
+
+// sleep waits for something to do. An idle pump that has just sent does not wake for the answers, and takes
+// them in with the next event. For events that come one by one, that saves one wake-up in three.
+func (p *pump) sleep(stop <-chan struct{}, sent, idle bool) {
+	var events <-chan struct{}
+	answers := p.answers
+	if idle {
+		events = p.batcher.spool.Ready()
 	}
-	for {
-		key, m, ok := p.outbox.nextState()
-		switch {
-		case !ok:
-			return flight{}, false
-		case m.Retained && m.Payload == nil && !p.link.canRetain: // nothing was retained, so there is nothing to clear
-			p.outbox.stated(key)
-		case !p.refusedStates[key]:
-			return flight{kind: kindState, key: key, Message: m}, true
-		}
+	if idle && sent && !p.stopping() {
+		answers = nil
+		p.alarm.set(p.now.Add(confirmAfter))
+	} else if len(p.flights.list) > 0 {
+		p.alarm.set(p.flights.waitedFrom.Add(p.options.patience()))
+		p.alarm.set(p.flights.nextCertain(p.now))
+	}
+	select {
+	case a := <-answers:
+		p.hear(a)
+	case <-events:
+	case <-p.controls.ready:
+	case <-p.alarm.timer.C:
+		p.alarm.at = time.Time{}
+	case <-p.session.alive.Done():
+	case <-stop:
 	}
 }
 
-func (p *pump) pickReply() (flight, bool) {
-	r, ok := p.outbox.nextReply()
-	p.replyLast = ok
-	return flight{kind: kindReply, Message: r.Message, tries: r.tries}, ok
+// fill sends all that may go. It is idle if a new event could go too.
+func (p *pump) fill() (sent int, idle bool) {
+	for ; p.will == nil && !p.renewing() && p.session.err() == nil; sent++ {
+		if by := p.bottleneck(); by != noBottleneck {
+			p.heldBack(by)
+			break
+		}
+		if p.stopping() && p.reached(p.drainUntil) {
+			return sent + p.sendWill(), false
+		}
+		if p.exclusive() {
+			break
+		}
+		if p.staged == nil {
+			p.staged, idle = p.choose()
+		}
+		if p.staged == nil && idle && p.stopping() && p.flights.unanswered == 0 {
+			return sent + p.sendWill(), false
+		}
+		if p.staged == nil || p.staged.alone && !p.quiet() {
+			return sent, idle
+		}
+		p.send(p.staged)
+		p.staged = nil
+	}
+	return sent, false
 }
 
-func (p *pump) pickEvents(now time.Time, hurry bool) (flight, time.Time, bool) {
-	if p.rewinding {
-		return flight{}, time.Time{}, false
+func (p *pump) bottleneck() bottleneck {
+	switch fs := &p.flights; {
+	case fs.unanswered >= p.window, len(fs.list) >= maxFlights:
+		return byWindow
+	case fs.unanswered > 0 && fs.bytes >= p.pace.budget:
+		return byLink
 	}
-	if now.Before(p.heldUntil) {
-		return flight{}, p.heldUntil, false
+	wait, by := p.pace.wait(p.now)
+	if wait > 0 {
+		p.alarm.set(p.now.Add(wait))
 	}
-	b, retryAt := p.batcher.next(now, hurry)
-	if b == nil {
-		return flight{}, retryAt, false
+	return by
+}
+
+// promptly is the time in which a broker answers what it is going to answer, as a rule.
+func (p *pump) promptly() time.Duration { return time.Second + 2*p.session.roundTrip }
+
+// exclusive reports whether a flight has the connection to itself. One that the broker ignores, though
+// it has answered the ping behind it, soon loses that right.
+func (p *pump) exclusive() bool {
+	f := p.flights.newest()
+	if f == nil || !f.alone {
+		return false
 	}
-	p.replyLast = false
-	// Events in flight can overtake one that is refused. So where a refusal is likely, they go alone.
-	alone := p.link.version == version5 && (!p.accepted[b.route.Topic] || now.Before(p.carefulUntil))
-	return flight{kind: kindEvents, Message: Message{Topic: b.route.Topic, Payload: b.payload, ContentType: b.route.ContentType}, batch: b, alone: alone}, time.Time{}, true
+	if f.answered() { // on MQTT 5 an answer can be taken at its word, and only a trial waits for more
+		return f.trial || f.verdict.refused() || f.id == 0 || p.session.limits.Version == version311 && f.batch != nil
+	}
+	if f.pingID != 0 || !p.reached(f.pingedAt.Add(p.promptly())) {
+		return true
+	}
+	p.refusals.rest(p.promptly(), f.pingedAt.Add(p.promptly()))
+	return false
+}
+
+// quiet reports whether all in flight is answered, or has had its time.
+func (p *pump) quiet() bool {
+	return !p.flights.any(func(f *flight) bool { return !f.answered() && !p.reached(f.sentAt.Add(p.promptly())) })
+}
+
+func (p *pump) sendWill() (sent int) {
+	p.will = &flight{subject: subject{kind: kindWill}, Message: p.options.Will}
+	if p.will.Topic == "" {
+		return 1
+	}
+	if !p.mayRetain(p.will.Message) {
+		p.will = nil
+		return 0
+	}
+	p.send(p.will)
+	return 1
+}
+
+func (p *pump) send(f *flight) {
+	if f.kind == kindCommands || f.kind == kindNotices {
+		f.id = p.session.subscribe(f.name, p.answers)
+	} else {
+		p.publish(f)
+	}
+	if f.alone && !f.unsent {
+		f.pingID = p.session.ping(p.answers)
+	}
+	p.flights.add(f, p.now)
+}
+
+func (p *pump) publish(f *flight) {
+	m, qos := f.Message, byte(1)
+	if f.batch != nil {
+		defer p.batcher.recycle(f.batch)
+		m.Payload, qos = f.batch.payload, p.options.QoS
+		if p.options.Gzip {
+			m.Payload = p.compressor.compress(m.Payload)
+		}
+	}
+	f.verdict.code = p.session.check(m)
+	if f.unsent = f.verdict.refused(); f.unsent {
+		return
+	}
+	const framing = 10 // about
+	f.id, f.size = p.session.publish(m, qos, p.answers), framing+len(m.Topic)+len(m.Payload)
+	p.pace.sent(f.size, p.now)
+	if m.Retained && p.options.RetainInterval > 0 {
+		maps.DeleteFunc(p.retainedAt, func(_ string, at time.Time) bool { return p.now.Sub(at) > p.options.RetainInterval })
+		p.retainedAt[m.Topic] = p.now
+	}
+}
+
+// answerLocally answers the flights that the broker will not: those at QoS 0, which are now written,
+// and those that were never sent. It reports whether there were any.
+func (p *pump) answerLocally() (found bool) {
+	for _, f := range p.flights.list {
+		if f.id == 0 && !f.answered() && p.session.err() == nil {
+			p.flights.markAnswered(f, f.verdict, p.now)
+			found = true
+		}
+	}
+	return found
 }

@@ -20,7 +20,10 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
+	"github.com/rfid-agent/rfid-agent/topics"
 )
+
+const gapTopic = topics.Events
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
@@ -31,6 +34,7 @@ type rig struct {
 	spool     *spool.Spool
 	stop      func()
 	topics    []string // by event id
+	perTopic  bool     // order is expected only within each topic
 	published atomic.Int64
 
 	mu      sync.Mutex
@@ -55,10 +59,13 @@ func newRig(t testing.TB, o Options) *rig {
 		defer r.mu.Unlock()
 		r.inbound = append(r.inbound, m)
 	}
+	var gaps atomic.Int64
 	var err error
 	r.spool, err = spool.Open(spool.Options{
-		Dir: t.TempDir(), MaxSize: 1 << 30, SyncInterval: time.Second, Log: o.Log,
-		Gap: func(g event.Gap) (output.Stream, []byte) { return "gap", fmt.Appendf(nil, "%+v", g) },
+		Dir: t.TempDir(), MaxSize: 1 << 30, SyncInterval: time.Hour, Log: o.Log,
+		Gap: func(g event.Gap) (output.Stream, []byte) {
+			return gapTopic, fmt.Appendf(nil, `{"id":%d,"lost":%d}`, -gaps.Add(1), g.Count)
+		},
 	})
 	must(t, err)
 	t.Cleanup(func() {
@@ -142,7 +149,10 @@ func (r *rig) awaitAll(s *brokertest.Subscriber, setAside ...int) (sizes []int) 
 		}
 		payload, stream := m.Payload, m.Topic
 		if r.options.Batch <= 1 {
-			payload, stream = fmt.Appendf(nil, "[%s]", payload), ""
+			payload = fmt.Appendf(nil, "[%s]", payload)
+		}
+		if r.options.Batch <= 1 && !r.perTopic {
+			stream = ""
 		}
 		var events []struct{ ID int }
 		must(r.t, json.Unmarshal(payload, &events))
@@ -201,3 +211,8 @@ func (r *rig) retain(topic string, payload []byte) {
 		r.SetState(topic, m)
 	}
 }
+
+// loseOne makes the spool owe a gap event, by giving it an event that is too large for it.
+func (r *rig) loseOne() { r.spool.Append("ev/huge", tooLargeForTheSpool) }
+
+var tooLargeForTheSpool = make([]byte, 16<<20)

@@ -1,16 +1,16 @@
 // Package uplink carries the spool's events, retained states and replies to an MQTT broker, and
 // commands back. An event leaves the spool only on the broker's acknowledgement. Every connection
 // starts clean, so the broker never keeps a command for later.
+//
+// A session is one connection, and a pump publishes on it. What must outlive a connection belongs to
+// the Uplink: the batcher and the controlQueue, which hold what is to be sent, and the refusals and the
+// pace, which hold what has been learnt about the broker. docs/delivery.md gives the rules.
 package uplink
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"log/slog"
-	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/backoff"
@@ -28,78 +28,58 @@ const (
 	stopTime  = 2 * time.Second         // for that, the will and the goodbye
 )
 
+// Why a connection may end without that being news.
+var (
+	errRefusal = errors.New("the connection ended over a message that the broker refuses")
+	errRenewal = errors.New("the login is due to be renewed")
+)
+
 // A Message is one MQTT publish.
 type Message = output.Message
 
-// Status is the uplink's condition.
-type Status struct {
-	Connected  bool
-	Reconnects int64
-	Version    string   // of the latest connection: "5" or "3.1.1"
-	Problem    string   // why it is down, holds events or gets no commands; else ""
-	Refused    []string // a sentence for each thing that the broker does not take, though events can go out
-	Lag        string   // why the link does not keep up with the readers; else ""
-}
-
-// An Uplink keeps one connection to the broker. Its methods may be called from any goroutine.
+// An Uplink keeps one connection to the broker. Its exported methods may be called from any goroutine.
 type Uplink struct {
-	options Options
-	log     *slog.Logger
-	outbox  *outbox
-	batcher *batcher
-	pace    pace
-	refusals
-	expectsCommands atomic.Bool
+	options  Options
+	controls *controlQueue
+	retained *retainedCheck
+	condition
 
-	mu     sync.Mutex
-	status Status
-	// The problems last logged: of the connection, of subscriptions and of events.
-	down, deaf, held, rejected string
+	// These belong to the goroutine that calls Run.
+	batcher    *batcher
+	compressor compressor
+	pace       *pace
+	refusals   *refusals
+	holds      map[*stream]*hold
+	retainedAt map[string]time.Time // by topic, for Session.RetainInterval
+
+	setAsideLoggedAt time.Time
 }
 
 // New returns an uplink that is the spool's only reader. It connects in Run.
 func New(o Options, s *spool.Spool) *Uplink {
 	o = o.withDefaults()
 	o.Log = o.Log.With("broker", Redact(o.URL))
-	return &Uplink{
-		options: o, log: o.Log, outbox: newOutbox(o.Log), batcher: newBatcher(s, o.Batch, o.BatchWait, o.Route), pace: newPace(o.MaxRate),
-		refusals: refusals{refusedStates: map[string]bool{}, doubted: map[string]int{}},
+	u := &Uplink{
+		options: o, controls: newControlQueue(o.Log), condition: condition{log: o.Log},
+		batcher: newBatcher(s, o), pace: newPace(o), holds: map[*stream]*hold{}, retainedAt: map[string]time.Time{},
 	}
+	u.refusals = &refusals{log: o.Log, onChange: u.setRefused, standings: map[subject]*standing{}, interruptedBy: map[kind]time.Time{}}
+	u.retained = &retainedCheck{deliver: o.OnMessage, notices: o.Notices, report: u.setUnchecked, stored: map[string]bool{}}
+	return u
 }
 
 // SetState implements output.Publisher.
-func (u *Uplink) SetState(key string, m Message) { u.outbox.setState(key, keyed{Message: m}) }
+func (u *Uplink) SetState(key string, m Message) { u.controls.setState(key, m, false) }
 
 // EndState implements output.Publisher.
-func (u *Uplink) EndState(key string, m Message) {
-	u.outbox.setState(key, keyed{Message: m, last: true})
-}
+func (u *Uplink) EndState(key string, m Message) { u.controls.setState(key, m, true) }
+
+// Send implements output.Publisher.
+func (u *Uplink) Send(m Message) { u.controls.addReply(m) }
 
 // Offer publishes a message that is worth having only while it is fresh. It replaces one that is still
 // waiting, and is dropped while there is no connection. It never blocks, and keeps the message's bytes.
-func (u *Uplink) Offer(m Message) {
-	u.outbox.offer.Store(&m)
-	signal(u.outbox.ready)
-}
-
-// ExpectCommands says whether any reader allows a command.
-func (u *Uplink) ExpectCommands(expected bool) { u.expectsCommands.Store(expected) }
-
-// Send publishes a reply ahead of any backlog. It never blocks, and keeps the message's bytes.
-func (u *Uplink) Send(m Message) { u.outbox.send(m) }
-
-// Status returns the condition now.
-func (u *Uplink) Status() Status {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	status := u.status
-	if status.Connected {
-		status.Problem = cmp.Or(u.held, u.deaf)
-	} else {
-		status.Problem = cmp.Or(u.down, "not connected")
-	}
-	return status
-}
+func (u *Uplink) Offer(m Message) { u.controls.offer(m) }
 
 // Run connects and reconnects until ctx ends. Then, for at most two seconds, it sends what it
 // can, publishes the will and disconnects.
@@ -109,17 +89,20 @@ func (u *Uplink) Run(ctx context.Context) {
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopTime, cancel) })()
 
 	var (
-		retry   backoff.Backoff
-		hangUps int // short connections in a row that the broker ended
-		err     error
+		retry    backoff.Backoff
+		failures int  // attempts in a row that gave no connection
+		hangUps  int  // short connections in a row that the broker ended
+		routine  bool // the next connection is no news
 	)
 	for {
-		repeating := hangUps >= flapping || errors.Is(err, errHungUpOnRefusal)
-		var l *link
-		if l, err = connect(grace, u.options); err == nil {
-			began := time.Now()
-			if err = u.serve(ctx, grace, l, repeating); time.Since(began) >= stableAfter {
-				retry, hangUps = backoff.Backoff{}, 0
+		s, err := u.connect(grace, failures)
+		if err != nil {
+			failures++
+		} else {
+			failures = 0
+			if err = u.serve(ctx, grace, s, routine); time.Since(s.opened) >= stableAfter {
+				retry.Reset()
+				hangUps = 0
 			}
 		}
 		if ctx.Err() != nil {
@@ -130,14 +113,16 @@ func (u *Uplink) Run(ctx context.Context) {
 			hangUps++
 		case errors.Is(err, errHungUp):
 			if hangUps++; hangUps >= flapping {
-				err = explainFlapping(u.options.ClientID, l.version)
+				err = explainFlapping(u.options.ClientID)
 			}
-		case errors.Is(err, errHungUpOnRefusal): // the refused message backs off, so the link need not
-			retry, hangUps = backoff.Backoff{}, 0
+		case errors.Is(err, errRefusal), errors.Is(err, errRenewal): // a refused message backs off, so the link need not
+			retry.Reset()
+			hangUps, err = 0, nil
 		default:
 			hangUps = 0
 		}
-		u.report(&u.down, err, "")
+		u.setDown(err)
+		routine = err == nil || hangUps >= flapping
 		select {
 		case <-time.After(retry.Next()):
 		case <-ctx.Done():
@@ -146,63 +131,59 @@ func (u *Uplink) Run(ctx context.Context) {
 	}
 }
 
-// serve uses a link until it ends, and returns why it did.
-func (u *Uplink) serve(ctx, grace context.Context, l *link, repeating bool) error {
-	defer l.failWith(grace)()
-	refusal := l.subscribeAll(slices.Concat(u.options.Commands, u.options.Notices))
-	if l.wire.err() != nil {
-		return explainLoss(l.wire.err())
+// connect opens a session, without the will if that is what the broker objects to. It looks into that
+// only after every third failure, since most have other causes.
+func (u *Uplink) connect(ctx context.Context, failures int) (*session, error) {
+	will, withoutWill := subject{kind: kindWill}, u.options
+	withoutWill.Will = Message{}
+	refused := u.refusals.of(will).failures > 0
+	if refused && time.Now().Before(u.refusals.due(will)) {
+		return connect(ctx, withoutWill)
 	}
-	u.report(&u.deaf, refusal, "subscribed")
+	s, err := connect(ctx, u.options)
+	if err != nil && u.options.Will.Topic != "" && (refused || failures%3 == 2) {
+		plain, plainErr := connect(ctx, withoutWill)
+		if plainErr != nil {
+			return nil, err
+		}
+		plain.close()
+		if s, err = connect(ctx, u.options); err != nil { // so it is not that the broker has only just come up
+			u.refusals.refuse(will, u.options.Will.Topic, err, time.Now())
+			return connect(ctx, withoutWill)
+		}
+	}
+	if err == nil {
+		u.refusals.accept(will, u.options.Will.Topic)
+	}
+	return s, err
+}
 
-	u.setConnected(l.version)
-	defer u.setConnected("")
-	announce := func() {
-		u.log.Info("connected to the broker", "version", l.version, "client_id", u.options.ClientID)
-		u.report(&u.down, nil, "")
-	}
-	if repeating { // not news until it lasts
-		defer time.AfterFunc(stableAfter, announce).Stop()
+// serve uses a session until it ends, and returns why it did.
+func (u *Uplink) serve(ctx, grace context.Context, s *session, routine bool) error {
+	defer s.failWith(grace)()
+	defer u.setDisconnected()
+	if u.options.CheckRetained {
+		s.start(func(m Message) { u.retained.receive(s, m) })
 	} else {
-		announce()
-	}
-	if l.maxQoS < u.options.QoS {
-		u.log.Warn("the broker takes only QoS 0, so events can be lost when the link drops")
+		s.start(u.options.OnMessage)
 	}
 
-	u.outbox.restateAll()
-	u.batcher.room = func(topic string) int { return l.room(Message{Topic: topic}) }
-	p := pump{Uplink: u, link: l, accepted: map[string]bool{}}
+	announce := func() {
+		u.log.Info("connected to the broker", "version", s.limits.Version, "client_id", u.options.ClientID)
+		if s.limits.MaxQoS < u.options.QoS {
+			u.log.Warn("the broker takes only QoS 0, so events can be lost when the link drops")
+		}
+		u.setDown(nil)
+	}
+	if routine { // it is news only if it lasts
+		defer time.AfterFunc(stableAfter, announce).Stop()
+	}
+	p := newPump(u, s, sync.OnceFunc(func() {
+		u.setConnected(s.limits.Version)
+		if !routine {
+			announce()
+		}
+	}))
 	p.run(ctx)
 	return p.abandon()
-}
-
-// setConnected takes the version of a new connection, or "" when it ends.
-func (u *Uplink) setConnected(version string) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.status.Connected = version != ""; u.status.Connected {
-		if u.status.Version != "" {
-			u.status.Reconnects++
-		}
-		u.status.Version = version
-	}
-}
-
-// report sets one of the problems, and logs it when it starts, changes or ends.
-func (u *Uplink) report(problem *string, err error, ended string) {
-	text := ""
-	if err != nil {
-		text = err.Error()
-	}
-	u.mu.Lock()
-	changed := *problem != text
-	*problem = text
-	u.mu.Unlock()
-	switch {
-	case changed && err != nil:
-		u.log.Warn(text)
-	case changed && ended != "":
-		u.log.Info(ended)
-	}
 }

@@ -7,14 +7,14 @@ import (
 
 func TestPaceKeepsEverySecondWithinTheRate(t *testing.T) {
 	for _, limit := range []int{1, 7, 100, 5000} {
-		p, now := newPace(limit), time.Now()
+		p, now := newPace(Options{MaxRate: limit}), time.Now()
 		var sent []time.Time
 		for len(sent) < 10*limit {
-			if wait := p.wait(now); wait > 0 {
+			if wait, _ := p.wait(now); wait > 0 {
 				now = now.Add(wait + time.Millisecond) // timers are late
 				continue
 			}
-			p.take(now)
+			p.sent(1, now)
 			sent = append(sent, now)
 		}
 		for i := limit; i < len(sent); i++ {
