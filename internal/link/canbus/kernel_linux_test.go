@@ -3,48 +3,27 @@ package canbus
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"net"
-	"os"
 	"os/exec"
-	"path/filepath"
-	"runtime"
 	"testing"
 
 	"go.einride.tech/can"
 	"golang.org/x/sys/unix"
 
 	"github.com/rfid-agent/rfid-agent/internal/link/j1939"
+	"github.com/rfid-agent/rfid-agent/internal/test/canvm"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-// guestVariable is set inside the virtual machine, whose interfaces the test may change.
-const guestVariable = "RFID_AGENT_CANVM"
-
 // TestKernel runs itself under .ci/canvm, where the other side is Linux's own J1939 stack.
 func TestKernel(t *testing.T) {
-	if os.Getenv(guestVariable) != "" {
-		t.Run("transfers", kernelTransfers)
-		t.Run("failures", kernelFailures)
+	if !canvm.InGuest() {
+		canvm.Run(t)
 		return
 	}
-	testenv.Program(t, "qemu-system-x86_64")
-	cache, _ := os.UserCacheDir()
-	if _, err := os.Stat(filepath.Join(cache, "canvm", "vmlinuz")); err != nil || runtime.GOARCH != "amd64" {
-		testenv.Missing(t, "an amd64 machine with the kernel that `.ci/canvm true` prepares")
-	}
-	binary := filepath.Join(t.TempDir(), "canbus.test")
-	build := exec.CommandContext(t.Context(), testenv.Program(t, "go"), "test", "-c", "-o", binary)
-	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOFLAGS=") // the race detector is too slow under emulation
-	if out, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, out)
-	}
-	guest := fmt.Sprintf("%s=1 %q -test.v -test.run '^TestKernel$'", guestVariable, binary)
-	out, err := exec.CommandContext(t.Context(), "../../../.ci/canvm", guest).CombinedOutput()
-	if t.Logf("%s", out); err != nil || !bytes.Contains(out, []byte("--- PASS: TestKernel/transfers")) {
-		t.Fatalf("in the guest: %v", err)
-	}
+	t.Run("transfers", kernelTransfers)
+	t.Run("failures", kernelFailures)
 }
 
 func kernelTransfers(t *testing.T) {
