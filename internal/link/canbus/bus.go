@@ -24,7 +24,7 @@ const (
 
 // bus is one opening of a port. Only its goroutine touches it and its links' state; others ask with do.
 type bus struct {
-	site     *site
+	state    *busState
 	port     port
 	name     string
 	trace    *trace.Writer
@@ -49,9 +49,9 @@ type arrival struct {
 	err   error
 }
 
-func newBus(s *site, p port, o Options) *bus {
+func newBus(s *busState, p port, o Options) *bus {
 	b := &bus{
-		site: s, port: p, name: o.Address, trace: o.Trace, log: o.Log.With("bus", o.Address),
+		state: s, port: p, name: o.Address, trace: o.Trace, log: o.Log.With("bus", o.Address),
 		reserved: append([]byte{o.Node}, o.Claimed...), address: o.Source,
 		calls: make(chan func()), done: make(chan struct{}),
 	}
@@ -131,7 +131,8 @@ func (b *bus) serve(arrivals <-chan arrival) error {
 		if err != nil {
 			return err
 		}
-		if timer.Stop(); !wake.IsZero() {
+		timer.Stop()
+		if !wake.IsZero() {
 			timer.Reset(time.Until(wake))
 		}
 	}
@@ -149,7 +150,8 @@ func (b *bus) receive(a arrival) error {
 				l.received <- readers.Chunk{At: b.now, Noise: true}
 			}
 		}
-		if b.faults++; b.faults == 1 {
+		b.faults++
+		if b.faults == 1 {
 			b.log.Warn("faults on the CAN bus (check the bit rate, wiring and termination)", "first", a.fault)
 		}
 		b.faultEnd = b.now.Add(faultQuiet)
@@ -195,6 +197,7 @@ func (b *bus) transmit(frames []can.Frame) error {
 	if err := b.port.write(frames); err != nil {
 		return err
 	}
+	b.node.Postpone(time.Since(b.now))
 	if h, _ := j1939.HeaderOf(frames[len(frames)-1]); h.Source == j1939.Null { // we have said cannot-claim
 		return fmt.Errorf("%w on %s (choose a source address that no other node uses)", j1939.ErrNoAddress, b.name)
 	}
@@ -242,6 +245,8 @@ func (b *bus) record(direction trace.Direction, f can.Frame) {
 		relevant = relevant || h.PGN == j1939.AddressClaimed && nameIn(f.Data) == l.name
 	}
 	if relevant {
-		b.trace.Log(trace.Line{At: b.now, Source: b.name, Direction: direction, CAN: true, ID: f.ID, Data: f.Data[:f.Length], Concealed: concealed})
+		b.trace.Log(trace.Line{
+			At: b.now, Source: b.name, Direction: direction, CAN: true, ID: f.ID, Data: f.Data[:f.Length], Concealed: concealed,
+		})
 	}
 }

@@ -32,12 +32,12 @@ type Options struct {
 
 // Buses is the agent's CAN buses. The zero value is ready, and safe for concurrent use.
 type Buses struct {
-	mu    sync.Mutex
-	sites map[string]*site
+	mu     sync.Mutex
+	states map[string]*busState
 }
 
-// site is what outlives the openings of one bus.
-type site struct {
+// busState is what outlives the openings of one bus.
+type busState struct {
 	turn       chan struct{} // a lock on bus that a context can give up on
 	bus        *bus
 	identities map[byte]*identity // by configured address; owned by the running bus
@@ -53,7 +53,7 @@ func (b *Buses) Open(ctx context.Context, o Options) (readers.Link, error) {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
 	}
-	l, err := b.site(o.Address).join(ctx, o)
+	l, err := b.state(o.Address).join(ctx, o)
 	if err != nil {
 		return nil, err
 	}
@@ -68,19 +68,19 @@ func (b *Buses) Open(ctx context.Context, o Options) (readers.Link, error) {
 	}
 }
 
-func (b *Buses) site(address string) *site {
+func (b *Buses) state(address string) *busState {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.sites == nil {
-		b.sites = map[string]*site{}
+	if b.states == nil {
+		b.states = map[string]*busState{}
 	}
-	if b.sites[address] == nil {
-		b.sites[address] = &site{turn: make(chan struct{}, 1), identities: map[byte]*identity{}}
+	if b.states[address] == nil {
+		b.states[address] = &busState{turn: make(chan struct{}, 1), identities: map[byte]*identity{}}
 	}
-	return b.sites[address]
+	return b.states[address]
 }
 
-func (s *site) join(ctx context.Context, o Options) (l *link, err error) {
+func (s *busState) join(ctx context.Context, o Options) (l *link, err error) {
 	select {
 	case s.turn <- struct{}{}:
 		defer func() { <-s.turn }()

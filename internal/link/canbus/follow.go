@@ -95,7 +95,7 @@ func (l *link) couldBe(name j1939.Name) bool {
 	if name == j1939.Nobody || name == l.usurper || name == l.bus.node.Holder(l.bus.node.Address()) {
 		return false
 	}
-	for _, known := range l.bus.site.identities {
+	for _, known := range l.bus.state.identities {
 		if known.name == name {
 			return false
 		}

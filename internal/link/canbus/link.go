@@ -62,11 +62,11 @@ func (b *bus) attach(o Options) (*link, error) {
 	if slices.ContainsFunc(b.links, func(l *link) bool { return l.configured == o.Node }) {
 		return nil, fmt.Errorf("node %d on %s is already in use (give each reader its own node)", o.Node, b.name)
 	}
-	if b.site.identities[o.Node] == nil {
-		b.site.identities[o.Node] = newIdentity(o.Node)
+	if b.state.identities[o.Node] == nil {
+		b.state.identities[o.Node] = newIdentity(o.Node)
 	}
 	l := &link{
-		bus: b, log: o.Log.With("bus", b.name, "node", o.Node), identity: b.site.identities[o.Node],
+		bus: b, log: o.Log.With("bus", b.name, "node", o.Node), identity: b.state.identities[o.Node],
 		received: make(chan readers.Chunk, queueLimit), opened: make(chan struct{}),
 		search: search{address: j1939.Null, holder: b.node.Holder(o.Node)},
 	}
@@ -96,7 +96,8 @@ func (l *link) Send(p []byte) error {
 	s := &sending{data: p, deadline: time.Now().Add(sendLimit), to: j1939.Null, result: make(chan error, 1)}
 	accepted := false
 	l.bus.do(func() {
-		if accepted = l.Err() == nil; accepted {
+		accepted = l.Err() == nil
+		if accepted {
 			l.pending, l.asked = s, true
 		}
 	})
@@ -142,7 +143,8 @@ func (l *link) advance() {
 		l.cancel(errTooSlow)
 	case s.to != j1939.Null || l.searching:
 	case l.address == j1939.Null:
-		s.end(errors.New("the reader does not answer, and another device has taken its address (check its power; restart the agent if that device is its replacement)"))
+		s.end(errors.New("the reader does not answer, and another device has taken its address " +
+			"(check its power; restart the agent if that device is its replacement)"))
 	default:
 		s.to = l.address
 		if err := l.bus.node.Send(j1939.ProprietaryA, s.to, s.data, s.end); err != nil {

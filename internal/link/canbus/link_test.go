@@ -133,14 +133,15 @@ func TestForeignTrafficAndNoise(t *testing.T) {
 			"1CEC14EB#10140003FFCAFE00", "1CECFFEB#20140003FFCAFE00", "18EA1400#CAFE00", "123#01", "18EF14EB#R")
 		r.do(func() { r.write([]byte("junk\r\a\xFFT18EF14EB1021234\r")) })
 		r.pass(2 * faultQuiet)
-		expect(t, l, readers.Chunk{Noise: true})
-		expect(t, l, readers.Chunk{Noise: true})
+		for range 3 { // the junk, the refusal and the stray byte
+			expect(t, l, readers.Chunk{Noise: true})
+		}
 		expect(t, l, readers.Chunk{Data: []byte{2}})
 		equal(t, r.frames)
 		if n := len(l.Received()); n != 0 {
 			t.Errorf("%d more chunks", n)
 		}
-		if strings.Count(log.String(), "\n") != 2 || !strings.Contains(log.String(), "count=2") {
+		if strings.Count(log.String(), "\n") != 2 || !strings.Contains(log.String(), "count=3") {
 			t.Errorf("logged as:\n%s", &log)
 		}
 	})

@@ -120,6 +120,7 @@ func (r *rig) hear(line slcan.Line) {
 		r.write([]byte("Z\r"))
 	case slcan.Text:
 		r.commands = append(r.commands, line.Text)
+		r.write([]byte{slcan.OK})
 	default:
 		r.write([]byte{slcan.Bell})
 	}
@@ -187,7 +188,8 @@ func expect(t *testing.T, l readers.Link, want readers.Chunk) {
 		if !ok {
 			t.Fatal(l.Err())
 		}
-		if !bytes.Equal(got.Data, want.Data) || got.Broadcast != want.Broadcast || got.Damaged != want.Damaged || got.Noise != want.Noise || got.At.IsZero() {
+		if !bytes.Equal(got.Data, want.Data) || got.Broadcast != want.Broadcast || got.Damaged != want.Damaged ||
+			got.Noise != want.Noise || got.At.IsZero() {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
 	case <-time.After(testenv.Patience):

@@ -163,3 +163,12 @@ func (n *Node) endOutgoing(err error, which func(*outbound) bool) {
 		}
 	}
 }
+
+// Postpone gives every receiver d longer to answer, because our frames took that long to go out.
+func (n *Node) Postpone(d time.Duration) {
+	for _, o := range n.outgoing {
+		if o.begun() {
+			o.deadline = o.deadline.Add(d)
+		}
+	}
+}

@@ -1,6 +1,7 @@
 package blueboxsim
 
 import (
+	"bytes"
 	"io"
 	"sync"
 	"time"
@@ -14,11 +15,26 @@ import (
 
 const cycle = 100 * time.Millisecond
 
+// Adapter is the habits of an SLCAN adapter. The zero value answers every line, and is never full.
+type Adapter struct {
+	Buffers   int           // for frames that wait for the bus; 0 is no limit
+	FrameTime time.Duration // that each of them takes to leave
+	Drops     bool          // a frame that finds no buffer is lost, and not refused
+	Mute      bool          // it answers no line
+	Deaf      time.Duration // after each open of its port, while it restarts
+	Refuses   bool          // every line
+	CANdapter bool          // it answers with ACK, and marks extended frames with x
+}
+
 // bus is an SLCAN adapter and the 250 kbit/s bus behind it. Its mutex guards its readers too.
 type bus struct {
 	mu        sync.Mutex
 	readers   []*Reader
 	strangers j1939.Segment
+
+	adapter Adapter
+	hearsAt time.Time
+	emptyAt time.Time // when the last frame will have left its buffer
 
 	host    io.Writer
 	timer   *time.Timer // for J1939, while there is a host
@@ -36,10 +52,14 @@ func (b *bus) locked(f func()) {
 	b.step()
 }
 
+// SetAdapter changes the adapter's habits.
+func (b *bus) SetAdapter(a Adapter) { b.locked(func() { b.adapter = a }) }
+
 // Serve implements sim.Device. It serves the adapter, and so every reader on the bus.
 func (b *bus) Serve(conn io.ReadWriter) {
 	b.locked(func() {
 		b.host, b.decoder, b.open = conn, slcan.Decoder{}, false
+		b.hearsAt = time.Now().Add(b.adapter.Deaf)
 		b.timer = time.AfterFunc(0, func() { b.locked(func() {}) })
 	})
 	sim.Loop(conn, &b.mu, cycle, b.receive, b.tick)
@@ -56,24 +76,69 @@ func (b *bus) tick() {
 	b.step()
 }
 
+const (
+	accepted = "\r"
+	queued   = "Z\r"
+	refused  = "\a"
+)
+
 func (b *bus) receive(data []byte) {
+	if time.Now().Before(b.hearsAt) {
+		return
+	}
+	if b.adapter.CANdapter { // to it, T starts a standard frame, and so no line of J1939
+		data = bytes.ReplaceAll(data, []byte("T"), []byte("t"))
+	}
 	for line := range b.decoder.Feed(data) {
-		answer := "\r"
-		switch text := line.Text; {
-		case line.Kind == slcan.Frame && b.open:
-			if answer = "Z\r"; b.connected() {
-				b.segment().Receive(time.Now(), line.Frame)
-			}
-		case text == slcan.Open && !b.open && b.bitrate != "", text == slcan.Close && b.open:
-			b.open = !b.open
-		case len(text) == 2 && text >= "S0" && text <= "S8" && !b.open:
-			b.bitrate = text
-		case line.Kind != slcan.Ack:
-			answer = "\a"
+		answer := b.execute(line)
+		if b.adapter.CANdapter && answer != refused {
+			answer = "\x06"
 		}
-		b.output = append(b.output, answer...)
+		if !b.adapter.Mute {
+			b.output = append(b.output, answer...)
+		}
 	}
 	b.step()
+}
+
+// execute returns the adapter's answer to a line.
+func (b *bus) execute(line slcan.Line) string {
+	switch text := line.Text; {
+	case b.adapter.Refuses:
+		return refused
+	case line.Kind == slcan.Frame && b.open:
+		return b.enqueue(line.Frame)
+	case text == slcan.Open && !b.open && b.bitrate != "", text == slcan.Close && b.open:
+		b.open = !b.open
+	case len(text) == 2 && text >= "S0" && text <= "S8" && !b.open:
+		b.bitrate = text
+	case line.Kind != slcan.Ack:
+		return refused
+	}
+	return accepted
+}
+
+func (b *bus) enqueue(f can.Frame) string {
+	now, a := time.Now(), b.adapter
+	backlog := max(b.emptyAt.Sub(now), 0)
+	if a.Buffers > 0 && backlog > time.Duration(a.Buffers-1)*a.FrameTime {
+		if a.Drops {
+			return queued
+		}
+		return refused
+	}
+	b.emptyAt = now.Add(backlog + a.FrameTime)
+	leave := func() {
+		if b.connected() {
+			b.segment().Receive(time.Now(), f)
+		}
+	}
+	if a.FrameTime == 0 {
+		leave()
+	} else {
+		time.AfterFunc(b.emptyAt.Sub(now), func() { b.locked(leave) })
+	}
+	return queued
 }
 
 func (b *bus) connected() bool { return b.open && b.bitrate == "S5" }
@@ -87,9 +152,14 @@ func (b *bus) segment() (nodes j1939.Segment) {
 
 func (b *bus) transmit(frames ...can.Frame) {
 	for _, f := range frames {
-		if b.connected() {
-			b.output = slcan.Append(b.output, f)
+		if !b.connected() {
+			continue
 		}
+		line := slcan.Append(nil, f)
+		if b.adapter.CANdapter && f.IsExtended {
+			line[0] = 'x'
+		}
+		b.output = append(b.output, line...)
 	}
 }
 
@@ -110,7 +180,8 @@ func (b *bus) step() {
 		if len(b.output) > 0 {
 			_, _ = b.host.Write(b.output) // never fails
 		}
-		if b.timer.Stop(); !wake.IsZero() {
+		b.timer.Stop()
+		if !wake.IsZero() {
 			b.timer.Reset(wake.Sub(now))
 		}
 	}

@@ -17,6 +17,12 @@ const (
 	Bell = '\a'
 )
 
+// A CANdapter has its own way to say OK, and its own letter for an extended frame. It uses that in either case.
+const (
+	CANdapterOK       = 0x06
+	CANdapterExtended = 'X'
+)
+
 // The commands that start and stop an adapter, without their line end.
 const (
 	Open  = "O"
@@ -35,9 +41,10 @@ func Bitrate(bitsPerSecond int) (string, error) {
 }
 
 const (
-	frameLetters    = "tTrR" // standard or extended, data or remote
-	timestampDigits = 4
-	lineLimit       = 32 // longer than any frame; the rest of a line is dropped
+	frameLetters     = "tTrR" // standard or extended, data or remote
+	candapterLetters = "xX"
+	timestampDigits  = 4
+	lineLimit        = 32 // longer than any frame; the rest of a line is dropped
 )
 
 // Append adds the line for f, which must be valid, to dst.
@@ -59,15 +66,16 @@ type Kind int
 const (
 	Text    Kind = iota // a command if it went to an adapter, noise if it came from one
 	Frame               // with or without a timestamp, which is dropped
-	Ack                 // an empty line, "z" or "Z"
+	Ack                 // an empty line, "z", "Z" or a CANdapterOK
 	Refusal             // a Bell
 )
 
 // Line is one unit of the stream.
 type Line struct {
-	Kind  Kind
-	Frame can.Frame
-	Text  string
+	Kind      Kind
+	Frame     can.Frame
+	Text      string
+	CANdapter bool // of an Ack: it was a CANdapterOK
 }
 
 // Decoder splits a stream into lines, however it is chunked. The zero value is ready to use.
@@ -79,9 +87,9 @@ type Decoder struct {
 func (d *Decoder) Feed(p []byte) iter.Seq[Line] {
 	return func(yield func(Line) bool) {
 		for _, c := range p {
-			ends := c == OK || c == '\n' || c == Bell
+			ends := c == OK || c == '\n' || c == Bell || c == CANdapterOK
 			// A frame's letter is no hex digit, so it always begins a line: noise cannot take the next frame with it.
-			begins := strings.IndexByte(frameLetters, c) >= 0
+			begins := strings.IndexByte(frameLetters+candapterLetters, c) >= 0
 			if c == OK || len(d.line) > 0 && (ends || begins) {
 				line := parse(d.line, ends)
 				if d.line = d.line[:0]; !yield(line) {
@@ -89,6 +97,9 @@ func (d *Decoder) Feed(p []byte) iter.Seq[Line] {
 				}
 			}
 			if c == Bell && !yield(Line{Kind: Refusal}) {
+				return
+			}
+			if c == CANdapterOK && !yield(Line{Kind: Ack, CANdapter: true}) {
 				return
 			}
 			if !ends && len(d.line) < lineLimit {
@@ -112,6 +123,9 @@ func parse(line []byte, ended bool) Line {
 
 func parseFrame(line []byte) (can.Frame, bool) {
 	letter := strings.IndexByte(frameLetters, line[0])
+	if strings.IndexByte(candapterLetters, line[0]) >= 0 {
+		letter = strings.IndexByte(frameLetters, 'T')
+	}
 	f, digits := can.Frame{IsExtended: letter&1 != 0, IsRemote: letter&2 != 0}, 3
 	if f.IsExtended {
 		digits = 8

@@ -10,19 +10,20 @@ import (
 )
 
 var streams = map[string]string{
-	"T18EFEB148010034FFFFFFFFFF\r":     "18EFEB14#010034FFFFFFFFFF",
-	"T18efeb148010034ffffffffffEA5F\r": "18EFEB14#010034FFFFFFFFFF", // with a timestamp
-	"T18EAFF14300EE001234\r\n":         "18EAFF14#00EE00",
-	"t1232AABB\rt7FF0\n":               "123#AABB 7FF#",
-	"r1238\rR000000012ABCD\r":          "123#R8 00000001#R2",
-	"\rz\rZ\r\a":                       "ack ack ack bell",
-	"C\rS5\rO\r":                       "?C ?S5 ?O",
-	"\x00\xFFt1230\r":                  "?\x00\xFF 123#",
-	"T18EFEt1230\r":                    "?T18EFE 123#",
-	"t1230t4560\r":                     "?t1230 456#", // without its end, a line may have lost data too
-	"t1232AA\rt1231GG\rt1239\rt8000\r": "?t1232AA ?t1231GG ?t1239 ?t8000",
-	"T200000000\rt+120\rT\r":           "?T200000000 ?t+120 ?T",
-	strings.Repeat("x", 99) + "\r":     "?" + strings.Repeat("x", lineLimit),
+	"T18EFEB148010034FFFFFFFFFF\r":       "18EFEB14#010034FFFFFFFFFF",
+	"T18efeb148010034ffffffffffEA5F\r":   "18EFEB14#010034FFFFFFFFFF", // with a timestamp
+	"T18EAFF14300EE001234\r\n":           "18EAFF14#00EE00",
+	"t1232AABB\rt7FF0\n":                 "123#AABB 7FF#",
+	"r1238\rR000000012ABCD\r":            "123#R8 00000001#R2",
+	"\rz\rZ\r\a":                         "ack ack ack bell",
+	"C\rS5\rO\r":                         "?C ?S5 ?O",
+	"\x00\xFFt1230\r":                    "?\x00\xFF 123#",
+	"T18EFEt1230\r":                      "?T18EFE 123#",
+	"t1230t4560\r":                       "?t1230 456#", // without its end, a line may have lost data too
+	"t1232AA\rt1231GG\rt1239\rt8000\r":   "?t1232AA ?t1231GG ?t1239 ?t8000",
+	"T200000000\rt+120\rT\r":             "?T200000000 ?t+120 ?T",
+	strings.Repeat("y", 99) + "\r":       "?" + strings.Repeat("y", lineLimit),
+	"\x06x18EAFF14300EE00\rX000000010\r": "ack 18EAFF14#00EE00 00000001#", // a CANdapter
 }
 
 func decode(chunks ...[]byte) (lines []Line) {
