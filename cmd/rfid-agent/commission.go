@@ -1,16 +1,12 @@
 package main
 
 import (
-	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/rfid-agent/rfid-agent/internal/cli/decode"
-	"github.com/rfid-agent/rfid-agent/internal/cli/probe"
-	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -22,39 +18,6 @@ func findProtocol(name string) (*readers.Protocol, error) {
 		return nil, badInput{fmt.Errorf("PROTOCOL %w", err)}
 	}
 	return p, nil
-}
-
-func probeCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "probe ADDRESS", Short: "Find a reader's protocol and speed, and print its config table", Args: cobra.ExactArgs(1),
-		Example: "  rfid-agent probe /dev/ttyUSB0 >> config.toml\n  rfid-agent probe can://can0 --node 235",
-	}
-	e := link.Endpoint{Name: "probe"}
-	cmd.Flags().IntVar(&e.Baud, "baud", 0, "try only this speed")
-	cmd.Flags().Uint8Var(&e.Node, "node", 235, "CAN: the reader's J1939 address")
-	cmd.Flags().Uint8Var(&e.Source, "source", 20, "CAN: the address to claim")
-	cmd.Flags().IntVar(&e.Bitrate, "bitrate", 250000, "SLCAN: the bus's bit rate")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := e.Address.UnmarshalText([]byte(args[0])); err != nil {
-			return badInput{fmt.Errorf("ADDRESS %w", err)}
-		}
-		if e.Node > 253 || e.Source > 253 || e.Node == e.Source {
-			return badInput{errors.New("--node and --source must be two addresses from 0 to 253")}
-		}
-		e.Neighbours = []byte{e.Node}
-		dialer := link.Dialer{Identity: "probe", Log: slog.New(slog.DiscardHandler)}
-		found, err := probe.Run(cmd.Context(), &dialer, e, func(protocol string, baud int) {
-			if e.Address.HasBaud() {
-				protocol += fmt.Sprintf(" at %d baud", baud)
-			}
-			fmt.Fprintln(os.Stderr, "trying", protocol)
-		})
-		if err == nil {
-			fmt.Print("\n", found.Table())
-		}
-		return err
-	}
-	return cmd
 }
 
 func decodeCommand() *cobra.Command {

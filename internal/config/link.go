@@ -10,9 +10,10 @@ import (
 
 // Link is the keys that say where a reader is.
 type Link struct {
-	Address link.Address `json:"address" doc:"A serial device, or an address such as tcp://host:port; see [Links](links.md)."`
-	Baud    int          `json:"baud,omitempty" range:"300..4000000" doc:"The default is the protocol's usual speed."`
-	TLS     ReaderTLS    `json:"tls,omitzero"`
+	Address link.Address   `json:"address" doc:"A serial device, or an address such as tcp://host:port; see [Links](links.md)."`
+	Baud    int            `json:"baud,omitempty" range:"300..4000000" doc:"The default is the protocol's usual speed."`
+	From    []link.Network `json:"from,omitempty" doc:"For listen://, the IP addresses or networks that may connect."`
+	TLS     ReaderTLS      `json:"tls,omitzero"`
 }
 
 // ReaderTLS is a [readers.NAME.tls] table.
@@ -56,7 +57,7 @@ func (l *loader) completeLink(r *Reader) {
 // Endpoint returns where a reader is.
 func (c *Config) Endpoint(r Reader) link.Endpoint {
 	e := link.Endpoint{
-		Name: r.Name, Protocol: r.Protocol, Address: r.Address, Baud: r.Baud, Trust: r.TLS.trust(),
+		Name: r.Name, Protocol: r.Protocol, Address: r.Address, Baud: r.Baud, Trust: r.TLS.trust(), From: r.From,
 		Bitrate: r.Bus.Bitrate, Node: r.Bus.Node, Source: r.Bus.Source,
 	}
 	for _, other := range c.Readers {
@@ -76,6 +77,9 @@ func (l *loader) checkLink(r Reader, earlier []Reader) {
 		return
 	}
 	l.checkTrust(path+".tls", r.Link)
+	if err := r.Address.CheckFrom(r.From); err != nil {
+		l.refuse(path+".from", "%v", err)
+	}
 	for _, other := range earlier {
 		if port(other.Address) == port(r.Address) {
 			l.checkSharing(path, r, other)

@@ -14,9 +14,6 @@ import (
 type Address struct {
 	Kind   readers.LinkKind
 	Target string // what follows the scheme: a device, host:port, an interface or a Bluetooth address
-
-	Device string // Deprecated: use DeviceAddress.
-	SLCAN  bool   // Deprecated: use DeviceAddress.
 }
 
 // DeviceAddress returns the address of a protocol's reader on a serial port.
@@ -45,7 +42,7 @@ func (a *Address) UnmarshalText(text []byte) error {
 		return errors.New("has quotation marks inside its value; take them out")
 	}
 	name := readers.LinkKind(strings.ToLower(scheme))
-	k := kindOf(name)
+	k := kinds[name]
 	if k == nil {
 		return errUnknownKind()
 	}
@@ -87,7 +84,7 @@ func (a Address) For(p *readers.Protocol) (Address, error) {
 		}
 		return a, fmt.Errorf("must be %s: %s", what, examples(p.Links))
 	}
-	if k, ok := kindOf(a.Kind).(networkKind); ok && !k.hasPort(a.Target) {
+	if k, ok := kinds[a.Kind].(networkKind); ok && !k.hasPort(a.Target) {
 		if p.Ports[a.Kind] == 0 {
 			return a, fmt.Errorf("needs a host and a port, such as %s", k.example())
 		}

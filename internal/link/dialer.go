@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/link/canbus"
@@ -22,7 +23,8 @@ type Endpoint struct {
 	Protocol *readers.Protocol // without it, no telnet greeting or echo is looked for
 	Address  Address
 	Baud     int
-	Trust    Trust // for tls://
+	Trust    Trust     // for tls://
+	From     []Network // for listen://; without any, only this machine may connect
 
 	// On a CAN bus:
 	Bitrate      int
@@ -38,19 +40,25 @@ type Dialer struct {
 	// Port, if set, stands in for the serial port or the socket.
 	Port func(context.Context) (io.ReadWriteCloser, error)
 
-	buses canbus.Buses
+	buses     canbus.Buses
+	listeners listeners
+	warned    sync.Map // of reader and message
 }
 
 // Open connects to a reader.
 func (d *Dialer) Open(ctx context.Context, e Endpoint) (readers.Link, error) {
-	if e.Address.SLCAN {
-		e.Address = Address{Kind: readers.SLCAN, Target: e.Address.Device}
-	}
-	k := kindOf(e.Address.Kind)
+	k := kinds[e.Address.Kind]
 	if k == nil {
 		return nil, errUnknownKind()
 	}
 	return k.open(ctx, d, e)
+}
+
+// warnOnce logs something that would otherwise be logged at every connect.
+func (d *Dialer) warnOnce(e Endpoint, message string) {
+	if _, again := d.warned.LoadOrStore([2]string{e.Name, message}, true); !again {
+		d.Log.Warn(message, "reader", e.Name, "address", e.Address.String())
+	}
 }
 
 // dialFunc opens a port. Its Read blocks until data, an error or Close, and its Write is bounded in time.

@@ -31,20 +31,19 @@ var kinds = map[readers.LinkKind]kind{
 	readers.Serial:       serialKind{},
 	readers.TCP:          tcpKind{},
 	readers.TLS:          tlsKind{},
+	readers.RFC2217:      rfc2217Kind{},
+	readers.Listen:       listenKind{},
+	readers.Bluetooth:    bluetoothKind{},
 	readers.CAN:          canKind{},
 	readers.SLCAN:        slcanKind{},
 	readers.SLCANOverTCP: slcanOverTCPKind{},
 }
 
-func kindOf(name readers.LinkKind) kind { return kinds[name] }
-
 // examples returns an address of each kind, as a list in words.
 func examples(names []readers.LinkKind) string {
 	var list []string
 	for _, name := range names {
-		if k := kindOf(name); k != nil {
-			list = append(list, k.example())
-		}
+		list = append(list, kinds[name].example())
 	}
 	if last := len(list) - 1; last > 0 {
 		return strings.Join(list[:last], ", ") + " or " + list[last]

@@ -22,7 +22,7 @@ type slcanOverTCPKind struct{ hostPort }
 func (slcanOverTCPKind) example() string { return "slcan+tcp://192.0.2.7:4001" }
 
 func (slcanOverTCPKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
-	return d.openAdapter(ctx, e, d.orStandIn(dialTCP))
+	return d.openAdapter(ctx, e, d.dialSerialServer)
 }
 
 func (d *Dialer) openAdapter(ctx context.Context, e Endpoint, dial dialFunc) (readers.Link, error) {

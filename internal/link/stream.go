@@ -19,6 +19,7 @@ type stream struct {
 	name      string
 	trace     *trace.Writer
 	concealed atomic.Bool
+	echo      *echoCheck
 	chunks    chan readers.Chunk
 	closed    chan struct{}
 	err       error
@@ -26,6 +27,7 @@ type stream struct {
 
 func newStream(port io.ReadWriteCloser, e Endpoint, t *trace.Writer) *stream {
 	s := &stream{port: port, name: e.Name, trace: t, chunks: make(chan readers.Chunk), closed: make(chan struct{})}
+	s.echo = newEchoCheck(e)
 	go s.pump()
 	return s
 }
@@ -37,10 +39,15 @@ func (s *stream) pump() {
 	this, other := make([]byte, chunkSize), make([]byte, chunkSize)
 	for s.err == nil {
 		var n int
-		if n, s.err = s.port.Read(this); n == 0 {
+		n, s.err = s.port.Read(this)
+		if n == 0 {
 			continue
 		}
 		s.log(trace.In, this[:n])
+		if s.echo.completes(this[:n]) {
+			s.err = ErrEcho
+			return
+		}
 		select {
 		case s.chunks <- readers.Chunk{Data: this[:n], At: time.Now()}:
 			this, other = other, this
@@ -67,9 +74,10 @@ func (s *stream) Err() error {
 
 func (s *stream) Send(p []byte) error {
 	s.log(trace.Out, p)
+	s.echo.sending(p)
 	if _, err := s.port.Write(p); err != nil {
-		// Not wrapped: after half a frame the link is spoilt, even if the cause was a timeout.
-		return fmt.Errorf("send: %s", err.Error())
+		// Not wrapped: after half a frame the link is of no use, even if the cause was a timeout.
+		return fmt.Errorf("send: %s", withoutAddresses(err).Error())
 	}
 	return nil
 }

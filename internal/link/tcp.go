@@ -15,7 +15,23 @@ type tcpKind struct{ hostPort }
 func (tcpKind) example() string { return "tcp://192.0.2.7:4001" }
 
 func (tcpKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
-	return d.openStream(ctx, e, d.orStandIn(dialTCP))
+	return d.openStream(ctx, e, d.dialSerialServer)
+}
+
+func (d *Dialer) dialSerialServer(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {
+	port, err := d.orStandIn(dialTCP)(ctx, e)
+	if err != nil {
+		return nil, err
+	}
+	return allowTelnet(port, e), nil
+}
+
+// allowTelnet looks out for a telnet greeting, if what is at the other end may be a serial server.
+func allowTelnet(port io.ReadWriteCloser, e Endpoint) io.ReadWriteCloser {
+	if p := e.Protocol; p != nil && (p.Takes(readers.Serial) || p.Takes(readers.SLCAN)) {
+		return newTelnetPort(port, undecided)
+	}
+	return port
 }
 
 func dialTCP(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {

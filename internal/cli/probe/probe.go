@@ -5,58 +5,147 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/link"
-	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-// speeds are tried in turn, the likeliest first.
-var speeds = []int{115200, 57600, 19200, 9600, 38400, 230400}
+// usualSpeeds are tried in turn, the likeliest first.
+var usualSpeeds = []int{115200, 57600, 19200, 9600, 38400, 230400}
 
-// Found is a reader that answered.
-type Found struct {
-	Endpoint link.Endpoint
-	Protocol *readers.Protocol
-	Device   event.Device
+// Search is a place to look, and the protocols to look for.
+type Search struct {
+	Dialer    *link.Dialer
+	Endpoint  link.Endpoint // without a Baud, each usual one is tried where the speed is ours to set
+	Protocols []*readers.Protocol
+	Trying    func(protocol string, baud int) // called before each attempt
 }
 
-// Run tries each protocol at e, and each speed if e is a serial port with none given.
-// It calls trying before each attempt.
-func Run(ctx context.Context, d *link.Dialer, e link.Endpoint, trying func(protocol string, baud int)) (Found, error) {
-	candidates := speeds[:1]
-	if e.Baud != 0 {
-		candidates = []int{e.Baud}
-	} else if e.Address.Kind == readers.Serial {
-		candidates = speeds
-	}
-	for _, e.Baud = range candidates {
-		for _, p := range protocols.All {
-			if !p.Takes(e.Address.Kind) {
-				continue
-			}
-			trying(p.Name, e.Baud)
-			l, err := d.Open(ctx, e)
-			if err != nil {
-				return Found{}, err
-			}
-			device, err := try(ctx, d, p, l)
-			if l.Close(); err == nil || ctx.Err() != nil {
-				return Found{e, p, device}, ctx.Err()
-			}
+// Check reports whether any of the protocols can be reached at the address.
+func (s Search) Check() error {
+	_, err := s.candidates()
+	return err
+}
+
+// candidates returns an endpoint for each protocol that takes the address, in the order of asking.
+// A device that has no serial port may speak first, and is spared what is meant for the others.
+func (s Search) candidates() (found []link.Endpoint, err error) {
+	var serial []link.Endpoint
+	for _, p := range s.Protocols {
+		address, refusal := s.Endpoint.Address.For(p)
+		e := s.Endpoint
+		e.Protocol, e.Address = p, address
+		switch {
+		case refusal != nil && (err == nil || p.Takes(address.Kind)):
+			err = refusal
+		case refusal != nil:
+		case p.Takes(readers.Serial):
+			serial = append(serial, e)
+		default:
+			found = append(found, e)
 		}
 	}
-	if e.Address.IsCAN() {
-		return Found{}, errors.New("no reader answered: check its power, the bus's termination and bit rate, and --node")
+	if found = append(found, serial...); len(found) == 0 {
+		return nil, err
 	}
-	return Found{}, errors.New("no reader answered: check its power and cable; for a CAN adapter, use slcan:// before the device")
+	return found, nil
+}
+
+func (s Search) speeds() []int {
+	switch a := s.Endpoint.Address; {
+	case s.Endpoint.Baud != 0:
+		return []int{s.Endpoint.Baud}
+	case a.HasBaud() && !a.IsCAN():
+		return usualSpeeds
+	}
+	return usualSpeeds[:1]
+}
+
+var errNoAnswer = errors.New("no reader answered")
+
+// Run asks until a reader answers.
+func (s Search) Run(ctx context.Context) (Found, error) {
+	candidates, err := s.candidates()
+	if err != nil {
+		return Found{}, err
+	}
+	for _, baud := range s.speeds() {
+		if found, err := s.runAt(ctx, baud, candidates); !errors.Is(err, errNoAnswer) {
+			return found, err
+		}
+	}
+	switch {
+	case s.Endpoint.Address.IsCAN():
+		return Found{}, fmt.Errorf("%w: check its power, the bus's termination and bit rate, and --node", errNoAnswer)
+	case len(candidates) == 1:
+		return Found{}, fmt.Errorf("%w: check its power and its connection", errNoAnswer)
+	}
+	return Found{}, fmt.Errorf("%w: check its power and cable; if you know its protocol, restart it and use --protocol; "+
+		"for a CAN adapter, use slcan:// or slcan+tcp://", errNoAnswer)
+}
+
+// runAt tries each candidate at one speed. They share a connection while it lasts: Bluetooth takes
+// seconds to make one, and a device that dials in may take longer.
+func (s Search) runAt(ctx context.Context, baud int, candidates []link.Endpoint) (Found, error) {
+	for len(candidates) > 0 {
+		e := candidates[0]
+		for _, other := range slices.Backward(candidates) {
+			if other.Address == e.Address && other.Protocol.Takes(readers.Serial) {
+				e.Protocol = other.Protocol // so that the link looks for a telnet greeting and an echo
+			}
+		}
+		e.Baud = baud
+		found, asked, err := s.askOnOneLink(ctx, e, candidates)
+		if !errors.Is(err, errNoAnswer) {
+			return found, err
+		}
+		candidates = candidates[asked:]
+	}
+	return Found{}, errNoAnswer
+}
+
+// askOnOneLink opens e, and asks the candidates in turn until one answers or needs a new link.
+func (s Search) askOnOneLink(ctx context.Context, e link.Endpoint, candidates []link.Endpoint) (_ Found, asked int, _ error) {
+	l, err := s.Dialer.Open(ctx, e)
+	if err != nil {
+		return Found{}, 0, err
+	}
+	defer l.Close()
+	for i, candidate := range candidates {
+		if candidate.Address != e.Address {
+			return Found{}, i, errNoAnswer
+		}
+		e.Protocol = candidate.Protocol
+		s.Trying(e.Protocol.Name, e.Baud)
+		device, err := try(ctx, s.Dialer, e.Protocol, l)
+		switch failure := failureOf(l); {
+		case err == nil || ctx.Err() != nil:
+			return Found{e, e.Protocol, device}, i + 1, ctx.Err()
+		case readers.AsError(err).Code == readers.Busy: // the protocol is right, and another client has the reader
+			return Found{}, i + 1, fmt.Errorf("%s: %w", e.Protocol.Name, err)
+		case errors.Is(failure, link.ErrEcho), failure != nil && len(s.Protocols) == 1:
+			return Found{}, i + 1, fmt.Errorf("%s: %w", e.Address, failure)
+		case failure != nil:
+			return Found{}, i + 1, errNoAnswer
+		}
+	}
+	return Found{}, len(candidates), errNoAnswer
+}
+
+// failureOf returns why a link has ended, or nil.
+func failureOf(l readers.Link) error {
+	select {
+	case _, open := <-l.Received():
+		if !open {
+			return l.Err()
+		}
+	default:
+	}
+	return nil
 }
 
 // try asks whether the device on l speaks p.
@@ -64,42 +153,4 @@ func try(ctx context.Context, d *link.Dialer, p *readers.Protocol, l readers.Lin
 	settings := readers.Settings{Options: p.Options(), Zone: time.UTC, Log: d.Log}
 	schema.Fill(settings.Options, nil, "") // every key has a default
 	return readers.Probe(ctx, p, settings, l)
-}
-
-// Table returns a config table for the reader.
-func (f Found) Table() string {
-	var b strings.Builder
-	e, d := f.Endpoint, f.Device
-	e.Address.Target = stableName(e.Address.Target)
-	about := d.Model
-	if d.Serial != "" {
-		about += ", serial " + d.Serial
-	}
-	if d.Firmware != "" {
-		about += ", firmware " + d.Firmware
-	}
-	fmt.Fprintf(&b, "# %s\n", printable.Text(about))
-	fmt.Fprintf(&b, "[readers.%s]\nprotocol = %q\naddress = %q\n", f.Protocol.Name, f.Protocol.Name, e.Address)
-	if e.Address.HasBaud() {
-		fmt.Fprintf(&b, "baud = %d\n", e.Baud)
-	}
-	if e.Address.IsCAN() {
-		fmt.Fprintf(&b, "node = %d\nsource = %d\n", e.Node, e.Source)
-	}
-	if e.Address.IsCAN() && e.Address.Kind != readers.CAN {
-		fmt.Fprintf(&b, "bitrate = %d\n", e.Bitrate)
-	}
-	return b.String()
-}
-
-// stableName returns the name under /dev/serial/by-id, which survives replugging, if there is one.
-func stableName(device string) string {
-	info, err := os.Stat(device)
-	names, _ := filepath.Glob("/dev/serial/by-id/*") // the pattern is valid
-	for _, name := range names {
-		if other, otherErr := os.Stat(name); err == nil && otherErr == nil && os.SameFile(info, other) {
-			return name
-		}
-	}
-	return device
 }

@@ -3,8 +3,11 @@ package probe
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"log/slog"
+	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -17,10 +20,20 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/rfe"
 )
 
 func endpoint(p *readers.Protocol) link.Endpoint {
-	return link.Endpoint{Address: link.DeviceAddress(p, "/dev/ttyUSB0"), Node: 235, Source: 20, Bitrate: 250000}
+	address := link.DeviceAddress(p, "/dev/ttyUSB0")
+	if !p.Takes(address.Kind) {
+		address = link.HostAddress(p, "reader.example:4001")
+	}
+	return link.Endpoint{Protocol: p, Address: address, Node: 235, Source: 20, Bitrate: 250000}
+}
+
+func search(d *link.Dialer, address link.Address, among ...*readers.Protocol) Search {
+	e := link.Endpoint{Address: address, Node: 235, Source: 20, Bitrate: 250000}
+	return Search{Dialer: d, Endpoint: e, Protocols: among, Trying: func(string, int) {}}
 }
 
 func dialer(port func(context.Context) (io.ReadWriteCloser, error)) *link.Dialer {
@@ -52,7 +65,7 @@ func withDevice(t *testing.T, name string, p *readers.Protocol, test func(*testi
 func TestEachDeviceIsFound(t *testing.T) {
 	for _, p := range protocols.All {
 		withDevice(t, p.Name, p, func(t *testing.T, d *link.Dialer) {
-			found, err := Run(t.Context(), d, endpoint(p), func(string, int) {})
+			found, err := search(d, endpoint(p).Address, protocols.All...).Run(t.Context())
 			if err != nil || found.Protocol != p {
 				t.Fatalf("found %+v, %v", found, err)
 			}
@@ -110,10 +123,14 @@ func TestNoProbeStartsAnotherProtocolsCommand(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			var sent bytes.Buffer
 			silence, _ := io.Pipe()
-			if attempt(t.Context(), dialer(func(context.Context) (io.ReadWriteCloser, error) { return mute{silence, &sent}, nil }), asked) == nil {
+			d := dialer(func(context.Context) (io.ReadWriteCloser, error) { return mute{silence, &sent}, nil })
+			if attempt(t.Context(), d, asked) == nil {
 				t.Fatal("silence passed for a reader")
 			}
 			for _, p := range protocols.All {
+				if !p.Takes(readers.Serial) && !p.OnBus() {
+					continue // it is asked first, and so gets no other probe
+				}
 				for _, code := range starts[p.Name](sent.Bytes()) {
 					for _, c := range p.Commands {
 						if p != asked && c.Level > readers.Read && slices.Contains(strings.Fields(c.Codes), code) {
@@ -123,5 +140,62 @@ func TestNoProbeStartsAnotherProtocolsCommand(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestAnEchoIsNamed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := dialer(func(context.Context) (io.ReadWriteCloser, error) {
+			near, far := net.Pipe()
+			go func() { _, _ = io.Copy(far, far) }() // until the probe closes its end
+			return near, nil
+		})
+		_, err := search(d, endpoint(rfe.Protocol).Address, protocols.All...).Run(t.Context())
+		if !errors.Is(err, link.ErrEcho) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestEveryKindOfAddressFindsItsDevices(t *testing.T) {
+	for _, text := range []string{"tcp://host:4001", "tls://host", "listen://0.0.0.0:4001", "bt://00:02:C3:21:DE:FA/2"} {
+		var address link.Address
+		if err := address.UnmarshalText([]byte(text)); err != nil {
+			t.Fatal(err)
+		}
+		for _, p := range protocols.All {
+			if !p.Takes(address.Kind) {
+				continue
+			}
+			withDevice(t, p.Name+" on "+string(address.Kind), p, func(t *testing.T, d *link.Dialer) {
+				dials, dial := 0, d.Port
+				d.Port = func(ctx context.Context) (io.ReadWriteCloser, error) { dials++; return dial(ctx) }
+				s := search(d, address, protocols.All...)
+				switch address.Kind {
+				case readers.Listen:
+					s.Endpoint.From = []link.Network{{Prefix: netip.MustParsePrefix("192.0.2.0/28")}}
+				case readers.TLS:
+					s.Endpoint.Trust = link.Trust{Fingerprint: link.Fingerprint{1}, RSAKeyExchange: true}
+				}
+				found, err := s.Run(t.Context())
+				if err != nil || found.Protocol != p || dials != 1 {
+					t.Fatalf("found %+v on connection %d, %v", found, dials, err)
+				}
+				c, err := config.Parse("table", []byte(found.Table()), nil)
+				if err != nil {
+					t.Fatalf("%v in\n%s", err, found.Table())
+				}
+				if e := c.Endpoint(c.Readers[0]); e.Address != found.Endpoint.Address || e.Trust != s.Endpoint.Trust {
+					t.Errorf("got %+v from\n%s", e, found.Table())
+				}
+			})
+		}
+	}
+}
+
+func TestAProtocolThatCannotBeAtTheAddressIsRefused(t *testing.T) {
+	err := search(nil, link.Address{Kind: readers.CAN, Target: "can0"}, rfe.Protocol).Check()
+	if err == nil || !strings.Contains(err.Error(), "a link that rfe takes") {
+		t.Errorf("got %v", err)
 	}
 }
