@@ -77,8 +77,11 @@ func (c *Conn) runPresets(scansUnasked bool) error {
 	defer func() { c.presetting = false }()
 	for _, preset := range c.presets() {
 		if err := c.runPreset(preset.Call); err != nil {
-			_ = c.leave(true) // the preset's failure is the one to report
-			return fmt.Errorf("not scanning, since the on_connect command %s failed: %w", preset.Name, err)
+			err = fmt.Errorf("the on_connect command %s failed: %w", preset.Name, err)
+			if failure := c.leave(true); failure != nil {
+				return fmt.Errorf("%w, and the reader may still scan: %w", err, failure)
+			}
+			return fmt.Errorf("not scanning, since %w", err)
 		}
 	}
 	return nil
