@@ -66,7 +66,10 @@ func TestCatalogue(t *testing.T) {
 		{Command: "factory_reset", Request: "0100 31", After: restarts},
 		{Command: "get_temperature", Request: "0100 3A", Result: `{"celsius":37}`},
 		{Command: "set_clock", Args: `{"time":"2031-12-24T18:05:59Z"}`, Request: "0800 29 20311224180559"},
-		{Command: "get_clock", Before: do("set_clock", `{"time":"2031-12-24T18:05:59Z"}`), Request: "0100 28", Result: `{"time":"2031-12-24T18:05:59.000Z"}`},
+		{
+			Command: "get_clock", Before: do("set_clock", `{"time":"2031-12-24T18:05:59Z"}`),
+			Request: "0100 28", Result: `{"time":"2031-12-24T18:05:59.000Z"}`,
+		},
 		{
 			Command: "get_status", Before: do("set_output", `{"output":2,"on":true}`), Request: "0100 36",
 			Result: `{"rf":true,"continuous":true,"output_1":false,"output_2":true,"input_1":false,"input_2":false,"switches":0}`,
@@ -98,8 +101,14 @@ func TestCatalogue(t *testing.T) {
 		{Command: "set_reading_test", Args: `{"on":true}`, Request: "0200 D7 01"},
 		{Command: "test_power", Args: `{"channel":4}`, Request: "0300 DA 01 04", Result: `{"power_dbm":16}`},
 		{Command: "test_sensitivity", Args: `{"antenna":2,"channel":10}`, Request: "0300 DB 02 0A", Result: `{"sensitivity":67}`},
-		{Command: "get_reflected_power", Args: `{"frequency_khz":866900}`, Request: "0500 FE 01 0D3A54", Result: `{"i":3,"q":4,"g":50,"power_dbm":-20}`},
-		{Command: "get_rssi_power", Args: `{"frequency_khz":866900}`, Request: "0500 FD 01 0D3A54", Result: `{"i":3,"q":4,"g":50,"power_dbm":-42.7}`},
+		{
+			Command: "get_reflected_power", Args: `{"frequency_khz":866900}`,
+			Request: "0500 FE 01 0D3A54", Result: `{"i":3,"q":4,"g":50,"power_dbm":-20}`,
+		},
+		{
+			Command: "get_rssi_power", Args: `{"frequency_khz":866900}`,
+			Request: "0500 FD 01 0D3A54", Result: `{"i":3,"q":4,"g":50,"power_dbm":-42.7}`,
+		},
 		{Command: "tune_antennas", Request: "0100 D4"},
 
 		{Command: "get_buffer", Request: "0100 05", Result: listed},                  // 4.4
@@ -108,15 +117,27 @@ func TestCatalogue(t *testing.T) {
 		{Command: "dequeue", Before: enqueue, Request: "0100 07", After: gives("peek_queue", "{}", "[]")},
 		{Command: "count_records", Before: addRecord, Request: "0100 00", Result: `{"count":1}`},
 		{Command: "get_record", Before: addRecord, Request: "0100 01", Result: `{"index":0,"data":"CAFE"}`},
-		{Command: "unqueue_record", Args: `{"index":0}`, Before: addRecord, Request: "0300 02 0000", After: gives("count_records", "{}", ":0")},
+		{
+			Command: "unqueue_record", Args: `{"index":0}`, Before: addRecord,
+			Request: "0300 02 0000", After: gives("count_records", "{}", ":0"),
+		},
 		{Command: "reset_records", Before: addRecord, Request: "0100 35", After: gives("count_records", "{}", ":0")},
 
 		{Command: "start_inventory", Request: "0100 39"},
 		{Command: "stop_inventory", Request: "0100 38"},
 		{Command: "inventory", Request: "0100 18", Result: listed},
-		{Command: "read_tag", Args: tag + `,"bank":"tid","offset":2,"length":2}`, Request: "1B00 19" + named + "02 00000001 01", Result: `{"data":"1105"}`},
-		{Command: "write_tag", Args: tag + `,"offset":4,"data":"CAFE"}`, Request: "1D00 1A" + named + "03 00000002 01 CAFE", Result: `{"written":2}`},
-		{Command: "block_write_tag", Args: tag + `,"data":"CAFEF00D"}`, Request: "1F00 1D" + named + "03 00000000 02 CAFEF00D", Result: `{"written":4}`},
+		{
+			Command: "read_tag", Args: tag + `,"bank":"tid","offset":2,"length":2}`,
+			Request: "1B00 19" + named + "02 00000001 01", Result: `{"data":"1105"}`,
+		},
+		{
+			Command: "write_tag", Args: tag + `,"offset":4,"data":"CAFE"}`,
+			Request: "1D00 1A" + named + "03 00000002 01 CAFE", Result: `{"written":2}`,
+		},
+		{
+			Command: "block_write_tag", Args: tag + `,"data":"CAFEF00D"}`,
+			Request: "1F00 1D" + named + "03 00000000 02 CAFEF00D", Result: `{"written":4}`,
+		},
 		{
 			Command: "write_epc", Args: tag + `,"epc":"11223344"}`, Request: "1900 1E" + named + "11223344", Result: `{"tag":"11223344"}`,
 			After: gives("read_tag", `{"tag":"11223344","bank":"epc","offset":2,"length":6}`, "100011223344"),
@@ -130,10 +151,16 @@ func TestCatalogue(t *testing.T) {
 			Command: "kill_tag", Args: tag + `,"password":"01020304"}`, Before: write(sim.Reserved, 0, "01020304"),
 			Request: "1500 1C" + manualCode + "01020304", After: gives("inventory", "{}", "[]"),
 		},
-		{Command: "read_qt", Args: tag + `}`, Before: do("write_qt", `{"tag":"`+manualTag+`","control":16384}`), Request: "1500 20" + named, Result: `{"control":16384}`},
+		{
+			Command: "read_qt", Args: tag + `}`, Before: do("write_qt", `{"tag":"`+manualTag+`","control":16384}`),
+			Request: "1500 20" + named, Result: `{"control":16384}`,
+		},
 		{Command: "write_qt", Args: tag + `,"permanent":true,"control":32768}`, Request: "1800 21" + named + "01 8000"},
 		{Command: "read_sensor_code", Args: tag + `,"chip":"s2"}`, Request: "1600 22 02" + named, Result: `{"code":210}`},
-		{Command: "read_on_chip_rssi", Args: tag + `,"chip":"s3","match":"above","threshold":9}`, Request: "1800 23 03" + named + "01 09", Result: `{"rssi":17}`},
+		{
+			Command: "read_on_chip_rssi", Args: tag + `,"chip":"s3","match":"above","threshold":9}`,
+			Request: "1800 23 03" + named + "01 09", Result: `{"rssi":17}`,
+		},
 		{Command: "read_temperature_code", Args: tag + `}`, Request: "1600 24 03" + named, Result: `{"code":2300}`},
 
 		{Command: "load_firmware", Args: `{"offset":0,"data":"QkxVRUJPWA=="}`, Result: `{"size":7}`},

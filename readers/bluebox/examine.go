@@ -11,7 +11,7 @@ import (
 
 var (
 	modeBit        = &readers.Assumption{Text: "Bit 4 of the status means continuous mode, unless mode says otherwise.", Key: "mode"}
-	optionalFields = &readers.Assumption{Text: "The fields after a tag code can be told from their length, or are listed.", Key: "fields"}
+	optionalFields = &readers.Assumption{Text: "The optional fields are listed, or their length shows them.", Key: "fields"}
 	codeForm       = &readers.Assumption{Text: "A tag code is the PC word, the EPC and their CRC."}
 	wordAddresses  = &readers.Assumption{Text: "Addresses in a tag's memory count 16-bit words."}
 

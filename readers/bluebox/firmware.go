@@ -54,7 +54,8 @@ func (b *base64Text) UnmarshalText(text []byte) (err error) {
 func (d *driver) loadFirmware(p piece) (loaded, error) {
 	switch {
 	case p.Offset != 0 && p.Offset != len(d.image):
-		return loaded{}, readers.BadRequest.Errorf("offset: must be %d, the bytes loaded since the reader connected, or 0 to start again", len(d.image))
+		return loaded{}, readers.BadRequest.Errorf(
+			"offset: must be %d, the bytes loaded since the reader connected, or 0 to start again", len(d.image))
 	case p.Offset+len(p.Data) > largestImage:
 		return loaded{}, readers.BadRequest.Errorf("data: makes the image larger than %d bytes", largestImage)
 	}

@@ -54,7 +54,8 @@ func afterStatus(c code, answer []byte) ([]byte, error) {
 	case s == nak && (c == readClock || c == writeClock):
 		return nil, readers.Unsupported.Device(s, "the reader refused: only the RTC models have a clock")
 	case s == nak:
-		return nil, readers.DeviceError.Device(s, fmt.Sprintf("the reader refused command %s: check the values, and that its model and mode have it", c))
+		return nil, readers.DeviceError.Device(s,
+			fmt.Sprintf("the reader refused command %s: check the values, and that its model and mode have it", c))
 	default:
 		return nil, readers.DeviceError.Device(s, "the reader gave a status that its manual does not list")
 	}

@@ -22,7 +22,8 @@ var pageCommands = []readers.Command{
 		func(d *driver, a pageContent) error { return d.order(a.writes(), a.Page, a.Data) }).That(readers.Reopens),
 	readers.Declare("get_radio", readers.Read, "3C 3E", "Read the RF settings of page 2.",
 		func(d *driver, a memory) (radio, error) { return call[radio](d, a.reads(), radioPage) }),
-	readers.Declare("set_radio", readers.Write, "3F 3D", "Change some RF settings of page 2, and keep the rest. Local radio rules apply.",
+	readers.Declare("set_radio", readers.Write, "3F 3D",
+		"Change some RF settings of page 2, and keep the rest. Local radio rules apply.",
 		(*driver).setRadio).That(readers.Pauses),
 }
 

@@ -77,7 +77,8 @@ func (d *driver) onAntenna(other, working antenna, attempt func() error) (done b
 		err = attempt()
 	}
 	if failure := d.order(setWorkingAntenna, working); failure != nil {
-		d.Settings.Log.Warn("the working antenna could not be put back after a tag command", "antenna", working.Antenna, "error", failure)
+		d.Settings.Log.Warn("the working antenna could not be put back after a tag command",
+			"antenna", working.Antenna, "error", failure)
 		_ = d.Optional(failure) // lets a late answer pass; the command's own outcome is the one to report
 	}
 	return err == nil || readers.AsError(err).Code != readers.TagNotFound, err

@@ -48,16 +48,25 @@ func TestCatalogue(t *testing.T) {
 		{Command: "get_antenna_count", Request: rfe + "0110 02 00 04", Result: `{"count":2}`},
 
 		{Command: "get_attenuation", Request: rfe + "0201 02 00 04", Result: `{"max_db":15,"attenuation_db":10}`},
-		{Command: "get_frequencies", Request: rfe + "0202 02 00 04", Result: `{"hopping":"random","max_count":8,"frequencies_khz":[868500,867500]}`},
+		{
+			Command: "get_frequencies",
+			Request: rfe + "0202 02 00 04", Result: `{"hopping":"random","max_count":8,"frequencies_khz":[868500,867500]}`,
+		},
 		{Command: "get_sensitivity", Request: rfe + "0203 02 00 04", Result: `{"max_dbm":-84,"min_dbm":-50,"sensitivity_dbm":-67}`},
 		{Command: "get_lbt", Request: rfe + "0204 02 00 04", Result: lbt},
 		{Command: "set_attenuation", Args: `{"attenuation_db":10}`, Request: rfe + "0281 02 02 03 000A 04"},
 		{Command: "set_frequencies", Args: frequencies, Request: rfe + "0282 02 08 03 01 02 0D4094 0D3CAC 04"},
-		{Command: "set_sensitivity", Args: `{"sensitivity_dbm":-20}`, Request: rfe + "0283 02 02 03 FFEC 04", Result: `{"sensitivity_dbm":-50}`},
+		{
+			Command: "set_sensitivity", Args: `{"sensitivity_dbm":-20}`,
+			Request: rfe + "0283 02 02 03 FFEC 04", Result: `{"sensitivity_dbm":-50}`,
+		},
 		{Command: "set_lbt", Args: lbt, Request: rfe + "0284 02 08 03 0001 0000 0190 FFCE 04"},
 		{Command: "set_attenuation_legacy", Args: `{"attenuation_db":10}`, Request: rfe + "0304 02 02 03 000A 04"},
 		{Command: "set_frequencies_legacy", Args: frequencies, Request: rfe + "0305 02 08 03 01 02 0D4094 0D3CAC 04"},
-		{Command: "set_sensitivity_legacy", Args: `{"sensitivity_dbm":-60}`, Request: rfe + "0306 02 02 03 FFC4 04", Result: `{"sensitivity_dbm":-60}`},
+		{
+			Command: "set_sensitivity_legacy", Args: `{"sensitivity_dbm":-60}`,
+			Request: rfe + "0306 02 02 03 FFC4 04", Result: `{"sensitivity_dbm":-60}`,
+		},
 		{Command: "set_lbt_legacy", Args: lbt, Request: rfe + "0307 02 08 03 0001 0000 0190 FFCE 04"},
 
 		{Command: "reboot", Request: rfe + "0301 02 00 04", After: func(r *rig) { r.Until("a reconnect", r.Ended) }},
@@ -95,7 +104,10 @@ func TestCatalogue(t *testing.T) {
 		}},
 
 		{Command: "set_antenna_sequence", Args: sequence, Request: rfe + "0601 02 0B 03 02 01 000007D0 04 000007D0 04"},
-		{Command: "get_antenna_sequence", Before: do("set_antenna_sequence", sequence), Request: rfe + "0602 02 00 04", Result: sequence},
+		{
+			Command: "get_antenna_sequence", Before: do("set_antenna_sequence", sequence),
+			Request: rfe + "0602 02 00 04", Result: sequence,
+		},
 		{Command: "set_working_antenna", Args: `{"antenna":2}`, Request: rfe + "0603 02 01 03 02 04"},
 		{Command: "get_working_antenna", Request: rfe + "0604 02 00 04", Result: `{"antenna":1}`},
 
@@ -104,7 +116,10 @@ func TestCatalogue(t *testing.T) {
 			r.Await(event.ReaderNotification)
 		}},
 		{Command: "deactivate_notification", Args: `{"id":1}`, Request: rfe + "1002 02 01 03 01 04"},
-		{Command: "get_notifications", Before: do("activate_notification", `{"id":1}`), Request: rfe + "1003 02 00 04", Result: `{"active":[1]}`},
+		{
+			Command: "get_notifications", Before: do("activate_notification", `{"id":1}`),
+			Request: rfe + "1003 02 00 04", Result: `{"active":[1]}`,
+		},
 
 		{
 			Command: "inventory", Request: rfe + "5001 02 00 04",
@@ -113,7 +128,10 @@ func TestCatalogue(t *testing.T) {
 		},
 		{Command: "start_inventory", Request: rfe + "5002 02 01 03 01 04"},
 		{Command: "stop_inventory", Request: rfe + "5002 02 01 03 00 04"},
-		{Command: "start_timed_inventory", Before: do("stop_inventory", "{}"), Args: `{"time_ms":1000}`, Request: rfe + "5002 02 05 03 01 000003E8 04"},
+		{
+			Command: "start_timed_inventory", Before: do("stop_inventory", "{}"), Args: `{"time_ms":1000}`,
+			Request: rfe + "5002 02 05 03 01 000003E8 04",
+		},
 		{
 			Command: "read_tag", Args: `{"tag":"$TAG","bank":"epc","length":6}`,
 			Request: rfe + "5003 02 15 03 0C 300833b2ddd9014035050000 01 0000 00000000 06 04", Result: `{"data":"000030003008"}`,
@@ -128,7 +146,10 @@ func TestCatalogue(t *testing.T) {
 			Request: "01 0001 00000000 0E 3400 3074257BF7194E4000001A85 04", Result: `{"tag":"3074257BF7194E4000001A85"}`,
 			After: func(r *rig) { r.AwaitRead(testenv.Bytes("3074257BF7194E4000001A85")) },
 		},
-		{Command: "lock_tag", Args: `{"tag":"$TAG","mode":1,"space":1}`, Request: rfe + "5005 02 13 03 0C 300833b2ddd9014035050000 01 01 00000000 04"},
+		{
+			Command: "lock_tag", Args: `{"tag":"$TAG","mode":1,"space":1}`,
+			Request: rfe + "5005 02 13 03 0C 300833b2ddd9014035050000 01 01 00000000 04",
+		},
 		{
 			Command: "kill_tag", Before: store(sim.Reserved, 0, "12345678"), Args: `{"tag":"$TAG","password":"12345678"}`,
 			Request: rfe + "5006 02 12 03 0C 300833b2ddd9014035050000 00 12345678 04",

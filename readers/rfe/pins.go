@@ -68,7 +68,8 @@ func (d *driver) setDirections(want pinDirections) error {
 	}
 	if !bytes.Equal(wire.Marshal(got), wire.Marshal(want)) {
 		return readers.DeviceError.Errorf(
-			"the reader's outputs are now %v, not %v: check get_gpio_capabilities; this reader may take the list as the pins to change",
+			"the reader's outputs are now %v, not %v: check get_gpio_capabilities; "+
+				"this reader may take the list as the pins to change",
 			got.Outputs, want.Outputs)
 	}
 	return nil

@@ -22,8 +22,10 @@ const (
 )
 
 var (
-	fieldSizes = [...]int{fieldRSSI: 2, fieldTrigger: 1, fieldAntenna: 1, fieldFrequency: 3, fieldHandle: 2, fieldState: 2, fieldBattery: 1}
-	bankNames  = map[byte]string{0: "reserved", 1: "epc", 2: "tid", 3: "user"}
+	fieldSizes = [...]int{
+		fieldRSSI: 2, fieldTrigger: 1, fieldAntenna: 1, fieldFrequency: 3, fieldHandle: 2, fieldState: 2, fieldBattery: 1,
+	}
+	bankNames = map[byte]string{0: "reserved", 1: "epc", 2: "tid", 3: "user"}
 )
 
 // parseTagInfo fills in a read whose bytes point into record. An unknown or cut field ends the

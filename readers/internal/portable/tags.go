@@ -167,7 +167,8 @@ type Kill struct {
 // Check refuses the password that no tag accepts.
 func (k Kill) Check() error {
 	if slices.Max(k.Password) == 0 {
-		return readers.BadRequest.Errorf("password: a tag cannot be killed with a password of zero; write one to its reserved bank first")
+		return readers.BadRequest.Errorf(
+			"password: a tag cannot be killed with a password of zero; write one to its reserved bank first")
 	}
 	return nil
 }
