@@ -50,7 +50,9 @@ func TestCandump(t *testing.T) {
 (1750963033.15) can0 1CEBFFEB#0314E75466FFFFFF
 (1750963033.2) can0 18EFEB14#010034FFFFFFFFFF`
 	got := explained(t, log, Options{Protocol: bluebox.Protocol, Host: 0x14})
-	for _, want := range []string{"235 to 255: broadcast of 18 bytes in 3 packets", "packet 3", "E200408067100151253014E7", "> 18EFEB14", "get_info"} {
+	for _, want := range []string{
+		"235 to 255: broadcast of 18 bytes in 3 packets", "packet 3", "E200408067100151253014E7", "> 18EFEB14", "get_info",
+	} {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in\n%s", want, got)
 		}
