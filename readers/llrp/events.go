@@ -57,10 +57,6 @@ func (d *driver) onNotification(body []byte) {
 		e.Type, e.Fault = event.ReaderFault, &event.Fault{Message: text}
 		d.Emit(e)
 	}
-	// Before the takeover it may be a held event, about an earlier connection.
-	if n.closing && d.tookOver {
-		d.breakOff(readers.Offline.Errorf("the reader closed the connection"))
-	}
 }
 
 func (d *driver) emitInputs(e event.Event) {

@@ -43,7 +43,8 @@ func (d *driver) Receive(c readers.Chunk) {
 	})
 	if err != nil {
 		d.FrameError(readers.Malformed)
-		d.breakOff(readers.Offline.Errorf("%v", err))
+		d.broken = readers.Offline.Errorf("%v", err) // every wait and every Tend now returns it
+		d.Wake()
 	}
 	progress := len(d.stream.rest)/bulkStep > before/bulkStep // of one long message
 	if progress {
@@ -57,12 +58,6 @@ func (d *driver) Receive(c readers.Chunk) {
 func (d *driver) heard(at time.Time) {
 	d.Heard()
 	d.heardAt = at
-}
-
-// breakOff ends the conversation from Receive: every wait and every Tend now returns cause.
-func (d *driver) breakOff(cause error) {
-	d.broken = cause
-	d.Wake()
 }
 
 // salvage takes the whole reads out of a report that the link was lost in. The reader will not send them again.
@@ -93,7 +88,7 @@ func (d *driver) onMessage(m message) {
 	}
 }
 
-// await is Conn.Await, which also ends when the conversation is broken off.
+// await is Conn.Await, which also ends when the stream is broken.
 func (d *driver) await(timeout time.Duration, done func() bool) error {
 	if err := d.Await(timeout, func() bool { return d.broken != nil || done() }); err != nil || done() {
 		return err

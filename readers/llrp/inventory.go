@@ -42,15 +42,15 @@ var (
 )
 
 func (d *driver) list(kind specKind, timeout time.Duration) (specs []listedSpec, err error) {
-	ask := func() error {
-		specs, err = fetch(d, timeout, parseSpecs, kind.list)
+	if kind == roSpecs {
+		return fetch(d, timeout, parseSpecs, kind.list)
+	}
+	err = d.Concealed(func() (err error) { // AccessSpecs hold tags' passwords
+		if specs, err = fetch(d, timeout, parseSpecs, kind.list); errors.Is(err, readers.ErrTimeout) {
+			_ = d.Ping() // lets a late answer pass while it is concealed
+		}
 		return err
-	}
-	if kind == accessSpecs { // they hold tags' passwords
-		err = d.Concealed(ask)
-	} else {
-		err = ask()
-	}
+	})
 	return specs, err
 }
 
@@ -186,5 +186,5 @@ func (d *driver) insistOnRelease() error {
 		return readers.Offline.Errorf("the reader holds its reports back: %v", err)
 	}
 	d.hangUp()
-	return readers.Offline.Errorf("the reader held its reports back after %s, so holding was turned off for the next connection", enableEvents)
+	return readers.Offline.Errorf("the reader did not release its held reports, so holding was turned off for the next connection")
 }

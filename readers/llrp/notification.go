@@ -73,7 +73,7 @@ func parseException(d *decoder) string {
 	text := fmt.Sprintf("reader exception: %.1000s", d.text())
 	for p := range d.params() {
 		if p.kind == pAntennaID {
-			text += fmt.Sprintf(" (antenna %d)", p.u16())
+			return fmt.Sprintf("%s (antenna %d)", text, p.u16())
 		}
 	}
 	return text

@@ -173,6 +173,9 @@ func (r *Reader) greet(c *client) {
 	r.client, c.holding, c.keepaliveAt = c, r.hold, time.Now()
 	clear(r.lastFields)
 	c.send(r.notification(build("ConnectionAttempt", success)))
+	if !c.holding {
+		r.release() // what it held before holding was turned off
+	}
 }
 
 func (c *client) send(messages []byte) { _, _ = c.Write(messages) } // a failed link ends Serve
@@ -196,7 +199,7 @@ func (r *Reader) receive(c *client, b []byte) []byte {
 
 func (r *Reader) tick() {
 	c := r.client
-	if r.keepalive > 0 && time.Since(c.keepaliveAt) >= r.keepalive {
+	if r.keepalive > 0 && time.Since(c.keepaliveAt) >= r.keepalive && time.Now().After(r.hook.HeldUntil()) {
 		c.keepaliveAt = time.Now()
 		c.send(Message(keepaliveType, 0))
 		if c.unanswered++; c.unanswered > maxUnanswered {
