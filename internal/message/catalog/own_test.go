@@ -23,7 +23,7 @@ func TestTheAgentsCommandsHideNoneOfAReaders(t *testing.T) {
 
 func TestAnUnknownCommandLeadsToTheKnownOnes(t *testing.T) {
 	_, err := catalog.Find(rfe.Protocol, "set_power")
-	for _, want := range []string{`did you mean "set_`, "`rfid-agent commands rfe`"} {
+	for _, want := range []string{"set_antenna_power", "`rfid-agent commands rfe`"} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("no %s in: %v", want, err)
 		}

@@ -68,7 +68,7 @@ func (e *evidence) add(weight float64, now time.Duration) {
 
 // settled is the sum if it has stayed above zero for the settle time, and else 0. A reader that
 // takes its antennas in turn gives each a burst of reads, and one burst must decide nothing.
-func (e *evidence) settled(now, settle time.Duration) float64 {
+func (e evidence) settled(now, settle time.Duration) float64 {
 	if now-e.since < settle {
 		return 0
 	}
@@ -149,7 +149,10 @@ func (g *tag) weigh(t *track, signal event.DBm, now, settle time.Duration) (next
 
 // confirmHome counts a read at the tag's home against each rival.
 func (g *tag) confirmHome(now, settle time.Duration) {
-	g.missed = min(max(g.missedBy(now, settle)-math.Log(changeFactor), 0), enoughEvidence)
+	g.missed.sum = min(max(g.missedBy(now, settle).sum-math.Log(changeFactor), 0), enoughEvidence)
+	if g.missed.sum == 0 {
+		g.missed.since = now
+	}
 	for _, t := range g.tracks {
 		t.streak /= 2
 		if !bothGiveDBm(t, g.home) {
@@ -159,10 +162,10 @@ func (g *tag) confirmHome(now, settle time.Duration) {
 }
 
 // missedBy is the evidence that the home has lost the tag: about the number of usual reads that have
-// not come. However fast the reader, silence alone takes the settle time to be enough.
-func (g *tag) missedBy(now, settle time.Duration) float64 {
+// not come. Its growth is capped, so that a fast reader that has become busy does not seem to have lost its tags.
+func (g *tag) missedBy(now, settle time.Duration) evidence {
 	perSecond := min(g.home.rate()*(1-1.0/changeFactor), enoughEvidence/settle.Seconds())
-	return g.missed + perSecond*g.home.silence(now).Seconds()
+	return evidence{g.missed.sum + perSecond*g.home.silence(now).Seconds(), g.missed.since}
 }
 
 // contest counts a rival's read, and returns the tag's next home if there is now enough evidence for one.
@@ -185,7 +188,7 @@ func (g *tag) contest(t *track, signal event.DBm, now, settle time.Duration) *tr
 		weight = min((signal.Float()-home.dBm-signalMargin)/signalNoise, mostPerRead) - signalLeak*gap
 	}
 	t.lead.add(weight, now)
-	lead, missed := t.lead.settled(now, settle), g.missedBy(now, settle)
+	lead, missed := t.lead.settled(now, settle), g.missedBy(now, settle).settled(now, settle)
 	switch {
 	case lead+missed < leastAgainst || lead+missed+gain < enoughEvidence:
 	case lead > missed:
@@ -210,7 +213,7 @@ func (g *tag) homeExpired(now, settle time.Duration) bool {
 		}
 	}
 	shared := rival >= t.rate()/3 && rival <= t.rate()*3
-	return !shared || t.reads == 0 || g.missedBy(now, settle) >= enoughEvidence
+	return !shared || t.reads == 0 || g.missedBy(now, settle).sum >= enoughEvidence
 }
 
 // best returns the rival that hears the tag best, of those with a streak of at least least, or nil.
@@ -242,5 +245,5 @@ func (g *tag) makeHome(home *track) {
 		}
 		t.streak, t.lead, t.gain = 0, evidence{}, evidence{}
 	}
-	g.home, g.missed = home, 0
+	g.home, g.missed = home, evidence{}
 }

@@ -16,8 +16,8 @@ type tag struct {
 	zone        string    // as last emitted; "" until the tag is placed
 	since, last time.Time // when it came into its zone or into view, and when it was last heard
 	tracks      []*track
-	home        *track  // nil until the tag is placed
-	missed      float64 // the evidence that its home has lost it, as of the last read there
+	home        *track   // nil until the tag is placed
+	missed      evidence // that its home has lost it, as of the last read there
 	place       *list.Element
 }
 

@@ -58,17 +58,17 @@ func (r *Rule) matches(e *event.Event, before *event.Inputs) bool {
 	case r.Reader != "" && r.Reader != e.Reader, r.Zone != "" && r.Zone != zone, r.From != "" && r.From != e.From:
 		return false
 	case r.Input != nil:
-		return r.Input.reached(e.Inputs) && !r.Input.reached(before)
+		return r.Input.liesBetween(before, e.Inputs)
 	}
 	return (len(r.Include) == 0 || slices.ContainsFunc(r.Include, selects)) && !slices.ContainsFunc(r.Exclude, selects)
 }
 
-func (e Edge) reached(inputs *event.Inputs) bool {
-	switch {
-	case inputs == nil:
-		return false
-	case e.High:
-		return slices.Contains(inputs.High, e.Input)
+// liesBetween reports whether the edge leads from one report of the inputs to the next. With none before,
+// any level is news. A reader that cannot say which of its pins are inputs lists only the high ones.
+func (e Edge) liesBetween(before, after *event.Inputs) bool {
+	isHigh := slices.Contains(after.High, e.Input)
+	if before == nil {
+		return isHigh == e.High && (isHigh || slices.Contains(after.Low, e.Input))
 	}
-	return slices.Contains(inputs.Low, e.Input)
+	return isHigh == e.High && isHigh != slices.Contains(before.High, e.Input)
 }

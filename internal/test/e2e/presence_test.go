@@ -55,7 +55,8 @@ func TestTagsArriveStayAndDepart(t *testing.T) {
 					reads += e.Count
 				}
 			}
-			if departure.Reason != "silent" || departure.Count != reads || departure.FirstSeen != arrival.FirstSeen || !departure.LastSeen.After(arrival.LastSeen.Time) {
+			if departure.Reason != "silent" || departure.Count != reads ||
+				departure.FirstSeen != arrival.FirstSeen || !departure.LastSeen.After(arrival.LastSeen.Time) {
 				t.Errorf("%d reads between\n%s and\n%s", reads, arrival.AppendJSON(nil), departure.AppendJSON(nil))
 			}
 			if arrivals := s.events(protocol, event.TagArrived, id); len(arrivals) != 1 {
@@ -103,7 +104,7 @@ func TestNoDepartureWhileOfflineOrStopped(t *testing.T) {
 	dock, clock := s.onPTY("rfe", `depart_after = "2s"`), s.onTCP("rfe", `depart_after = "3s"`)
 	clock.name = "clock"
 	s.run()
-	for _, c := range []struct{ blind, mend func() }{
+	for _, c := range []struct{ blind, restore func() }{
 		{func() { s.do("rfe", "stop_inventory", "") }, func() { s.do("rfe", "start_inventory", "") }},
 		{func() { dock.port.Unplug(); s.event("rfe", event.ReaderOffline, "") }, func() { must(t, dock.port.Plug()) }},
 	} {
@@ -114,7 +115,7 @@ func TestNoDepartureWhileOfflineOrStopped(t *testing.T) {
 		s.passes(clock)
 		s.none("rfe", event.TagDeparted, idOf(tag))
 		wantText(t, string(s.do("rfe", "get_present", "")), idOf(tag), `"watching":false`)
-		c.mend()
+		c.restore()
 		s.event("rfe", event.TagDeparted, idOf(tag))
 	}
 }
