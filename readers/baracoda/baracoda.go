@@ -97,7 +97,7 @@ func (d *driver) Open() (event.Device, error) {
 }
 
 func (d *driver) learnScanMode() error {
-	now, err := call[scanMode](d, 0xE2)
+	now, err := call[scanMode](d, opGetScanMode)
 	if err == nil && now.Mode != d.resting().Mode {
 		d.found = now
 	}
@@ -105,7 +105,7 @@ func (d *driver) learnScanMode() error {
 }
 
 func (d *driver) setScanMode(m scanMode) error {
-	err := d.order(0xE4, m)
+	err := d.order(opSetScanMode, m)
 	if err == nil {
 		d.found = m
 	}
@@ -122,18 +122,18 @@ func (d *driver) resting() scanMode {
 
 func (d *driver) learnDuplicates() (err error) {
 	if !d.lifted {
-		d.duplicates, err = call[duplicates](d, 0xD2)
+		d.duplicates, err = call[duplicates](d, opDuplicates)
 	}
 	return err
 }
 
 // identifyProtocols has the scanner name each tag's protocol, which gives its technology.
 func (d *driver) identifyProtocols() error {
-	now, err := call[enabled](d, 0xDE03)
+	now, err := call[enabled](d, opProtocolIdentifier)
 	if err != nil || now.Enabled {
 		return err
 	}
-	return d.order(0xDE03, true)
+	return d.order(opProtocolIdentifier, true)
 }
 
 func (d *driver) SetInventory(on bool) error {
@@ -141,7 +141,7 @@ func (d *driver) SetInventory(on bool) error {
 	if on {
 		mode = scanMode{Mode: "autoscan"}
 	}
-	if err := d.order(0xE4, mode); err != nil {
+	if err := d.order(opSetScanMode, mode); err != nil {
 		return err
 	}
 	lift := on && d.Settings.Refresh > 0 && cmp.Or(d.duplicates.Mode, "off") != "off"
@@ -152,7 +152,7 @@ func (d *driver) SetInventory(on bool) error {
 	if d.lifted = lift; lift {
 		setting.Mode = "off"
 	}
-	return d.optional(func() error { return d.order(0xD2, setting) })
+	return d.optional(func() error { return d.order(opDuplicates, setting) })
 }
 
 func (d *driver) Tend() (time.Duration, error) {
@@ -186,7 +186,7 @@ func (d *driver) keepClock() error {
 }
 
 func (d *driver) pollBattery() error {
-	s, err := call[status](d, 0x60)
+	s, err := call[status](d, opGetStatus)
 	if err == nil && s.BatteryPercent <= 100 {
 		battery := event.Battery{Percent: int(s.BatteryPercent), Charging: s.Charging}
 		d.Emit(event.Event{Type: event.ReaderBattery, Details: event.Details{Battery: &battery}})
@@ -199,7 +199,7 @@ func (d *driver) pollScanMode() error {
 	if !d.Settings.Inventory {
 		return nil
 	}
-	now, err := call[scanMode](d, 0xE2)
+	now, err := call[scanMode](d, opGetScanMode)
 	if err != nil || now.Mode == "autoscan" {
 		return err
 	}
@@ -207,7 +207,7 @@ func (d *driver) pollScanMode() error {
 }
 
 func (d *driver) Ping() error {
-	for _, c := range []code{0x76, 0x60} {
+	for _, c := range []code{opGetVersion, opGetStatus} {
 		if _, err := d.ask(c, nil); err != nil {
 			return err
 		}
@@ -229,13 +229,13 @@ func (d *driver) Close() error {
 		}
 	}
 	if d.Settings.Inventory && d.found.Mode == "smart_autoscan" {
-		return d.order(0xE4, d.found)
+		return d.order(opSetScanMode, d.found)
 	}
 	return nil
 }
 
 func (d *driver) Probe() (event.Device, error) {
-	v, err := call[version](d, 0x76)
+	v, err := call[version](d, opGetVersion)
 	if err != nil {
 		return event.Device{}, err
 	}

@@ -10,34 +10,37 @@ import (
 
 // bluetoothCommands are appendix 1. Nearly every setting can keep the agent from connecting again.
 var bluetoothCommands = []readers.Command{
-	readers.Declare("get_bluetooth_pin", readers.Read, "5E-07", "Tell how long the PIN is, and whether it is still 0000.", (*driver).getPIN),
-	setLink[pin](0x5E01, "set_bluetooth_pin", "Set the PIN."),
-	get[bluetoothName](0x5E08, "get_bluetooth_name", "Read the Bluetooth name."),
-	set[bluetoothName](0x5E02, "set_bluetooth_name", readers.Write, "Set the Bluetooth name."),
-	get[role](0x5E04, "get_bluetooth_role", "Tell whether the scanner is master or slave."),
-	setLink[role](0x5E03, "set_bluetooth_role", "Make the scanner master or slave."),
-	get[address](0x5E06, "get_bluetooth_remote_address", "Read the address that a master connects to."),
-	setLink[address](0x5E05, "set_bluetooth_remote_address", "Set the address that a master connects to."),
-	get[address](0x5E43, "get_bluetooth_address", "Read the scanner's own address."),
-	get[version](0x5E76, "get_bluetooth_version", "Read the Bluetooth stack's version."),
-	get[scanWindow](0x5E27, "get_bluetooth_inquiry_scan", "Tell how often the scanner can be discovered."),
-	setLink[scanWindow](0x5E26, "set_bluetooth_inquiry_scan", "Choose how often the scanner can be discovered; zeros hide it."),
-	get[scanWindow](0x5E25, "get_bluetooth_page_scan", "Tell how often the scanner listens for a connection."),
-	setLink[scanWindow](0x5E24, "set_bluetooth_page_scan", "Choose how often the scanner listens for a connection; zeros mean never."),
-	get[sniff](0x5E10, "get_bluetooth_sniff", "Read the power-saving intervals."),
-	setLink[sniff](0x5E09, "set_bluetooth_sniff", "Set the power-saving intervals; zeros turn sniffing off."),
-	get[linkTimeout](0x5E18, "get_bluetooth_link_timeout", "Tell when a silent link is given up."),
-	setLink[linkTimeout](0x5E19, "set_bluetooth_link_timeout", "Choose when a silent link is given up."),
-	get[enabled](0x5E20, "get_bluetooth_security", "Tell whether pairing needs the PIN."),
-	setLink[security](0x5E21, "set_bluetooth_security", "Choose whether pairing needs the PIN."),
-	get[enabled](0x5E40, "get_bluetooth_encryption", "Tell whether the link is encrypted."),
-	setLink[enabled](0x5E41, "set_bluetooth_encryption", "Turn encryption on or off."),
-	get[deviceClass](0x5E30, "get_bluetooth_class", "Read the class of device."),
-	set[deviceClass](0x5E31, "set_bluetooth_class", readers.Write, "Set the class of device."),
-	get[channel](0x5E37, "get_bluetooth_channel", "Read the RFCOMM channel that a master connects to."),
-	setLink[channel](0x5E36, "set_bluetooth_channel", "Set the RFCOMM channel that a master connects to."),
-	get[service](0x5E39, "get_bluetooth_service", "Read the service that a master connects to."),
-	setLink[service](0x5E38, "set_bluetooth_service", "Set the service that a master connects to."),
+	readers.Declare("get_bluetooth_pin", readers.Read, "5E-07",
+		"Tell how long the PIN is, and whether it is still 0000.", (*driver).getPIN),
+	setLink[pin](opSetPIN, "set_bluetooth_pin", "Set the PIN."),
+	get[bluetoothName](opGetName, "get_bluetooth_name", "Read the Bluetooth name."),
+	set[bluetoothName](opSetName, "set_bluetooth_name", readers.Write, "Set the Bluetooth name."),
+	get[role](opGetRole, "get_bluetooth_role", "Tell whether the scanner is master or slave."),
+	setLink[role](opSetRole, "set_bluetooth_role", "Make the scanner master or slave."),
+	get[address](opGetRemoteAddress, "get_bluetooth_remote_address", "Read the address that a master connects to."),
+	setLink[address](opSetRemoteAddress, "set_bluetooth_remote_address", "Set the address that a master connects to."),
+	get[address](opGetAddress, "get_bluetooth_address", "Read the scanner's own address."),
+	get[version](opGetBluetoothVersion, "get_bluetooth_version", "Read the Bluetooth stack's version."),
+	get[scanWindow](opGetInquiryScan, "get_bluetooth_inquiry_scan", "Tell how often the scanner can be discovered."),
+	setLink[scanWindow](opSetInquiryScan, "set_bluetooth_inquiry_scan",
+		"Choose how often the scanner can be discovered; zeros hide it."),
+	get[scanWindow](opGetPageScan, "get_bluetooth_page_scan", "Tell how often the scanner listens for a connection."),
+	setLink[scanWindow](opSetPageScan, "set_bluetooth_page_scan",
+		"Choose how often the scanner listens for a connection; zeros mean never."),
+	get[sniff](opGetSniff, "get_bluetooth_sniff", "Read the power-saving intervals."),
+	setLink[sniff](opSetSniff, "set_bluetooth_sniff", "Set the power-saving intervals; zeros turn sniffing off."),
+	get[linkTimeout](opGetLinkTimeout, "get_bluetooth_link_timeout", "Tell when a silent link is given up."),
+	setLink[linkTimeout](opSetLinkTimeout, "set_bluetooth_link_timeout", "Choose when a silent link is given up."),
+	get[enabled](opGetSecurity, "get_bluetooth_security", "Tell whether pairing needs the PIN."),
+	setLink[security](opSetSecurity, "set_bluetooth_security", "Choose whether pairing needs the PIN."),
+	get[enabled](opGetEncryption, "get_bluetooth_encryption", "Tell whether the link is encrypted."),
+	setLink[enabled](opSetEncryption, "set_bluetooth_encryption", "Turn encryption on or off."),
+	get[deviceClass](opGetClass, "get_bluetooth_class", "Read the class of device."),
+	set[deviceClass](opSetClass, "set_bluetooth_class", readers.Write, "Set the class of device."),
+	get[channel](opGetChannel, "get_bluetooth_channel", "Read the RFCOMM channel that a master connects to."),
+	setLink[channel](opSetChannel, "set_bluetooth_channel", "Set the RFCOMM channel that a master connects to."),
+	get[service](opGetService, "get_bluetooth_service", "Read the service that a master connects to."),
+	setLink[service](opSetService, "set_bluetooth_service", "Set the service that a master connects to."),
 	portable.Action("reset_bluetooth", readers.Destructive, "5E-52", "Restore the Bluetooth module's factory settings.",
 		func(d *driver) error { return d.Send(encode(bluetooth, []byte("Rst"))) }).That(readers.Disconnects),
 }
@@ -96,7 +99,7 @@ type (
 func (pinQuery) Secret() bool { return true }
 
 func (d *driver) getPIN(pinQuery) (pinSummary, error) {
-	p, err := call[pin](d, 0x5E07)
+	p, err := call[pin](d, opGetPIN)
 	return pinSummary{len(p.PIN), p.PIN == "0000"}, err
 }
 
@@ -122,7 +125,7 @@ func (d *driver) askBluetooth(c code, payload []byte) ([]byte, error) {
 			break
 		}
 		err := d.optional(func() error {
-			own, err := d.askModule(0x5E43, nil, lengths)
+			own, err := d.askModule(opGetAddress, nil, lengths)
 			if len(own) == 6 {
 				d.bluetoothLengths = &lengths
 			}

@@ -13,7 +13,8 @@ import (
 // Their codes are FE, the type, and for type E the special command.
 var decoderCommands = []readers.Command{
 	readers.Declare("get_symbology", readers.Read, "FE-A", "Read a symbology's options.", (*driver).getSymbology),
-	portable.Order("set_symbology", readers.Write, "FE-B", "Set all of a symbology's options at once.", (*driver).setSymbology).That(readers.Reopens),
+	portable.Order("set_symbology", readers.Write, "FE-B",
+		"Set all of a symbology's options at once.", (*driver).setSymbology).That(readers.Reopens),
 	setDecoder[symbologyOrAll]("C", "reset_symbology", "Restore a symbology's defaults.").That(readers.Reopens),
 	setDecoder[symbologyChanges]("D", "change_symbology", "Change some of a symbology's options.").That(readers.Reopens),
 	setDecoder[lengthLimit]("E-A", "set_symbology_min_length", "Refuse shorter barcodes."),
@@ -23,8 +24,10 @@ var decoderCommands = []readers.Command{
 	getDecoder[voting]("E-E", "get_voting", "Read the decoder's voting value."),
 	setDecoder[newSeparator]("E-F", "set_gs_replacement", "Choose the character that is sent for a group separator."),
 	getDecoder[separator]("E-G", "get_gs_replacement", "Read the character that is sent for a group separator."),
-	setDecoder[newSymbologyAffix]("E-H", "set_symbology_prefix", "Set a symbology's prefix, and turn it on.").That(readers.Reopens),
-	setDecoder[newSymbologyAffix]("E-I", "set_symbology_suffix", "Set a symbology's suffix, and turn it on.").That(readers.Reopens),
+	setDecoder[newSymbologyAffix]("E-H", "set_symbology_prefix",
+		"Set a symbology's prefix, and turn it on.").That(readers.Reopens),
+	setDecoder[newSymbologyAffix]("E-I", "set_symbology_suffix",
+		"Set a symbology's suffix, and turn it on.").That(readers.Reopens),
 	getDecoder[shortAffix]("E-J", "get_symbology_prefix", "Read a symbology's prefix."),
 	getDecoder[shortAffix]("E-K", "get_symbology_suffix", "Read a symbology's suffix."),
 }
@@ -110,7 +113,7 @@ func specificNames(symbology string) []string {
 func decode[R any](d *driver, command string, args ...any) (result R, err error) {
 	b, kind := wire.Marshal(args...), command[0]
 	parameters := append([]byte(command[min(2, len(command)):]), b[1:]...)
-	answer, err := d.ask(0xFE, append([]byte{b[0], kind, byte(len(parameters))}, parameters...))
+	answer, err := d.ask(opDecoder, append([]byte{b[0], kind, byte(len(parameters))}, parameters...))
 	if err == nil {
 		answer, err = after(answer, b[0], kind)
 	}

@@ -3,7 +3,6 @@ package baracoda
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -16,23 +15,6 @@ const (
 	answerTimeout = time.Second
 	eraseTimeout  = 5 * time.Second
 )
-
-// The frames whose payload starts with a sub-command.
-const (
-	bluetooth = 0x5E
-	batch     = 0xCE
-	rfid      = 0xDE
-)
-
-// code is a frame's code, or that and a sub-command.
-type code uint16
-
-func (c code) String() string {
-	if c > 0xFF {
-		return fmt.Sprintf("%02X-%02X", byte(c>>8), byte(c))
-	}
-	return fmt.Sprintf("%02X", byte(c))
-}
 
 // exchange is the request whose answer is awaited.
 type exchange struct {
@@ -98,7 +80,7 @@ func (d *driver) exchange(c byte, payload []byte, timeout time.Duration) ([]byte
 // ask sends a command, and returns its answer after any sub-command.
 func (d *driver) ask(c code, payload []byte) ([]byte, error) {
 	timeout := answerTimeout
-	if c == 0x74 || c == 0xCC || c == 0xD4 || c == 0xFC || c == 0xCE04 {
+	if c == opEraseFlash || c == opReset || c == opRestoreBatch || c == opEraseStored || c == opEndUpload {
 		timeout = eraseTimeout
 	}
 	switch {

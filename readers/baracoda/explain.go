@@ -81,9 +81,9 @@ func explain(s *stream, f []byte) string {
 		return fmt.Sprintf("%02X%s tag %q", f[0], number, payload)
 	case (c == bluetooth || c == batch || c == rfid) && len(payload) > 0:
 		name, payload = (code(c)<<8 | code(payload[0])).String(), payload[1:]
-	case c == 0xFE && len(payload) > 1 && 'A' <= payload[1] && payload[1] <= 'D':
+	case code(c) == opDecoder && len(payload) > 1 && 'A' <= payload[1] && payload[1] <= 'D':
 		name += "-" + string(payload[1:2])
-	case c == 0xFE:
+	case code(c) == opDecoder:
 		return fmt.Sprintf("%s%s decoder %X", name, number, payload)
 	}
 	return strings.TrimSpace(fmt.Sprintf("%s%s %s %X", name, number, portable.Names(commands, name), payload))

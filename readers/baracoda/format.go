@@ -10,7 +10,7 @@ import (
 
 // learnFormat also settles whether the loose bytes held so far were raw captures.
 func (d *driver) learnFormat() error {
-	found, err := call[frameFormat](d, 0x46)
+	found, err := call[frameFormat](d, opGetFrameFormat)
 	d.noteFormat(cmp.Or(found.Format, d.format, "framed"))
 	return err
 }
@@ -34,7 +34,7 @@ func (d *driver) chooseFormat() error {
 
 func (d *driver) setFormat(f frameFormat) error {
 	d.stream.raw = false // a framed capture may come right behind the answer
-	err := d.order(0x48, f)
+	err := d.order(opSetFrameFormat, f)
 	if err != nil {
 		f.Format = d.format
 	}
@@ -68,13 +68,13 @@ func (d *driver) learnLayout() error {
 	var outer dataSwitches
 	var inner captureSwitches
 	err := d.optional(
-		func() (err error) { mode, err = call[captureMode](d, 0xDA); return err },
-		func() (err error) { outer, err = call[dataSwitches](d, 0xC6); return err },
-		func() (err error) { inner, err = call[captureSwitches](d, 0xE6); return err },
-		func() error { return read(outer.Prefix, 0xC2, &l.data.prefix) },
-		func() error { return read(outer.Suffix, 0xC4, &l.data.suffix) },
-		func() error { return read(inner.Prefix, 0xEA, &l.capture.prefix) },
-		func() error { return read(inner.Suffix, 0xEE, &l.capture.suffix) },
+		func() (err error) { mode, err = call[captureMode](d, opCaptureMode); return err },
+		func() (err error) { outer, err = call[dataSwitches](d, opDataFormat); return err },
+		func() (err error) { inner, err = call[captureSwitches](d, opGetCaptureFormat); return err },
+		func() error { return read(outer.Prefix, opDataPrefix, &l.data.prefix) },
+		func() error { return read(outer.Suffix, opDataSuffix, &l.data.suffix) },
+		func() error { return read(inner.Prefix, opGetCapturePrefix, &l.capture.prefix) },
+		func() error { return read(inner.Suffix, opGetCaptureSuffix, &l.capture.suffix) },
 		func() (err error) { l.symbologies, err = d.symbologyAffixes(); return err },
 		func() (err error) { l.protocols, err = d.protocolAffixes(); return err },
 	)

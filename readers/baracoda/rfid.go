@@ -15,24 +15,30 @@ import (
 // rfidCommands are appendices 2 and 3.
 var rfidCommands = []readers.Command{
 	portable.Inventory("DE-80", func(d *driver) ([]event.Event, error) { return d.find(search{TimeoutS: 1}) }),
-	readers.Declare("find_tag", readers.Read, "DE-80", "Wait for a tag of the given protocols.", (*driver).findTag).That(readers.Pauses),
+	readers.Declare("find_tag", readers.Read, "DE-80",
+		"Wait for a tag of the given protocols.", (*driver).findTag).That(readers.Pauses),
 	portable.ReadTag("DE-81", (*driver).readTag),
 	portable.WriteTag("DE-81 DE-82", (*driver).writeTag),
-	readers.Declare("read_card", readers.Read, "DE-81", "Read pages, blocks or sectors of whichever tag answers.", (*driver).readCard).That(readers.Pauses),
-	portable.Order("write_card", readers.Destructive, "DE-82", "Write pages, blocks or sectors of whichever tag answers.", (*driver).writeCard).That(readers.Pauses),
+	readers.Declare("read_card", readers.Read, "DE-81",
+		"Read pages, blocks or sectors of whichever tag answers.", (*driver).readCard).That(readers.Pauses),
+	portable.Order("write_card", readers.Destructive, "DE-82",
+		"Write pages, blocks or sectors of whichever tag answers.", (*driver).writeCard).That(readers.Pauses),
 
-	get[version](0xDE76, "get_rfid_version", "Read the RFID board's version."),
-	get[protocols](0xDE02, "get_protocols", "List the tag protocols that are looked for."),
+	get[version](opGetRFIDVersion, "get_rfid_version", "Read the RFID board's version."),
+	get[protocols](opProtocols, "get_protocols", "List the tag protocols that are looked for."),
 	portable.Order("set_protocols", readers.Write, "DE-02", "Turn tag protocols on or off.", (*driver).setProtocols),
-	get[enabled](0xDE03, "get_protocol_identifier", "Tell whether each tag's protocol is reported."),
-	set[enabled](0xDE03, "set_protocol_identifier", readers.Write, "Have each tag's protocol reported, or not until the next connection."),
+	get[enabled](opProtocolIdentifier, "get_protocol_identifier", "Tell whether each tag's protocol is reported."),
+	set[enabled](opProtocolIdentifier, "set_protocol_identifier", readers.Write,
+		"Have each tag's protocol reported, or not until the next connection."),
 	readers.Declare("get_protocol_affixes", readers.Read, "DE-07", "Read a protocol's prefix and suffix.",
 		func(d *driver, p protocol) (protocolAffixes, error) { return d.getAffixes(p) }),
-	portable.Order("set_protocol_affixes", readers.Write, "DE-07", "Set a protocol's prefix and suffix.", (*driver).setAffixes).That(readers.Reopens),
+	portable.Order("set_protocol_affixes", readers.Write, "DE-07",
+		"Set a protocol's prefix and suffix.", (*driver).setAffixes).That(readers.Reopens),
 
-	get[keySlots](0xDE04, "get_mifare_keys", "List the slots that hold a Mifare key."),
-	portable.Order("load_mifare_key", readers.Write, "DE-05", "Store a Mifare key. Replacing one needs the destructive level.", (*driver).loadKey),
-	set[readers.Nothing](0xDE05, "erase_mifare_keys", readers.Destructive, "Erase all but the default Mifare keys."),
+	get[keySlots](opGetKeys, "get_mifare_keys", "List the slots that hold a Mifare key."),
+	portable.Order("load_mifare_key", readers.Write, "DE-05",
+		"Store a Mifare key. Replacing one needs the destructive level.", (*driver).loadKey),
+	set[readers.Nothing](opLoadKeys, "erase_mifare_keys", readers.Destructive, "Erase all but the default Mifare keys."),
 }
 
 type (
@@ -85,7 +91,7 @@ const (
 
 // find returns a read of the first tag to answer, if any. With none, the scanner may say nothing.
 func (d *driver) find(s search) ([]event.Event, error) {
-	id, err := d.askPart(0xDE80, wire.Marshal(s), s.patience())
+	id, err := d.askPart(opFindTag, wire.Marshal(s), s.patience())
 	if errors.Is(err, readers.ErrTimeout) {
 		return nil, d.Ping()
 	}
@@ -119,14 +125,14 @@ func (s protocolSwitch) Check() error {
 func (d *driver) setProtocols(s protocolSwitch) error {
 	named := binary.BigEndian.Uint16(wire.Marshal(s.protocols))
 	if s.Enabled {
-		return d.order(0xDE02, ^named, named)
+		return d.order(opProtocols, ^named, named)
 	}
-	return d.order(0xDE02, ^named, uint16(0))
+	return d.order(opProtocols, ^named, uint16(0))
 }
 
 // getAffixes takes a protocol or its number.
 func (d *driver) getAffixes(protocol any) (protocolAffixes, error) {
-	answer, err := d.ask(0xDE07, wire.Marshal(protocol, getPrefix, getSuffix))
+	answer, err := d.ask(opProtocolAffixes, wire.Marshal(protocol, getPrefix, getSuffix))
 	if err == nil {
 		err = succeeded(wire.Unmarshal[uint8](answer))
 	}
@@ -151,7 +157,7 @@ func (d *driver) setAffixes(a newProtocolAffixes) error {
 	if a.Suffix != nil {
 		request = append(request, setSuffix, shortAffix{*a.Suffix})
 	}
-	return d.order(0xDE07, request...)
+	return d.order(opProtocolAffixes, request...)
 }
 
 // protocolAffixes returns those that are in use.
@@ -169,7 +175,7 @@ func (d *driver) protocolAffixes() (found []affixes, err error) {
 }
 
 func (d *driver) loadKey(k mifareKey) error {
-	slots, err := call[keySlots](d, 0xDE04)
+	slots, err := call[keySlots](d, opGetKeys)
 	if err != nil {
 		return err
 	}
@@ -180,5 +186,5 @@ func (d *driver) loadKey(k mifareKey) error {
 	if slices.Contains(taken, int(k.Slot)) && !d.Allows(readers.Destructive) {
 		return readers.Forbidden.Errorf(`slot %d holds a key, which cannot be read back: take another, or set allow = "destructive"`, k.Slot)
 	}
-	return d.order(0xDE05, k)
+	return d.order(opLoadKeys, k)
 }

@@ -12,29 +12,33 @@ import (
 // scannerCommands are those of section 2.3 about the scanner's identity, power and clock.
 var scannerCommands = []readers.Command{
 	portable.GetInfo("76 D0 E0", (*driver).identify),
-	get[version](0x76, "get_version", "Read the product version."),
-	get[serialNumber](0xD0, "get_serial_number", "Read the serial number."),
-	get[links](0x40, "get_links", "List the ways in which the scanner can be connected."),
-	get[status](0x60, "get_status", "Read the battery level and the dock's state."),
+	get[version](opGetVersion, "get_version", "Read the product version."),
+	get[serialNumber](opGetSerialNumber, "get_serial_number", "Read the serial number."),
+	get[links](opGetLinks, "get_links", "List the ways in which the scanner can be connected."),
+	get[status](opGetStatus, "get_status", "Read the battery level and the dock's state."),
 	portable.GetClock("6A", (*driver).getClock),
 	portable.SetClock("6C F4", (*driver).setClock),
-	set[programmingLock](0x52, "lock_programming", readers.Write, "Have programming barcodes ignored, or obeyed again."),
-	get[enabled](0x5A, "get_master_mode", "Tell whether the scanner makes the connection itself."),
-	set[masterMode](0x5A, "set_master_mode", readers.Destructive, "Have the scanner make the connection itself."),
+	set[programmingLock](opLockProgramming, "lock_programming", readers.Write,
+		"Have programming barcodes ignored, or obeyed again."),
+	get[enabled](opMasterMode, "get_master_mode", "Tell whether the scanner makes the connection itself."),
+	set[masterMode](opMasterMode, "set_master_mode", readers.Destructive, "Have the scanner make the connection itself."),
 
-	get[shutdownTimers](0x66, "get_shutdown_timers", "Tell when an idle scanner switches off."),
-	set[shutdownTimers](0x68, "set_shutdown_timers", readers.Destructive, "Choose when an idle scanner switches off."),
-	get[chargingTimer](0x56, "get_charging_timer", "Tell when a charging scanner switches off."),
-	set[chargingTimer](0x56, "set_charging_timer", readers.Destructive, "Choose when a charging scanner switches off."),
-	get[switchOnDelay](0x78, "get_switch_on_delay", "Tell how long the trigger is held to switch on."),
-	set[switchOnDelay](0x7A, "set_switch_on_delay", readers.Write, "Choose how long the trigger is held to switch on."),
+	get[shutdownTimers](opGetShutdownTimers, "get_shutdown_timers", "Tell when an idle scanner switches off."),
+	set[shutdownTimers](opSetShutdownTimers, "set_shutdown_timers", readers.Destructive,
+		"Choose when an idle scanner switches off."),
+	get[chargingTimer](opChargingTimer, "get_charging_timer", "Tell when a charging scanner switches off."),
+	set[chargingTimer](opChargingTimer, "set_charging_timer", readers.Destructive,
+		"Choose when a charging scanner switches off."),
+	get[switchOnDelay](opGetSwitchOnDelay, "get_switch_on_delay", "Tell how long the trigger is held to switch on."),
+	set[switchOnDelay](opSetSwitchOnDelay, "set_switch_on_delay", readers.Write,
+		"Choose how long the trigger is held to switch on."),
 
-	// CC with no payload, or with 0, restores the defaults.
-	portable.Reboot("CC", func(d *driver) error { return d.order(0xCC, uint8(2)) }),
+	portable.Reboot("CC", func(d *driver) error { return d.order(opReset, restart) }),
 	portable.Action("power_off", readers.Destructive, "CC", "Switch the scanner off.",
-		func(d *driver) error { return d.order(0xCC, uint8(1)) }).That(readers.Disconnects),
-	portable.FactoryReset("CC", func(d *driver) error { return d.order(0xCC, uint8(0)) }),
-	set[readers.Nothing](0x74, "erase_flash", readers.Destructive, "Restore the defaults, and erase the stored captures too.").That(readers.Disconnects),
+		func(d *driver) error { return d.order(opReset, switchOff) }).That(readers.Disconnects),
+	portable.FactoryReset("CC", func(d *driver) error { return d.order(opReset, restoreDefaults) }),
+	set[readers.Nothing](opEraseFlash, "erase_flash", readers.Destructive,
+		"Restore the defaults, and erase the stored captures too.").That(readers.Disconnects),
 
 	portable.RawCommand((*driver).raw),
 }
@@ -79,15 +83,15 @@ type (
 )
 
 func (d *driver) identify() (event.Device, error) {
-	product, err := call[version](d, 0x76)
+	product, err := call[version](d, opGetVersion)
 	if err != nil {
 		return event.Device{}, err
 	}
 	var serial serialNumber
 	var engine version
 	err = d.optional(
-		func() (err error) { serial, err = call[serialNumber](d, 0xD0); return err },
-		func() (err error) { engine, err = call[version](d, 0xE0); return err },
+		func() (err error) { serial, err = call[serialNumber](d, opGetSerialNumber); return err },
+		func() (err error) { engine, err = call[version](d, opGetCaptureVersion); return err },
 	)
 	clean := func(s string) string { return strings.TrimSpace(strings.ToValidUTF8(s, "?")) }
 	name := clean(product.Version)
@@ -101,7 +105,7 @@ func (d *driver) identify() (event.Device, error) {
 func (d *driver) getClock() (event.Time, error) {
 	answer, err := call[struct {
 		Clock []byte `wire:"6"`
-	}](d, 0x6A)
+	}](d, opGetClock)
 	if err != nil {
 		return event.Time{}, err
 	}
@@ -112,8 +116,8 @@ func (d *driver) getClock() (event.Time, error) {
 func (d *driver) setClock(t time.Time) error {
 	t = t.In(d.Settings.Zone)
 	now := []byte{byte(t.Year() - 2000), byte(t.Month()), byte(t.Day()), byte(t.Hour()), byte(t.Minute()), byte(t.Second())}
-	if err := d.order(0x6C, now); err != nil {
+	if err := d.order(opSetClock, now); err != nil {
 		return err
 	}
-	return d.optional(func() error { return d.order(0xF4, now) })
+	return d.optional(func() error { return d.order(opSetTimestamp, now) })
 }

@@ -7,17 +7,17 @@ import (
 
 // signalCommands are section 2.3.3: the LEDs and the buzzer.
 var signalCommands = []readers.Command{
-	portable.Beep("8A", func(d *driver) error { return d.order(0x8A, playing{signal{"read"}, 1}) }),
-	get[indicators](0x80, "get_indicators", "List the LEDs, and tell whether there is a buzzer."),
-	get[indicatorMode](0x82, "get_indicator_mode", "Tell whether the LEDs and the buzzer are in use."),
-	set[newIndicatorMode](0x84, "set_indicator_mode", readers.Write, "Turn the LEDs or the buzzer on or off."),
+	portable.Beep("8A", func(d *driver) error { return d.order(opPlaySignal, playing{signal{"read"}, 1}) }),
+	get[indicators](opGetIndicators, "get_indicators", "List the LEDs, and tell whether there is a buzzer."),
+	get[indicatorMode](opGetIndicatorMode, "get_indicator_mode", "Tell whether the LEDs and the buzzer are in use."),
+	set[newIndicatorMode](opSetIndicatorMode, "set_indicator_mode", readers.Write, "Turn the LEDs or the buzzer on or off."),
 	readers.Declare("get_signal", readers.Read, "86", "Read a signal's steps.",
-		func(d *driver, s signal) (steps, error) { return call[steps](d, 0x86, s) }),
-	set[signalSteps](0x88, "set_signal", readers.Write, "Define a signal's steps."),
-	set[playing](0x8A, "play_signal", readers.Control, "Play a signal."),
-	set[signal](0x8C, "stop_signal", readers.Control, "Stop a signal."),
-	get[beepMode](0x92, "get_beep_mode", "Tell when and how loudly the scanner beeps."),
-	set[newBeepMode](0x94, "set_beep_mode", readers.Write, "Choose when and how loudly the scanner beeps."),
+		func(d *driver, s signal) (steps, error) { return call[steps](d, opGetSignal, s) }),
+	set[signalSteps](opSetSignal, "set_signal", readers.Write, "Define a signal's steps."),
+	set[playing](opPlaySignal, "play_signal", readers.Control, "Play a signal."),
+	set[signal](opStopSignal, "stop_signal", readers.Control, "Stop a signal."),
+	get[beepMode](opGetBeepMode, "get_beep_mode", "Tell when and how loudly the scanner beeps."),
+	set[newBeepMode](opSetBeepMode, "set_beep_mode", readers.Write, "Choose when and how loudly the scanner beeps."),
 }
 
 type (

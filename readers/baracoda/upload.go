@@ -43,7 +43,7 @@ func (d *driver) learnBacklog() error {
 	if d.format != "ack" {
 		return nil
 	}
-	stored, err := call[storedCount](d, 0xF8)
+	stored, err := call[storedCount](d, opCountStored)
 	d.backlog = int(stored.Count)
 	return err
 }
@@ -65,13 +65,13 @@ func (d *driver) launchUpload() (storedCount, error) {
 	if d.format == "raw" {
 		return storedCount{}, readers.Unsupported.Errorf("stored captures cannot be told apart in the raw format: change frame_format")
 	}
-	stored, err := call[storedCount](d, 0xF8)
+	stored, err := call[storedCount](d, opCountStored)
 	switch {
 	case err != nil, d.upload.offered, d.upload.running:
 	case stored.Count == 0:
 		d.upload.published = nil
 	default:
-		err = d.order(0xCE00, uint8(0))
+		err = d.order(opLaunchUpload, uint8(0))
 	}
 	return stored, err
 }
@@ -81,7 +81,7 @@ func (d *driver) tendUpload() error {
 	case u.offered && d.format != "raw":
 		u.offered, u.running, u.movedAt, d.backlog = false, true, time.Now(), 0
 		d.Wake()
-		err := d.order(0xCE02, uint8(0))
+		err := d.order(opStartUpload, uint8(0))
 		if err != nil && readers.AsError(err).Code == readers.DeviceError {
 			u.running = false
 		}
@@ -97,18 +97,18 @@ func (d *driver) tendUpload() error {
 
 // endUpload lets the scanner erase the batch if all of it is safe, and nothing has joined it.
 func (d *driver) endUpload() error {
-	stored, err := call[storedCount](d, 0xF8)
+	stored, err := call[storedCount](d, opCountStored)
 	u := &d.upload
 	safe := err == nil && u.running && !u.spoilt && u.got == u.total && int(stored.Count) <= u.total && d.settled() && !d.holding
 	if safe {
 		u.published, u.running = nil, false // what comes from now on is live
 	}
-	err = d.order(0xCE04, uint8(0), safe)
+	err = d.order(opEndUpload, uint8(0), safe)
 	u.running, d.captured = false, false
 	return err
 }
 
 func (d *driver) eraseStored() error {
 	d.upload.published, d.upload.spoilt, d.backlog = nil, true, 0
-	return d.order(0xFC)
+	return d.order(opEraseStored)
 }

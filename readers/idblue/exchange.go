@@ -109,7 +109,7 @@ func call[R any](d *driver, c code, args ...any) (result R, err error) {
 
 func (d *driver) timeout(c code) time.Duration {
 	switch c {
-	case 0x10, 0x40, 0x42:
+	case saveProperties, setPIN, setName:
 		return flashTimeout
 	case clearEntries:
 		return eraseTimeout

@@ -20,12 +20,14 @@ const (
 // code is a packet's first byte.
 type code byte
 
-// The codes that the conversation itself uses.
+// The codes of the commands, and of what the device sends unasked.
 const (
 	noOp           code = 0x00
 	getTagID       code = 0x01
+	beep           code = 0x03
 	setProperty    code = 0x08
 	getProperty    code = 0x09
+	saveProperties code = 0x10
 	loadProperties code = 0x11
 	readBlock      code = 0x12
 	readBlocks     code = 0x13
@@ -35,10 +37,18 @@ const (
 	nack           code = 0x1F
 	getStatus      code = 0x23
 	setScanning    code = 0x32
+	setPIN         code = 0x40
+	setName        code = 0x42
+	getName        code = 0x43
 	getEntryCount  code = 0x60
 	getEntry       code = 0x61
 	clearEntries   code = 0x62
 	asyncMarker    code = 0x70
+	factoryReset   code = 0x74
+	beginCommands  code = 0x80
+	endCommands    code = 0x88
+	powerDown      code = 0x91
+	bluetoothOff   code = 0x92
 	heartbeat      code = 0x96
 	enableChannel  code = 0x97
 	buttonPress    code = 0xFF
@@ -55,10 +65,10 @@ var answerSizes = map[code]struct{ least, most int }{
 	getTagID: {tagSize, tagSize}, getTagInfo: {tagSize + 2, tagSize + 2},
 	readBlock: {tagSize + 2, tagSize + 33}, readBlocks: {tagSize + 3, tagSize + 2 + mostBytes},
 	writeBlock: {tagSize + 1, tagSize + 1}, writeBlocks: {tagSize + 2, tagSize + 2},
-	setProperty: {2, 2}, getProperty: {3, maxPayload}, getStatus: {8, 8}, 0x43: {0, 16},
+	setProperty: {2, 2}, getProperty: {3, maxPayload}, getStatus: {8, 8}, getName: {0, 16},
 	getEntryCount: {2, 2}, getEntry: {1, 32}, nack: {2, 16},
-	0x03: {}, 0x10: {}, loadProperties: {}, setScanning: {}, 0x40: {}, 0x42: {}, clearEntries: {}, asyncMarker: {},
-	0x80: {}, 0x88: {}, 0x92: {}, heartbeat: {}, enableChannel: {}, buttonPress: {},
+	beep: {}, saveProperties: {}, loadProperties: {}, setScanning: {}, setPIN: {}, setName: {}, clearEntries: {},
+	asyncMarker: {}, beginCommands: {}, endCommands: {}, bluetoothOff: {}, heartbeat: {}, enableChannel: {}, buttonPress: {},
 }
 
 func encode(c code, payload []byte) []byte {

@@ -14,7 +14,7 @@ import (
 // property is the code of one of the device's settings.
 type property uint16
 
-// The properties that can be set.
+// The properties. The two versions can only be read.
 const (
 	continuousScanning property = iota
 	timestampRequired
@@ -31,7 +31,9 @@ const (
 	blockIndex
 	blockData
 	blockCount
-	holdToScan property = 0x19
+	versionInformation property = 0x17
+	bootloaderVersion  property = 0x18
+	holdToScan         property = 0x19
 )
 
 var propertyCommands = slices.Concat(
@@ -51,12 +53,14 @@ var propertyCommands = slices.Concat(
 	pair[minutes](deviceTimeout, "device_timeout", "the idle time before the reader turns off"),
 	pair[bluetoothMinutes](bluetoothTimeout, "bluetooth_timeout", "the time without a host before Bluetooth turns off"),
 	[]readers.Command{
-		getter[versionInfo](0x17, "version_info", "the versions and their description"),
-		getter[bootloader](0x18, "bootloader_version", "the bootloader's version"),
+		getter[versionInfo](versionInformation, "version_info", "the versions and their description"),
+		getter[bootloader](bootloaderVersion, "bootloader_version", "the bootloader's version"),
 		portable.GetClock("09", (*driver).getClock),
 		portable.SetClock("08", (*driver).setClock),
-		portable.Action("save_properties", readers.Write, "10", "Keep the properties across power cycles, without what inventory changes.", (*driver).save),
-		set[readers.Nothing](loadProperties, "load_properties", readers.Write, "Go back to the saved properties.").That(readers.Reopens),
+		portable.Action("save_properties", readers.Write, "10",
+			"Keep the properties across power cycles, without what inventory changes.", (*driver).save),
+		set[readers.Nothing](loadProperties, "load_properties", readers.Write,
+			"Go back to the saved properties.").That(readers.Reopens),
 	},
 )
 
@@ -189,5 +193,5 @@ func (d *driver) save() error {
 	if err := d.giveBack(); err != nil {
 		return err
 	}
-	return d.order(0x10)
+	return d.order(saveProperties)
 }
