@@ -2,7 +2,8 @@
 package baracoda
 
 import (
-	"cmp"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -22,44 +23,67 @@ var Protocol = &readers.Protocol{
 	Options:  func() any { return new(options) },
 	New:      newDriver,
 	Explain:  explainer,
+
+	Identify:    encode(byte(opGetVersion), nil),
+	Assumptions: assumptions,
 }
 
-var commands = slices.Concat(scannerCommands, signalCommands, captureCommands, decoderCommands, bluetoothCommands, rfidCommands)
+var commands = slices.Concat(
+	scannerCommands, signalCommands, captureCommands, decoderCommands, bluetoothCommands, rfidCommands,
+)
 
 type options struct {
-	FrameFormat  string `json:"frame_format" default:"ack" enum:"ack,framed,raw,keep" doc:"The format that the scanner is switched to. Only with ack does it keep a capture until the agent has stored it."`
-	SequenceByte string `json:"sequence_byte" default:"first" enum:"first,last" doc:"Where the sequence number is in a frame's payload."`
+	FrameFormat   string `json:"frame_format" default:"ack" enum:"ack,framed,raw,keep" doc:"The format that the scanner is switched to. Only with ack does it keep a capture until the agent has stored it."`
+	SequenceByte  string `json:"sequence_byte" default:"first" enum:"first,last" doc:"Where the sequence number is in a frame's payload."`
+	EraseUnlocked bool   `json:"erase_unlocked" default:"false" doc:"Erase without locking capture first, for a scanner that has no lock. A scan made at that moment is lost."`
+	ShortAIM      bool   `json:"short_aim" default:"false" doc:"The AIM identifiers of linear barcodes other than Code 39 and Code 128 have two bytes."`
 }
 
-const pollInterval = 10 * time.Second
+const (
+	pollInterval = 10 * time.Second
+	turn         = 250 * time.Millisecond // of the driver's own work, after which commands and ACKs come first
+)
+
+// memory is what the driver knows of a scanner from one connection to the next.
+type memory struct {
+	serial string
+	lock   captureLockState
+	borrowed
+	published publishedBatch
+}
 
 type driver struct {
 	*readers.Conn
 	options
+	memory  *memory
 	stream  *stream
 	quiet   *time.Timer
 	heardAt time.Time // of the last chunk
 
 	asked            *exchange
-	sequence         byte  // of our next request that wants an ACK
-	bluetoothLengths *bool // whether Bluetooth sub-commands have a length of their own, once known
+	askedAt          time.Time // when the last exchange ended
+	sequence         byte      // of our next request that wants an ACK
+	bluetoothLengths *bool     // whether Bluetooth sub-commands have a length of their own, once known
 
-	format   string // of captures; empty while it is not known
-	layout   layout
-	learntAt time.Time
+	format       string // of captures; empty while it is not known
+	formatChosen bool   // frame_format has been applied, so what a command sets afterwards stands
+	layout       layout
+	layoutSteps  stepList // that are left of reading the layout
+	learntAt     time.Time
 	deliveries
 	upload upload
 
-	opened     bool
-	found      scanMode // when inventory was off
-	duplicates duplicates
-	lifted     bool // duplicate suppression is off for the sake of presence
-	polledAt   time.Time
-	clockSetAt time.Time
+	opened      bool
+	inLock      bool     // whileLocked is running
+	unlockTries int      // that failed in a row
+	polls       stepList // that are left of the present round
+	polledAt    time.Time
+	clockSetAt  time.Time
 }
 
 func newDriver(c *readers.Conn) readers.Driver {
-	d := &driver{Conn: c, options: *c.Settings.Options.(*options)}
+	d := &driver{Conn: c, options: *c.Settings.Options.(*options), memory: readers.Remembered[memory](c)}
+	d.layout.shortAIM = d.ShortAIM
 	d.holding = true
 	d.stream = newStream(d.onFrame, d.onLoose)
 	d.stream.sequenceLast = d.SequenceByte == "last"
@@ -75,6 +99,7 @@ func (d *driver) Receive(c readers.Chunk) {
 	if c.End {
 		d.stream.pause()
 		d.release()
+		d.rememberReceipts()
 	} else if d.stream.feed(c.Data) {
 		d.heardAt = time.Now()
 		d.quiet.Reset(pause)
@@ -83,48 +108,37 @@ func (d *driver) Receive(c readers.Chunk) {
 
 func (d *driver) Open() (event.Device, error) {
 	d.holding, d.format = true, ""
-	defer d.release()
 	device, err := d.identify()
 	if err != nil {
 		return device, err
 	}
-	steps := []func() error{d.learnFormat, d.learnScanMode, d.learnDuplicates}
-	if !d.opened { // later, what a command has set stands
-		steps = append(steps, d.identifyProtocols, d.chooseFormat, d.learnBacklog)
+	if device.Serial != "" {
+		if d.memory.serial != "" && d.memory.serial != device.Serial {
+			*d.memory = memory{}
+		}
+		d.memory.serial = device.Serial
+	}
+	if err := d.optional(d.openingSteps()...); err != nil {
+		return device, err
 	}
 	d.opened = true
-	return device, d.optional(append(steps, d.learnLayout)...)
+	d.relearnLayout()
+	return device, d.learnLayout(time.Second) // a slow scanner comes online first, and Tend reads the rest
 }
 
-func (d *driver) learnScanMode() error {
-	now, err := call[scanMode](d, opGetScanMode)
-	if err == nil && now.Mode != d.resting().Mode {
-		d.found = now
+func (d *driver) openingSteps() stepList {
+	switch {
+	case d.Examining() && d.opened:
+		return stepList{d.learnFormat}
+	case d.Examining():
+		return stepList{d.learnFormat, d.learnBacklog, d.examineNumbering, d.examineLock, d.examineClock, d.examineSeparator}
+	case d.opened: // what a command has set stands
+		return stepList{d.learnFormat, d.learnScanMode, d.learnDuplicates}
 	}
-	return err
-}
-
-func (d *driver) setScanMode(m scanMode) error {
-	err := d.order(opSetScanMode, m)
-	if err == nil {
-		d.found = m
+	return stepList{
+		d.resetLock, d.learnFormat, d.learnScanMode, d.learnDuplicates, d.giveBackIfIdle,
+		d.identifyProtocols, d.chooseFormat, d.learnBacklog, d.checkReceipts, d.checkShutdownTimer,
 	}
-	return err
-}
-
-// resting is the scan mode that was found, unless that scans by itself.
-func (d *driver) resting() scanMode {
-	if d.found.Mode == "disabled" || d.found.Mode == "aiming_trigger" {
-		return d.found
-	}
-	return scanMode{Mode: "trigger"}
-}
-
-func (d *driver) learnDuplicates() (err error) {
-	if !d.lifted {
-		d.duplicates, err = call[duplicates](d, opDuplicates)
-	}
-	return err
 }
 
 // identifyProtocols has the scanner name each tag's protocol, which gives its technology.
@@ -136,45 +150,52 @@ func (d *driver) identifyProtocols() error {
 	return d.order(opProtocolIdentifier, true)
 }
 
-func (d *driver) SetInventory(on bool) error {
-	mode := d.resting()
-	if on {
-		mode = scanMode{Mode: "autoscan"}
-	}
-	if err := d.order(opSetScanMode, mode); err != nil {
-		return err
-	}
-	lift := on && d.Settings.Refresh > 0 && cmp.Or(d.duplicates.Mode, "off") != "off"
-	if lift == d.lifted {
-		return nil
-	}
-	setting := d.duplicates
-	if d.lifted = lift; lift {
-		setting.Mode = "off"
-	}
-	return d.optional(func() error { return d.order(opDuplicates, setting) })
-}
-
 func (d *driver) Tend() (time.Duration, error) {
-	if d.holding {
-		err := d.optional(d.learnLayout)
-		if d.release(); err != nil {
-			return 0, err
+	if d.memory.lock.ours == locked {
+		d.LookAway()
+		if err := d.unlock(); err != nil {
+			return 0, fmt.Errorf("the scanner stays locked; switch it off and on: %w", err)
 		}
+	}
+	if d.holding {
+		return time.Millisecond, d.learnLayout(turn)
+	}
+	if d.Examining() {
+		return d.lookForTag()
 	}
 	if err := d.settle(); err != nil {
 		return 0, err
 	}
-	if time.Since(d.polledAt) >= pollInterval {
-		if err := d.optional(d.keepClock, d.pollBattery, d.pollFormat, d.pollScanMode, d.pollStore); err != nil {
-			return 0, err
-		}
+	if len(d.polls) == 0 && time.Since(d.polledAt) >= pollInterval {
 		d.polledAt = time.Now()
+		d.polls = stepList{d.unlockIfLocked, d.keepClock, d.pollBattery, d.pollFormat, d.pollScanMode, d.pollStore}
 	}
-	if err := d.optional(d.tendUpload); err != nil || !d.settled() {
+	if err := d.advance(&d.polls, turn); err != nil {
+		return 0, err
+	}
+	if err := d.tendUpload(); err != nil || !d.settled() || len(d.polls) > 0 {
 		return time.Millisecond, err
 	}
-	return time.Until(d.polledAt.Add(pollInterval)), nil
+	wait := time.Until(d.polledAt.Add(pollInterval))
+	if d.upload.open {
+		wait = min(wait, time.Second) // to notice that it stands still
+	}
+	return wait, nil
+}
+
+// stepList is work that is done a few requests at a time. A step that the scanner refuses or ignores is left out.
+type stepList []func() error
+
+// advance takes steps until none is left, or limit has passed.
+func (d *driver) advance(s *stepList, limit time.Duration) error {
+	for began := time.Now(); len(*s) > 0 && time.Since(began) < limit; {
+		step := (*s)[0]
+		*s = (*s)[1:]
+		if err := d.Optional(step()); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (d *driver) keepClock() error {
@@ -194,52 +215,49 @@ func (d *driver) pollBattery() error {
 	return err
 }
 
-// pollScanMode starts the inventory again after a restart, of which the scanner says nothing.
-func (d *driver) pollScanMode() error {
-	if !d.Settings.Inventory {
-		return nil
-	}
-	now, err := call[scanMode](d, opGetScanMode)
-	if err != nil || now.Mode == "autoscan" {
-		return err
-	}
-	return d.SetInventory(true)
-}
-
+// Ping asks for the version, and a second question if an earlier request for the version is still unanswered.
 func (d *driver) Ping() error {
-	for _, c := range []code{opGetVersion, opGetStatus} {
-		if _, err := d.ask(c, nil); err != nil {
-			return err
-		}
+	_, _, err := d.exchange(byte(opGetVersion), nil, pingTimeout)
+	if errors.Is(err, readers.ErrTimeout) {
+		return readers.Offline.Errorf("the reader is silent: %v", err)
+	}
+	if err == nil && d.stream.owes(byte(opGetVersion)) {
+		_, err = d.ask(opGetStatus, nil)
 	}
 	d.stream.forget()
-	return nil
+	if errors.Is(err, readers.ErrTimeout) {
+		return nil
+	}
+	return err
 }
 
 func (d *driver) Close() error {
 	d.release()
+	if d.Examining() {
+		return nil
+	}
 	for began := time.Now(); !d.settled() && time.Since(began) < time.Second; {
 		if err := d.settle(); err != nil {
 			return err
 		}
 	}
-	if d.upload.running {
-		if err := d.endUpload(); err != nil {
-			return err
+	var failures []error
+	for _, step := range (stepList{d.endUpload, d.unlockIfLocked, d.giveBack}) {
+		err := step()
+		if gone := d.Optional(err); gone != nil {
+			return gone
 		}
+		failures = append(failures, err)
 	}
-	if d.Settings.Inventory && d.found.Mode == "smart_autoscan" {
-		return d.order(opSetScanMode, d.found)
-	}
-	return nil
+	return errors.Join(failures...)
 }
 
 func (d *driver) Probe() (event.Device, error) {
-	v, err := call[version](d, opGetVersion)
+	product, _, err := d.exchange(byte(opGetVersion), nil, probeTimeout)
 	if err != nil {
 		return event.Device{}, err
 	}
-	if !strings.Contains(strings.ToLower(v.Version), "baracoda") {
+	if !strings.Contains(strings.ToLower(string(product)), "baracoda") {
 		return event.Device{}, readers.DeviceError.Errorf("the device's version does not name Baracoda")
 	}
 	return d.identify()

@@ -29,6 +29,9 @@ var subject = drivertest.Subject{
 	Protocol:  Protocol,
 	NewDevice: func() sim.Device { return baracodasim.New() },
 	NewTag:    func(n int) *sim.Tag { return sim.NewHF(uid(n), 112) },
+
+	Essentials: []string{"76", "E4 start"},
+	Store:      func(d sim.Device, id []byte) { d.(*baracodasim.Scanner).Store(id) },
 }
 
 func uid(n int) []byte { return append(testenv.Bytes(firstTag)[:6], 0x56+byte(n>>8), byte(n)) }
@@ -72,7 +75,24 @@ func barcodes(r *rig) string {
 	return strings.Join(texts, " ")
 }
 
+// reconnect loses the link, and makes a new one.
+func reconnect(r *rig) {
+	r.Helper()
+	r.Port.Unplug()
+	r.Until("the link to be given up", r.Ended)
+	if err := r.Port.Plug(); err != nil {
+		r.Fatal(err)
+	}
+	r.Connect()
+}
+
 func TestConformance(t *testing.T) { subject.Conformance(t) }
+
+func TestRequestsOfAScannerWithSettings(t *testing.T) {
+	dressed := subject
+	dressed.Prepare = func(r *rig) { program(r, "48 01", "D2 02", "E4 04", "C2 01 3C", "C6 02") }
+	dressed.Requests(t)
+}
 
 func TestEverySettingInEveryFormat(t *testing.T) {
 	everything := []string{
@@ -92,9 +112,9 @@ func TestEverySettingInEveryFormat(t *testing.T) {
 					r.Device.Field().Remove(r.Tag)
 					time.Sleep(time.Second)
 					scanner(r).ScanBarcode(ean)
-					want := event.Barcode{Text: ean, Symbology: "ean-13"}
+					want := event.Barcode{Text: ean, Symbology: "ean-13", AIM: "]E0"}
 					if len(settings) > len(everything) {
-						want.Symbology = ""
+						want.Symbology, want.AIM = "", ""
 					}
 					barcode, tag := r.Await(event.BarcodeRead), r.Reads(r.Tag.ID())[0]
 					if fmt.Sprint(*barcode.Barcode) != fmt.Sprint(want) || tag.Tag.Technology != event.ISO15693 || r.Recorded().FrameErrors != nil {

@@ -14,12 +14,13 @@ var captureCommands = []readers.Command{
 	portable.Order("set_scan_mode", readers.Write, "E4",
 		"Choose what starts a scan while continuous inventory is off.", (*driver).setScanMode).That(readers.Reopens),
 	set[trigger](opTrigger, "trigger", readers.Control, "Scan as if the trigger were pressed."),
-	set[captureLock](opLockCapture, "lock_capture", readers.Control, "Lock or unlock the scan engine and the RFID board."),
+	portable.Order("lock_capture", readers.Control, "50", "Lock or unlock the scan engine and the RFID board.",
+		(*driver).lockCapture),
 	get[captureMode](opCaptureMode, "get_capture_mode", "Tell whether barcodes, tags or both are read."),
 	set[captureMode](opCaptureMode, "set_capture_mode", readers.Write, "Read barcodes, tags or both.").That(readers.Reopens),
 	get[duplicates](opDuplicates, "get_duplicate_suppression", "Tell what happens when a capture equals the last."),
-	set[duplicates](opDuplicates, "set_duplicate_suppression", readers.Write,
-		"Choose what happens when a capture equals the last.").That(readers.Reopens),
+	portable.Order("set_duplicate_suppression", readers.Write, "D2",
+		"Choose what happens when a capture equals the last.", (*driver).setDuplicates).That(readers.Reopens),
 	get[allowedLength](opAllowedLength, "get_allowed_length", "Read the one length that captures may have."),
 	set[allowedLength](opAllowedLength, "set_allowed_length", readers.Write, "Accept only captures of one length."),
 	get[version](opGetCaptureVersion, "get_capture_version", "Tell which scan engine is fitted."),
@@ -31,16 +32,19 @@ var captureCommands = []readers.Command{
 	set[retransmission](opSetRetransmission, "set_retransmission", readers.Write,
 		"Choose how a capture is repeated until its ACK."),
 	get[operatingMode](opGetOperatingMode, "get_operating_mode", "Tell whether captures are sent at once or stored."),
-	set[newOperatingMode](opSetOperatingMode, "set_operating_mode", readers.Write, "Have captures sent at once or stored."),
+	portable.Order("set_operating_mode", readers.Write, "64",
+		"Have captures sent at once or stored. This erases the stored ones, so they are published first.",
+		(*driver).setOperatingMode),
 
 	get[storedCount](opCountStored, "count_stored", "Count the stored captures."),
 	readers.Declare("upload_stored", readers.Control, "CA CE-00 CE-01 CE-02 CE-04",
 		"Start to publish the stored captures now. They are erased once they are safe on disk.",
-		func(d *driver, _ readers.Nothing) (storedCount, error) { return d.launchUpload() }),
+		(*driver).uploadStored),
 	set[restoreBatch](opRestoreBatch, "restore_batch", readers.Write,
 		"Bring back the last batch, which is then published again."),
 	portable.Action("erase_stored", readers.Destructive, "FC",
-		"Erase the stored captures without publishing them.", (*driver).eraseStored),
+		"Erase the stored captures without publishing them.",
+		func(d *driver) error { return d.erase(opEraseStored) }),
 
 	get[dataSwitches](opDataFormat, "get_data_format", "Tell whether the data prefix and suffix are added."),
 	setLayout[newDataSwitches](opDataFormat, "set_data_format", "Turn the data prefix and suffix on or off."),
@@ -125,6 +129,9 @@ type (
 	}
 )
 
+// unlimited is the count or time that means no limit.
+const unlimited = 0xFF
+
 // verbatim is text that keeps its trailing zero bytes.
 type verbatim string
 
@@ -141,7 +148,7 @@ func (m scanMode) Check() error {
 }
 
 func (f frameFormat) Level() readers.Level    { return destructiveIf(f.Format != "ack") }
-func (r retransmission) Level() readers.Level { return destructiveIf(r.Attempts != 0xFF) }
+func (r retransmission) Level() readers.Level { return destructiveIf(r.Attempts != unlimited) }
 func (m operatingMode) Level() readers.Level  { return destructiveIf(m.Limited) }
 
 func destructiveIf(loses bool) readers.Level {

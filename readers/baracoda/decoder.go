@@ -92,8 +92,11 @@ type (
 
 // specificOptions names the bits of each symbology's second byte, from the lowest.
 var specificOptions = map[string][]string{
-	"code-128":    {"send_gs", "send_aim_id"},
-	"ean-13":      {"send_number_system", "isbn_issn", "issn_hyphen", "issn_price_code", "upc_a_as_ean_13", "add_on_required", "add_on_2", "add_on_5"},
+	"code-128": {"send_gs", "send_aim_id"},
+	"ean-13": {
+		"send_number_system", "isbn_issn", "issn_hyphen", "issn_price_code",
+		"upc_a_as_ean_13", "add_on_required", "add_on_2", "add_on_5",
+	},
 	"code-39":     {"send_start_stop", "full_ascii", "asterisk_start_stop", "dollar_start_stop"},
 	"codabar":     {"send_start_stop"},
 	"upc-e":       {"send_number_system"},
@@ -177,28 +180,21 @@ func (l lengthLimits) Check() error {
 	return nil
 }
 
-// symbologyAffixes returns those that are in use.
-func (d *driver) symbologyAffixes() (found []affixes, err error) {
-	const letters = "GCEAFISXHMEEee" // of the AIM identifiers, from header B on
-	for i := range byte(len(letters)) {
-		config, err := decode[symbologyConfig](d, "A", 'B'+i)
-		if err != nil && (i == 0 || readers.AsError(err).Code == readers.Timeout) {
-			return found, err
-		}
-		var prefix, suffix shortAffix
-		if slices.Contains(config.Options, "prefix") {
-			if prefix, err = decode[shortAffix](d, "E-J", 'B'+i); err != nil {
-				return found, err
-			}
-		}
-		if slices.Contains(config.Options, "suffix") {
-			if suffix, err = decode[shortAffix](d, "E-K", 'B'+i); err != nil {
-				return found, err
-			}
-		}
-		if prefix.Text+suffix.Text != "" {
-			found = append(found, affixes{[]byte(prefix.Text), []byte(suffix.Text), letters[i]})
-		}
+// symbologyLetters has the letter of each symbology's AIM identifier, in the order of their headers.
+const (
+	symbologyLetters = "GCEAFISXHMEEee"
+	firstSymbology   = 'B'
+)
+
+// symbologyAffixes returns those that the nth symbology has turned on.
+func (d *driver) symbologyAffixes(n byte) (affixes, error) {
+	var prefix, suffix shortAffix
+	config, err := decode[symbologyConfig](d, "A", firstSymbology+n)
+	if err == nil && slices.Contains(config.Options, "prefix") {
+		prefix, err = decode[shortAffix](d, "E-J", firstSymbology+n)
 	}
-	return found, nil
+	if err == nil && slices.Contains(config.Options, "suffix") {
+		suffix, err = decode[shortAffix](d, "E-K", firstSymbology+n)
+	}
+	return affixes{[]byte(prefix.Text), []byte(suffix.Text), symbologyLetters[n]}, err
 }

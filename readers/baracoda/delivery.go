@@ -44,10 +44,11 @@ type deliveries struct {
 	held    []capture
 	id      [16]byte
 
-	unacked        []delivery // at most one for each sequence number
-	acked, doubted fingerprint
-	unsynced       bool // something was published after the pending receipt was asked for
-	receipt        <-chan error
+	unacked  []delivery  // at most one for each sequence number
+	acked    fingerprint // the last one
+	damaged  fingerprint // the last tag capture with no id, which is published if it comes again the same
+	unsynced bool        // something was published after the pending receipt was asked for
+	receipt  <-chan error
 
 	backlog  int  // of the captures to come, how many were made before we connected
 	captured bool // since the last poll
@@ -65,15 +66,15 @@ func (d *driver) onLoose(run []byte, damage readers.FrameError) {
 func (d *driver) onCapture(c capture) {
 	d.captured = true
 	if !d.holding && time.Since(d.learntAt) > relearnAfter && !d.layout.parse(c, d.id[:]).fits {
-		d.holding = true // a programming barcode may have changed the layout
-		d.Wake()
+		d.relearnLayout() // a programming barcode may have changed it
 	}
 	if !d.holding {
 		d.take(c)
 		return
 	}
 	c.body = bytes.Clone(c.body)
-	if d.held = append(d.held, c); len(d.held) > mostHeld {
+	d.held = append(d.held, c)
+	if len(d.held) > mostHeld {
 		d.take(d.held[0])
 		d.held = d.held[1:]
 	}
@@ -84,7 +85,7 @@ func (d *driver) release() {
 	for _, c := range d.held {
 		d.take(c)
 	}
-	d.holding, d.held = false, nil
+	d.holding, d.held, d.layoutSteps = false, nil, nil
 }
 
 // take publishes a framed capture, or the raw ones in a run of bytes.
@@ -112,15 +113,15 @@ func (d *driver) publish(c capture, s scan) {
 	mark, numbered := fingerprint{c.sequence, maphash.Bytes(seed, c.body)}, c.code&1 == 1
 	switch {
 	case !numbered:
-	case d.upload.running && d.upload.spoilt: // all of it will be asked for again
+	case d.upload.running && d.upload.dropped: // all of it will be asked for again
 		return
 	case mark == d.acked:
 		d.acknowledge(c.sequence)
 		return
 	case slices.ContainsFunc(d.unacked, func(u delivery) bool { return u.fingerprint == mark }):
 		return
-	case s.isTag && s.tag.ID == nil && mark != d.doubted: // if it was damaged, it will come again whole
-		d.doubted = mark
+	case s.isTag && s.tag.ID == nil && mark != d.damaged: // if it was damaged, it will come again whole
+		d.damaged = mark
 		d.FrameError(readers.Malformed)
 		return
 	}
@@ -131,10 +132,11 @@ func (d *driver) publish(c capture, s scan) {
 	if backlog {
 		d.backlog--
 	}
-	if !d.upload.running || d.upload.isNew(mark.sum) {
+	if !d.upload.running || d.countUploaded(mark.sum) {
 		e := s.event(c, d.Settings.Zone)
 		e.Stored = backlog || d.upload.running
 		d.Emit(e)
+		d.examineScan(s)
 	}
 	if numbered {
 		d.unacked = slices.DeleteFunc(d.unacked, func(u delivery) bool { return u.sequence == c.sequence })
@@ -148,6 +150,12 @@ func (d *driver) publish(c capture, s scan) {
 
 func (d *driver) acknowledge(sequence byte) {
 	_ = d.Send([]byte{ack, 1, sequence}) // a broken link ends the next wait
+}
+
+// awaitsACK reports whether an ACK with this number could make the scanner forget a capture.
+func (d *driver) awaitsACK(sequence byte) bool {
+	return slices.ContainsFunc(d.held, func(c capture) bool { return c.code&1 == 1 && c.sequence == sequence }) ||
+		slices.ContainsFunc(d.unacked, func(u delivery) bool { return u.sequence == sequence })
 }
 
 // settled reports whether everything that the scanner is to forget is safe.
@@ -171,7 +179,8 @@ func (d *driver) settle() error {
 	case !kept:
 		return err
 	}
-	if d.receipt = nil; d.holding { // a held capture may have taken over a number: see to that first
+	d.receipt = nil
+	if d.holding { // a held capture may have taken over a number: see to that first
 		d.unsynced = true
 		return nil
 	}
@@ -191,5 +200,5 @@ func (d *driver) retake() {
 		}
 	}
 	d.unacked, d.unsynced = nil, false
-	d.upload.published, d.upload.spoilt = nil, true
+	d.memory.published, d.upload.dropped = publishedBatch{}, true
 }

@@ -2,8 +2,8 @@ package baracoda
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -12,15 +12,19 @@ import (
 )
 
 const (
-	answerTimeout = time.Second
+	answerTimeout = 2500 * time.Millisecond
+	pingTimeout   = 3 * time.Second
+	probeTimeout  = 2 * time.Second
 	eraseTimeout  = 5 * time.Second
 )
+
+var errEcho error = readers.Offline.Errorf("the link echoes what is sent: turn echo off in the adapter or serial server")
 
 // exchange is the request whose answer is awaited.
 type exchange struct {
 	code    byte
 	done    bool
-	answer  []byte
+	frame   []byte // the whole answer
 	refusal error
 }
 
@@ -30,23 +34,20 @@ func (d *driver) onFrame(f []byte) {
 	sequence, payload := d.stream.unpack(f)
 	switch c := f[0]; {
 	case isCapture(c):
+		d.examineCapture(f)
 		d.onCapture(capture{c, sequence, payload})
 	case isControl(c):
 		d.onControl(c, f[2])
 	case isOffer(f):
-		d.upload.offer(int(f[5])<<8 | int(f[6]))
-		d.Wake()
+		d.onOffer(int(binary.BigEndian.Uint16(f[len(uploadOffer):])))
 	case x == nil || x.done || c&^1 != x.code&^1:
 		d.FrameError(readers.Unexpected)
 	default:
-		x.done, x.answer = true, bytes.Clone(payload)
-		if c&1 == 1 {
-			d.acknowledge(sequence)
-		}
+		x.done, x.frame = true, bytes.Clone(f)
 	}
 }
 
-// onControl takes the scanner's word on a request that wanted an ACK. Only raw sends those.
+// onControl takes the scanner's word on a request that wanted an ACK.
 func (d *driver) onControl(c, sequence byte) {
 	x := d.asked
 	if x == nil || x.code&1 == 0 {
@@ -57,30 +58,68 @@ func (d *driver) onControl(c, sequence byte) {
 		x.done, x.refusal = true, readers.DeviceError.Device(c, "the scanner answered with NACK")
 	case syn:
 		d.sequence = sequence
-		x.done, x.refusal = true, readers.DeviceError.Device(c, "the scanner expected another sequence number, which the next command will have")
+		x.done, x.refusal = true, readers.DeviceError.Device(c,
+			"the scanner expected another sequence number, which the next command will have")
 	}
 }
 
-// exchange sends a frame once, and returns its answer's payload. The timeout starts again
-// while tag memory keeps arriving, and that goes into dump.
+// exchange sends a frame once, and returns its answer's payload, and any tag memory that came before it.
 func (d *driver) exchange(c byte, payload []byte, timeout time.Duration) ([]byte, *dump, error) {
-	x, request := &exchange{code: c}, encode(c, payload)
-	d.asked = x
-	defer func() { d.asked = nil }()
-	d.stream.expect(request)
-	memory := d.stream.dump
-	err := d.Send(request)
-	for err == nil && !x.done {
-		before := memory.received()
-		err = d.Await(timeout, func() bool { return x.done || memory.received() > before })
+	request := encode(c, payload)
+	frame, tagMemory, err := d.roundTrip(request, timeout)
+	if err == nil && bytes.Equal(frame, request) {
+		err = d.ruleOutEcho(code(c))
 	}
-	return x.answer, memory, errors.Join(err, x.refusal)
+	if err != nil {
+		return nil, tagMemory, err
+	}
+	sequence, answer := d.stream.unpack(frame)
+	if frame[0]&1 == 1 && !d.awaitsACK(sequence) {
+		d.acknowledge(sequence)
+	}
+	return answer, tagMemory, nil
+}
+
+// roundTrip sends a request, and returns the frame that answers it.
+func (d *driver) roundTrip(request []byte, timeout time.Duration) ([]byte, *dump, error) {
+	d.stream.expect(request)
+	tagMemory := d.stream.dump
+	if err := d.Send(request); err != nil {
+		return nil, tagMemory, err
+	}
+	frame, err := d.awaitAnswer(request[0], tagMemory, timeout)
+	return frame, tagMemory, err
+}
+
+// awaitAnswer starts its timeout again while tag memory keeps arriving.
+func (d *driver) awaitAnswer(c byte, tagMemory *dump, timeout time.Duration) (frame []byte, err error) {
+	x := &exchange{code: c}
+	d.asked = x
+	for err == nil && !x.done {
+		before := tagMemory.received()
+		err = d.Await(timeout, func() bool { return x.done || tagMemory.received() > before })
+	}
+	d.asked, d.askedAt = nil, time.Now()
+	return x.frame, errors.Join(err, x.refusal)
+}
+
+// ruleOutEcho follows an answer that equals its request, as "done" does after "turn this on".
+// No scanner has an empty version, so the answer to that question tells.
+func (d *driver) ruleOutEcho(c code) error {
+	switch c {
+	case opGetVersion:
+		return errEcho
+	case opReset: // the scanner is switching off
+		return nil
+	}
+	return d.Ping()
 }
 
 // ask sends a command, and returns its answer after any sub-command.
 func (d *driver) ask(c code, payload []byte) ([]byte, error) {
 	timeout := answerTimeout
-	if c == opEraseFlash || c == opReset || c == opRestoreBatch || c == opEraseStored || c == opEndUpload {
+	switch c {
+	case opSetOperatingMode, opEraseFlash, opReset, opRestoreBatch, opEraseStored, opEndUpload:
 		timeout = eraseTimeout
 	}
 	switch {
@@ -134,6 +173,9 @@ func succeeded(status uint8, err error) error {
 	return err
 }
 
+// refused reports whether the scanner answered, and said no.
+func refused(err error) bool { return err != nil && readers.AsError(err).DeviceCode != nil }
+
 // optional runs each step, and forgives a scanner that refuses or ignores it, as other models do.
 func (d *driver) optional(steps ...func() error) error {
 	for _, step := range steps {
@@ -165,24 +207,4 @@ func selection(keep int, switches ...*bool) (b byte) {
 		}
 	}
 	return b
-}
-
-func (d *driver) raw(a portable.Raw) ([]byte, error) {
-	c, payload := a.Data[0], []byte(a.Data[1:])
-	if isControl(c) || isCapture(c) {
-		return nil, readers.BadRequest.Errorf("data: starts with the code of a control message or a capture, not of a command")
-	}
-	if c&1 == 1 {
-		at := 0
-		if d.stream.sequenceLast {
-			at = len(payload)
-		}
-		payload = slices.Insert(slices.Clone(payload), at, d.sequence)
-		d.sequence++
-	}
-	answer, memory, err := d.exchange(c, payload, a.Timeout)
-	if memory != nil {
-		return wire.Marshal(memory.bytes, c, answer), err
-	}
-	return wire.Marshal(c, answer), err
 }

@@ -17,7 +17,8 @@ func explainer() func(bool, readers.Chunk) []string {
 	var memory *dump
 	answers = newStream(func(f []byte) {
 		if f[0]&^1 == rfid && memory.received() > 0 {
-			lines = append(lines, fmt.Sprintf("tag %s, %s, memory %X", memory.tag.ID, typeNamed(memory.cardType).CardType, memory.data))
+			kind := typeNamed(memory.cardType).CardType
+			lines = append(lines, fmt.Sprintf("tag %s, %s, memory %X", memory.tag.ID, kind, memory.data))
 			memory = nil
 		}
 		lines = append(lines, explain(answers, f))
@@ -28,14 +29,16 @@ func explainer() func(bool, readers.Chunk) []string {
 		Split: splitRequest,
 		Skip:  func(kind readers.FrameError) { lines = append(lines, "skipped: "+string(kind)) },
 		Frame: func(f []byte) {
-			if lines = append(lines, explain(answers, f)); !isControl(f[0]) {
+			lines = append(lines, explain(answers, f))
+			if !isControl(f[0]) {
 				answers.expect(f)
 				memory = answers.dump
 			}
 		},
 	}
 	return func(toDevice bool, c readers.Chunk) []string {
-		if lines = nil; toDevice {
+		lines = nil
+		if toDevice {
 			requests.Feed(c.Data)
 		} else if answers.feed(c.Data) {
 			answers.pause()

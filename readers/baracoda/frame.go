@@ -61,7 +61,8 @@ func newStream(onFrame func([]byte), onLoose func([]byte, readers.FrameError)) *
 	s.scanner.Skip = func(readers.FrameError) {}
 	s.scanner.Split = func(b []byte) (int, readers.FrameError) {
 		n, skip := s.split(b)
-		if s.waiting = n == 0; skip != "" {
+		s.waiting = n == 0
+		if skip != "" {
 			if len(s.loose) == 0 || len(s.loose) > maxCapture {
 				s.flush()
 				s.damage = skip
@@ -71,7 +72,8 @@ func newStream(onFrame func([]byte), onLoose func([]byte, readers.FrameError)) *
 		return n, skip
 	}
 	s.scanner.Frame = func(f []byte) {
-		if s.flush(); s.dump.measure(f) > 0 {
+		s.flush()
+		if s.dump.measure(f) > 0 {
 			s.dump.take(f)
 			return
 		}
@@ -96,7 +98,8 @@ func (s *stream) feed(data []byte) bool {
 func (s *stream) pause() {
 	s.paused = true
 	s.scanner.Feed(nil)
-	if s.paused = false; !s.waiting {
+	s.paused = false
+	if !s.waiting {
 		s.flush()
 	}
 }
@@ -115,6 +118,9 @@ func (s *stream) expect(request []byte) {
 		s.dump = dumpFor(payload)
 	}
 }
+
+// owes reports whether a request with this code is unanswered.
+func (s *stream) owes(c byte) bool { return s.owed[c/2] > 0 }
 
 // forget is for when no answer can be on its way any more.
 func (s *stream) forget() { s.owed, s.dump = [128]uint8{}, nil }

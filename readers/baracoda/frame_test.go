@@ -94,15 +94,16 @@ func TestLayout(t *testing.T) {
 		{code: 0x34, body: "[A]A1B2C3E0", want: `"id":"A1B2C3E0","technology":"iso14443a"`},
 		{code: 0x34, body: "A1B2C3D4", want: `"id":"A1B2C3D4","technology":"unknown"`},
 		{code: 0x34, body: "old[C]" + firstTag + "\r", want: tag, misfit: true},
+		{code: 0x34, body: "<" + firstTag + ">", want: tag, misfit: true},
 		{code: 0x34, body: "[C]E0040100", want: `"notification":{"id":52`, misfit: true},
 		{code: 0x32, body: "[C]" + firstTag, want: `"text":"[C]E004`},
 		{code: rawCapture, body: "[C]" + firstTag, want: tag},
 		{code: rawCapture, body: "[A]isle 4", want: `"text":"[A]isle 4"}`},
 		{code: 0x32, body: "]E0036000291452", want: `"symbology":"upc-a"`},
 		{code: 0x32, body: "]E004252614", want: `"symbology":"upc-e"`},
-		{code: 0x32, body: "]E496385074", want: `{"text":"96385074","symbology":"ean-8"}`},
+		{code: 0x32, body: "]E496385074", want: `{"text":"96385074","symbology":"ean-8","aim":"]E4"}`},
 		{code: 0x32, body: "]E096385074", want: `"symbology":"ean-upc"`},
-		{code: 0x32, body: "]A0é", want: `{"text":"é","symbology":"code-39"}`},
+		{code: 0x32, body: "]A0é", want: `{"text":"é","symbology":"code-39","aim":"]A0"}`},
 		{layout: dressed, code: 0x32, body: "1260301093000<" + firstTag + ">", want: `"device_time":"2026-03-01T09:30:00.000Z",` + tag},
 		{layout: dressed, code: 0x34, body: "0260230093000<A>", want: `"agent":"","barcode":{"text":"A"}`},
 		{layout: dressed, code: 0x32, body: "0000101000000<A>", want: `"agent":"","barcode":{"text":"A"}`},
@@ -159,7 +160,7 @@ func FuzzLayout(f *testing.F) {
 	f.Add(false, byte(0x32), []byte{}, []byte("\r"), []byte("]E0"+ean+"\r"))
 	f.Fuzz(func(t *testing.T, stamped bool, code byte, prefix, suffix, body []byte) {
 		a := affixes{prefix, suffix, 'C'}
-		l, c := layout{stamped, stamped, a, affixes{}, []affixes{a}, []affixes{a}}, capture{code: code, body: body}
+		l, c := layout{stamped, stamped, !stamped, a, affixes{}, []affixes{a}, []affixes{a}}, capture{code: code, body: body}
 		s := l.parse(c, nil)
 		s.event(c, time.UTC)
 		if !bytes.Contains(body, s.text) || len(s.tag.ID) > len(body) || len(body) > 0 && !s.isTag && len(s.text) == 0 {

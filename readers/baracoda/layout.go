@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -17,6 +18,7 @@ import (
 // timestamp, data affixes, capture affixes, the symbology's or protocol's affixes, identifier.
 type layout struct {
 	nature, timestamp      bool
+	shortAIM               bool // the key short_aim
 	data, capture          affixes
 	symbologies, protocols []affixes
 }
@@ -31,6 +33,7 @@ type scan struct {
 	isTag     bool // by its code or nature byte, even if no id could be read
 	tag       event.Tag
 	text      []byte
+	aim       []byte
 	symbology string
 	timestamp []byte
 	fits      bool // everything that the layout promises was there
@@ -61,15 +64,19 @@ func (l *layout) parse(c capture, space []byte) scan {
 		}
 	}
 	if id := unwrap(b, l.protocols, protocolLetter); s.isTag || !sure && protocolLetter(id) != 0 {
-		if s.tag = parseTag(id, space); s.tag.ID == nil && s.isTag {
+		s.tag = parseTag(id, space)
+		if s.tag.ID == nil && s.isTag {
 			s.tag, s.fits = salvageTag(b, space), false
 		}
-		if s.isTag = s.isTag || s.tag.ID != nil; s.isTag {
+		s.isTag = s.isTag || s.tag.ID != nil
+		if s.isTag {
 			return s
 		}
 	}
-	if s.text = unwrap(b, l.symbologies, aimLetter); aimLetter(s.text) != 0 {
-		s.symbology, s.text = symbologyName(s.text), s.text[identifierSize:]
+	s.text = unwrap(b, l.symbologies, l.aimLetter)
+	if size := l.aimSize(s.text); size > 0 {
+		s.aim, s.text = s.text[:size], s.text[size:]
+		s.symbology = symbologyName(s.aim, s.text)
 	}
 	return s
 }
@@ -105,44 +112,9 @@ func protocolLetter(b []byte) byte {
 	return 0
 }
 
-// aimLetter returns the E of a leading ]E0, or 0.
-func aimLetter(b []byte) byte {
-	if len(b) > identifierSize && b[0] == ']' && aimNames[b[1]] != "" && (isDigits(b[2:3]) || 'A' <= b[2] && b[2] <= 'C') {
-		return b[1]
-	}
-	return 0
-}
-
 var technologies = map[byte]event.Technology{
 	'A': event.ISO14443A, 'B': event.ISO14443B, 'C': event.ISO15693, 'D': "icode1", 'E': "picotag",
 	'F': "st-sr", 'G': "ask-cts", 'H': "calypso", 'I': "epc-hf", 'Z': event.Unknown,
-}
-
-// aimNames has the code characters of ISO/IEC 15424.
-var aimNames = map[byte]string{
-	'A': "code-39", 'B': "telepen", 'C': "code-128", 'D': "code-one", 'E': "ean-upc", 'F': "codabar", 'G': "code-93",
-	'H': "code-11", 'I': "itf", 'K': "code-16k", 'L': "pdf417", 'M': "msi", 'O': "codablock", 'P': "plessey", 'Q': "qr-code",
-	'R': "standard-2-of-5", 'S': "standard-2-of-5", 'T': "code-49", 'U': "maxicode", 'X': "other",
-	'd': "data-matrix", 'e': "gs1-databar", 'o': "ocr", 'z': "aztec",
-}
-
-// symbologyName names a barcode that starts with an AIM identifier.
-func symbologyName(b []byte) string {
-	switch id, n := string(b[1:3]), len(b)-identifierSize; {
-	case id == "C1":
-		return "gs1-128"
-	case id == "E1", id == "E2":
-		return "ean-add-on"
-	case id == "E4" && n != 13:
-		return "ean-8"
-	case id == "E0" && n == 13, id == "E3" && (n == 15 || n == 18):
-		return "ean-13"
-	case id == "E0" && n == 12:
-		return "upc-a"
-	case id == "E0" && n == 8 && b[3] <= '1':
-		return "upc-e"
-	}
-	return aimNames[b[1]]
 }
 
 // parseTag reads an optional identifier and an id. The ID is nil if b is anything else.
@@ -165,12 +137,16 @@ func parseTag(b, space []byte) event.Tag {
 	return event.Tag{}
 }
 
-var identifiedTag = regexp.MustCompile(`(\[[A-IZ]\](?:[[:xdigit:]]{2}){4,10})(?:[[:^xdigit:]]|$)`)
+// tagAmongText is compiled when it is first needed, which is rare.
+var tagAmongText = sync.OnceValue(func() *regexp.Regexp {
+	const notHex, identified, vicinity = `[[:^xdigit:]]`, `(\[[A-IZ]\](?:[[:xdigit:]]{2}){4,10})`, `(E0[[:xdigit:]]{14})`
+	return regexp.MustCompile(`(?:` + identified + `|(?:^|` + notHex + `)` + vicinity + `)(?:` + notHex + `|$)`)
+})
 
-// salvageTag finds an identifier and an id among text that the layout does not account for.
+// salvageTag finds an id with its identifier, or an ISO 15693 id, among text that the layout does not account for.
 func salvageTag(b, space []byte) event.Tag {
-	if found := identifiedTag.FindSubmatch(b); found != nil && isText(b, len(b)) {
-		return parseTag(found[1], space)
+	if found := tagAmongText().FindSubmatch(b); found != nil && isText(b, len(b)) {
+		return parseTag(slices.Concat(found[1], found[2]), space)
 	}
 	return event.Tag{}
 }
@@ -197,7 +173,8 @@ func (s scan) event(c capture, zone *time.Location) event.Event {
 	e := event.Event{Type: event.TagRead, Tag: s.tag}
 	switch {
 	case !s.isTag:
-		e.Type, e.Barcode = event.BarcodeRead, &event.Barcode{Text: strings.ToValidUTF8(string(s.text), "\uFFFD"), Symbology: s.symbology}
+		text := strings.ToValidUTF8(string(s.text), "\uFFFD")
+		e.Type, e.Barcode = event.BarcodeRead, &event.Barcode{Text: text, Symbology: s.symbology, AIM: string(s.aim)}
 		if e.Barcode.Text != string(s.text) {
 			e.Barcode.Hex = s.text
 		}

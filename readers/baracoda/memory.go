@@ -80,13 +80,15 @@ func (d *driver) read(id []byte, r blockRead) (*dump, error) {
 	case id != nil && !bytes.Equal(m.tag.ID, id):
 		return nil, readers.TagNotFound.Errorf("the tag %s answered instead: hold only one tag to the scanner", m.tag.ID)
 	case m.card.units == 0:
-		return nil, readers.Unsupported.Errorf("the scanner cannot reach the memory of a card of type %s", typeNamed(m.cardType).CardType)
+		return nil, readers.Unsupported.Errorf("the scanner cannot reach the memory of a card of type %s",
+			typeNamed(m.cardType).CardType)
 	case r.CardType != "any" && r.cardType != typeNamed(m.cardType):
 		return nil, readers.TagNotFound.Errorf("a card of type %s answered instead", typeNamed(m.cardType).CardType)
 	case m.first >= m.card.units:
 		return m, readers.OutOfRange.Errorf("the card has %d pages, blocks or sectors", m.card.units)
 	case !ok && m.card.isClassic():
-		return m, readers.WrongPassword.Device(0, "a sector could not be read: the card has left, or needs a key from load_mifare_key")
+		return m, readers.WrongPassword.Device(0,
+			"a sector could not be read: the card has left, or needs a key from load_mifare_key")
 	case !ok:
 		return m, readers.DeviceError.Device(0, "the tag could not be read: hold it closer")
 	case !m.complete():
@@ -179,7 +181,9 @@ func (d *driver) writeTag(a portable.HFWrite) (written int, err error) {
 		return 0, err
 	}
 	if t.first < t.guarded[1] && t.last >= t.guarded[0] && !d.Allows(readers.Destructive) {
-		return 0, readers.Forbidden.Errorf(`bytes %d to %d of this card are written along with its UID, lock, one-time or password bytes: that needs allow = "destructive"`,
+		return 0, readers.Forbidden.Errorf(
+			`bytes %d to %d of this card are written along with its UID, lock, one-time or password bytes: `+
+				`that needs allow = "destructive"`,
 			t.offset(t.guarded[0]), t.offset(t.guarded[1])-1)
 	}
 	for first := t.first; first <= t.last && err == nil; {
@@ -210,7 +214,8 @@ func (d *driver) rewrite(t target, first, last, skip int, data []byte) (int, err
 	for i := range want {
 		if after.data[i] != want[i] {
 			good := t.offset(t.unit(t.offset(first)+i)) - t.offset(first)
-			return min(max(good-skip, 0), n), readers.TagLocked.Errorf("the tag did not take byte %d: it is locked or read-only there", t.offset(first)+i)
+			return min(max(good-skip, 0), n),
+				readers.TagLocked.Errorf("the tag did not take byte %d: it is locked or read-only there", t.offset(first)+i)
 		}
 	}
 	return n, nil

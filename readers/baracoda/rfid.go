@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -91,6 +92,9 @@ const (
 
 // find returns a read of the first tag to answer, if any. With none, the scanner may say nothing.
 func (d *driver) find(s search) ([]event.Event, error) {
+	if err := d.learnLayout(time.Minute); err != nil { // the id comes with its protocol's affixes
+		return nil, err
+	}
 	id, err := d.askPart(opFindTag, wire.Marshal(s), s.patience())
 	if errors.Is(err, readers.ErrTimeout) {
 		return nil, d.Ping()
@@ -99,6 +103,7 @@ func (d *driver) find(s search) ([]event.Event, error) {
 		return nil, err
 	}
 	tag := parseTag(unwrap(id, d.layout.protocols, protocolLetter), nil)
+	d.examineScan(scan{isTag: true, tag: tag})
 	if tag.ID == nil {
 		tag = newTag(id, "")
 	}
@@ -160,18 +165,13 @@ func (d *driver) setAffixes(a newProtocolAffixes) error {
 	return d.order(opProtocolAffixes, request...)
 }
 
-// protocolAffixes returns those that are in use.
-func (d *driver) protocolAffixes() (found []affixes, err error) {
-	for letter := byte('A'); letter <= 'I'; letter++ {
-		a, err := d.getAffixes(letter - 'A')
-		if err != nil {
-			return found, err
-		}
-		if a.Prefix+a.Suffix != "" {
-			found = append(found, affixes{[]byte(a.Prefix), []byte(a.Suffix), letter})
-		}
-	}
-	return found, nil
+// protocolCount is the number of protocols that can have affixes.
+const protocolCount = 9
+
+// protocolAffixes returns those of the nth protocol.
+func (d *driver) protocolAffixes(n byte) (affixes, error) {
+	a, err := d.getAffixes(n)
+	return affixes{[]byte(a.Prefix), []byte(a.Suffix), 'A' + n}, err
 }
 
 func (d *driver) loadKey(k mifareKey) error {
@@ -184,7 +184,8 @@ func (d *driver) loadKey(k mifareKey) error {
 		taken = slots.B
 	}
 	if slices.Contains(taken, int(k.Slot)) && !d.Allows(readers.Destructive) {
-		return readers.Forbidden.Errorf(`slot %d holds a key, which cannot be read back: take another, or set allow = "destructive"`, k.Slot)
+		return readers.Forbidden.Errorf(
+			`slot %d holds a key, which cannot be read back: take another, or set allow = "destructive"`, k.Slot)
 	}
 	return d.order(opLoadKeys, k)
 }

@@ -36,9 +36,9 @@ var scannerCommands = []readers.Command{
 	portable.Reboot("CC", func(d *driver) error { return d.order(opReset, restart) }),
 	portable.Action("power_off", readers.Destructive, "CC", "Switch the scanner off.",
 		func(d *driver) error { return d.order(opReset, switchOff) }).That(readers.Disconnects),
-	portable.FactoryReset("CC", func(d *driver) error { return d.order(opReset, restoreDefaults) }),
-	set[readers.Nothing](opEraseFlash, "erase_flash", readers.Destructive,
-		"Restore the defaults, and erase the stored captures too.").That(readers.Disconnects),
+	portable.FactoryReset("CC", (*driver).factoryReset),
+	portable.Action("erase_flash", readers.Destructive, "74", "Restore the defaults, and erase the stored captures too.",
+		func(d *driver) error { return d.erase(opEraseFlash) }).That(readers.Disconnects),
 
 	portable.RawCommand((*driver).raw),
 }
@@ -102,14 +102,17 @@ func (d *driver) identify() (event.Device, error) {
 	return device, err
 }
 
-func (d *driver) getClock() (event.Time, error) {
+func (d *driver) readClock() (reading clock, err error) {
 	answer, err := call[struct {
 		Clock []byte `wire:"6"`
 	}](d, opGetClock)
-	if err != nil {
-		return event.Time{}, err
-	}
-	return clock(answer.Clock).in(d.Settings.Zone), nil
+	copy(reading[:], answer.Clock)
+	return reading, err
+}
+
+func (d *driver) getClock() (event.Time, error) {
+	reading, err := d.readClock()
+	return reading.in(d.Settings.Zone), err
 }
 
 // setClock also sets the time of timestamps, in case that is a clock of its own.

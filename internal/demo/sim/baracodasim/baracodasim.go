@@ -3,8 +3,9 @@ package baracodasim
 
 import (
 	"bytes"
-	"encoding/binary"
+	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -25,11 +26,18 @@ type Quirks struct {
 	ReversedIDs      bool // ISO 15693 ids end with E0
 	BluetoothLengths bool // Bluetooth sub-commands have a length of their own
 	WritesToDepart   int  // the tag leaves the field after this many writes; 0 for never
+
+	AnswerTime time.Duration // that each request takes, while the ones behind it wait
+	IgnoresACK bool          // it repeats a numbered frame although the host has acknowledged it
+	NoLock     bool          // no answer to the command that locks capture
+	BCDClock   bool          // the clock reads as decimal digits, and shows the right time
+	ShortAIM   bool          // of the linear symbologies, only Code 39 and Code 128 have a modifier in their AIM identifier
 }
 
 // Scanner is the simulated device.
 type Scanner struct {
 	field sim.Field
+	hook  sim.Hook
 
 	mu       sync.Mutex
 	quirks   Quirks
@@ -37,7 +45,9 @@ type Scanner struct {
 	input    []byte
 	inputAt  time.Time
 	expected byte        // the host's next sequence number
-	busy     func() bool // a tag command, which holds up the requests behind it until it is done
+	busy     func() bool // a slow command, which holds up the requests behind it until it is done
+	repeat   []byte      // a numbered answer whose ACK was ignored
+	repeatAt time.Time
 	changes  int
 
 	settings  map[byte][]byte // by the code that reads them
@@ -72,7 +82,7 @@ func (s *Scanner) locked(f func()) {
 // Serve implements sim.Device.
 func (s *Scanner) Serve(conn io.ReadWriter) {
 	s.locked(func() {
-		s.host, s.input, s.busy, s.sentAt = conn, nil, nil, time.Time{}
+		s.host, s.input, s.busy, s.sentAt = s.hook.Output(conn), nil, nil, time.Time{}
 		s.transmit()
 	})
 	sim.Loop(conn, &s.mu, cycle, s.receive, s.tick)
@@ -97,6 +107,20 @@ func (s *Scanner) Changes() (n int) {
 	return n
 }
 
+// Hook decides how the scanner reacts to each request.
+func (s *Scanner) Hook() *sim.Hook { return &s.hook }
+
+// Saved describes the settings that outlast a restart.
+func (s *Scanner) Saved() (text string) {
+	s.locked(func() {
+		text = fmt.Sprint(s.settings, s.bluetooth, s.signals, s.board)
+		for _, header := range slices.Sorted(maps.Keys(s.decoders)) {
+			text += fmt.Sprint(*s.decoders[header])
+		}
+	})
+	return text
+}
+
 // Restart implements sim.Device. Stored captures and all settings but autoscan outlast it.
 func (s *Scanner) Restart() { s.locked(s.reboot) }
 
@@ -106,11 +130,19 @@ func (s *Scanner) reboot() {
 	}
 	s.endUpload()
 	s.input, s.busy, s.expected, s.sequence, s.unacked, s.readAt = nil, nil, 0, 0, nil, map[*sim.Tag]time.Time{}
-	s.write([]byte{1, 2, 1})
+	s.write([]byte{legacy, 2, 1})
+	s.lock(false)
 }
 
 // SetQuirks makes the scanner another model.
-func (s *Scanner) SetQuirks(q Quirks) { s.locked(func() { s.quirks = q }) }
+func (s *Scanner) SetQuirks(q Quirks) {
+	s.locked(func() {
+		s.quirks = q
+		if q.BCDClock {
+			s.clock, s.clockAt = time.Now().UTC(), time.Now()
+		}
+	})
+}
 
 // SetBattery sets the charge.
 func (s *Scanner) SetBattery(percent int, charging bool) {
@@ -139,71 +171,11 @@ func (s *Scanner) write(b []byte) {
 	}
 }
 
-// frame numbers the payload if the code is odd.
-func (s *Scanner) frame(code byte, payload []byte) []byte {
-	if code&1 == 1 {
-		if s.quirks.SequenceLast {
-			payload = slices.Concat(payload, []byte{s.sequence})
-		} else {
-			payload = slices.Concat([]byte{s.sequence}, payload)
-		}
-	}
-	return append(binary.BigEndian.AppendUint16([]byte{code}, uint16(len(payload))), payload...)
-}
-
-func (s *Scanner) receive(data []byte) {
-	if time.Since(s.inputAt) > frameLimit && s.busy == nil {
-		s.input = nil
-	}
-	s.input = append(s.input, data...)
-	s.parse()
-}
-
-// parse goes by code and length alone.
-func (s *Scanner) parse() {
-	for s.inputAt = time.Now(); s.busy == nil && len(s.input) >= 3; s.transmit() {
-		code, size := s.input[0], 3+int(binary.BigEndian.Uint16(s.input[1:]))
-		if code == 0x01 || code == 0x06 || code == 0x15 || code == 0x16 {
-			message := s.input[:3]
-			if s.input = s.input[3:]; code != 0x01 && message[1] == 1 {
-				s.acknowledged(code, message[2])
-			}
-			continue
-		}
-		if len(s.input) < size {
-			return
-		}
-		payload := bytes.Clone(s.input[3:size])
-		s.input = s.input[size:]
-		s.request(code, payload)
-	}
-}
-
-func (s *Scanner) request(code byte, payload []byte) {
-	if code&1 == 1 {
-		if len(payload) == 0 {
-			return
-		}
-		at := int(flag(s.quirks.SequenceLast)) * (len(payload) - 1)
-		if payload[at] != s.expected {
-			s.write([]byte{0x16, 1, s.expected})
-			return
-		}
-		s.write([]byte{0x06, 1, s.expected})
-		s.expected, payload = s.expected+1, slices.Delete(payload, at, at+1)
-	}
-	if s.quirks.Old && bytes.IndexByte([]byte("\x46\x48\x6C\xC6\xD0\xD2\xDA\xE0\xE6\xF8\xFE"), code&^1) >= 0 {
-		return
-	}
-	if answer := s.execute(code&^1, payload); answer != nil {
-		s.write(s.frame(code, answer))
-		if code&1 == 1 && s.unacked == nil {
-			s.sequence++
-		}
-	}
-}
-
 func (s *Scanner) tick() {
+	if s.repeat != nil && time.Now().After(s.repeatAt) {
+		s.write(s.repeat)
+		s.repeat = nil
+	}
 	if s.busy != nil {
 		if s.busy() {
 			s.busy = nil
@@ -213,6 +185,10 @@ func (s *Scanner) tick() {
 	}
 	s.scan()
 	s.transmit()
+}
+
+func (s *Scanner) retransmissionDelay() time.Duration {
+	return time.Duration(s.settings[retransmission][1]) * 100 * time.Millisecond
 }
 
 func (s *Scanner) now() time.Time { return s.clock.Add(time.Since(s.clockAt)) }

@@ -2,7 +2,6 @@ package baracodasim
 
 import (
 	"bytes"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -26,6 +25,7 @@ const (
 
 type capture struct {
 	data    []byte
+	aim     string // of a barcode
 	isTag   bool
 	at      time.Time
 	tracked bool // it came from Store
@@ -38,6 +38,7 @@ type captures struct {
 	released  [][]byte
 
 	capturesLocked bool
+	blocked        []func() // scans that the user tries again and again while capture is locked
 	triggerEnds    time.Time
 	readAt         map[*sim.Tag]time.Time
 	previous       []byte
@@ -53,7 +54,47 @@ type captures struct {
 
 // ScanBarcode reads a barcode, whatever the scan mode: an EAN or UPC if it has 13, 12 or 8 digits, else a Code 128.
 func (s *Scanner) ScanBarcode(text string) {
-	s.locked(func() { s.capture(capture{data: []byte(text)}) })
+	aim := "]C0"
+	switch digits := strings.Trim(text, "0123456789") == ""; {
+	case digits && (len(text) == 13 || len(text) == 12):
+		aim = "]E0"
+	case digits && len(text) == 8:
+		aim = "]E4"
+	}
+	s.ScanSymbol(aim, text)
+}
+
+// ScanSymbol reads a barcode whose symbology has the three-byte AIM identifier aim, such as "]d2".
+func (s *Scanner) ScanSymbol(aim, text string) {
+	s.whenUnlocked(func() { s.capture(capture{aim: aim, data: []byte(text)}) })
+}
+
+// whenUnlocked makes a scan now, or else as soon as capture is unlocked.
+func (s *Scanner) whenUnlocked(scan func()) {
+	s.locked(func() {
+		if s.capturesLocked {
+			s.blocked = append(s.blocked, scan)
+		} else {
+			scan()
+		}
+	})
+}
+
+// Locked reports whether capture is locked.
+func (s *Scanner) Locked() (locked bool) {
+	s.locked(func() { locked = s.capturesLocked })
+	return locked
+}
+
+func (s *Scanner) lock(on bool) {
+	s.changes += int(flag(on != s.capturesLocked))
+	s.capturesLocked = on
+	if !on {
+		for _, scan := range s.blocked {
+			scan()
+		}
+		s.blocked = nil
+	}
 }
 
 // PressTrigger looks for a tag for five seconds.
@@ -63,7 +104,8 @@ func (s *Scanner) PressTrigger() {
 
 // Store puts one scan of a tag into the scanner's memory, as if it was made offline.
 func (s *Scanner) Store(id []byte) {
-	s.locked(func() { s.keep(capture{data: bytes.Clone(id), isTag: true, at: s.now(), tracked: true}) })
+	id = bytes.Clone(id)
+	s.whenUnlocked(func() { s.keep(capture{data: id, isTag: true, at: s.now(), tracked: true}) })
 }
 
 // Released lists the scans from Store that the scanner has forgotten at a host's word.
@@ -79,7 +121,8 @@ func (s *Scanner) batchMode() bool { return s.settings[operatingMode][0]&1 == 1 
 // scan reads the tag that has waited longest. Autoscan rests while a capture is on its way.
 func (s *Scanner) scan() {
 	triggered := time.Now().Before(s.triggerEnds) && s.settings[scanMode][0] != 2
-	if !triggered && (!s.autoscans() || s.unacked != nil) || s.capturesLocked || s.offered || s.settings[captureMode][0]&0x7F == 1 {
+	barcodesOnly := s.settings[captureMode][0]&0x7F == 1
+	if !triggered && (!s.autoscans() || s.unacked != nil) || s.capturesLocked || s.offered || barcodesOnly {
 		return
 	}
 	maps.DeleteFunc(s.readAt, func(_ *sim.Tag, at time.Time) bool { return time.Since(at) > time.Minute })
@@ -98,7 +141,8 @@ func (s *Scanner) scan() {
 }
 
 func (s *Scanner) capture(c capture) {
-	switch c.at, s.previous = s.now(), c.data; {
+	c.at, s.previous = s.now(), c.data
+	switch {
 	case s.batchMode():
 		s.keep(c)
 	case s.host == nil && s.settings[operatingMode][0]&0x80 != 0:
@@ -132,12 +176,12 @@ func (s *Scanner) transmit() {
 	}
 	if s.launched {
 		s.launched, s.offered, s.uploading, s.unacked, s.total, s.uploaded = false, true, false, nil, len(s.memory), 0
-		s.write(s.frame(0xCE, []byte{1, 0, byte(s.total >> 8), byte(s.total)}))
+		s.write(s.frame(uploadCommand, []byte{1, 0, byte(s.total >> 8), byte(s.total)}))
 	}
 	for end := min(s.total, s.uploaded+burst); s.uploading && s.uploaded < end && s.format() != withACK; s.uploaded++ {
 		s.write(s.encode(s.memory[s.uploaded]))
 	}
-	limit, delay := s.settings[retransmission][0], time.Duration(s.settings[retransmission][1])*100*time.Millisecond
+	limit, delay := s.settings[retransmission][0], s.retransmissionDelay()
 	switch {
 	case s.format() != withACK:
 		s.unacked = nil
@@ -158,18 +202,19 @@ func (s *Scanner) transmit() {
 
 // acknowledged takes an ACK, a NACK, which means the same, or a SYN.
 func (s *Scanner) acknowledged(code, sequence byte) {
-	if s.unacked == nil || code != 0x16 && sequence != s.sequence {
+	if s.unacked == nil || s.quirks.IgnoresACK || code != syn && sequence != s.sequence {
 		return
 	}
-	s.sequence, s.unacked = sequence+1-flag(code == 0x16), nil
-	if s.changes++; s.uploading {
+	s.sequence, s.unacked = sequence+1-flag(code == syn), nil
+	s.changes++
+	if s.uploading {
 		s.uploaded++
 	} else {
 		s.forget(1)
 	}
 }
 
-// upload is CE.
+// upload runs a step of an upload.
 func (s *Scanner) upload(p []byte) []byte {
 	switch string(p) {
 	case "\x00\x00":
@@ -182,8 +227,8 @@ func (s *Scanner) upload(p []byte) []byte {
 		offered := s.offered
 		if offered && p[2] == 1 {
 			s.changes++
-			s.lastBatch = slices.Clone(s.memory[:s.total])
-			s.forget(s.total)
+			s.lastBatch = slices.Clone(s.memory)
+			s.forget(len(s.memory)) // also what has joined the batch since the offer
 		}
 		s.endUpload()
 		return []byte{4, flag(offered)}
@@ -201,49 +246,4 @@ func (s *Scanner) endUpload() {
 func (s *Scanner) erase() {
 	s.endUpload()
 	s.forget(len(s.memory))
-}
-
-// encode dresses a capture as section 2.2.2 says.
-func (s *Scanner) encode(c capture) []byte {
-	on := func(switches byte, bit int, text byte) string {
-		return string(s.settings[text][1:][:s.settings[text][0]*(s.settings[switches][0]>>bit&1)])
-	}
-	text, code := "", 0x32+2*flag(c.isTag)
-	if c.isTag {
-		text = s.tagText(c.data)
-	} else {
-		text = s.barcodeText(string(c.data))
-	}
-	text = on(dataFormat, 1, 0xC2) + on(captureFormat, 1, 0xEA) + text + on(captureFormat, 0, 0xEE) + on(dataFormat, 0, 0xC4)
-	if s.settings[captureFormat][0]&4 != 0 {
-		text = c.at.Format("060102150405") + text
-	}
-	if s.settings[captureMode][0]&0x80 != 0 {
-		text = fmt.Sprint(flag(c.isTag)) + text
-	}
-	if s.format() == raw {
-		return []byte(text)
-	}
-	return s.frame(code+flag(s.format() == withACK), []byte(text))
-}
-
-func (s *Scanner) barcodeText(text string) string {
-	header, aim := byte('C'), "]C0"
-	switch digits := strings.Trim(text, "0123456789") == ""; {
-	case digits && (len(text) == 13 || len(text) == 12):
-		header, aim = 'D', "]E0"
-	case digits && len(text) == 8:
-		header, aim = 'M', "]E4"
-	}
-	if s.settings[aimIdentifier][0] == 1 {
-		text = aim + text
-	}
-	d := s.decoders[header]
-	if d.general&prefixOn != 0 {
-		text = string(d.prefix) + text
-	}
-	if d.general&suffixOn != 0 {
-		text += string(d.suffix)
-	}
-	return text
 }

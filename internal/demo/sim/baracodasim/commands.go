@@ -6,25 +6,14 @@ import (
 	"time"
 )
 
-// Settings, by the code that reads them.
-const (
-	retransmission = 0x42
-	frameFormat    = 0x46
-	operatingMode  = 0x62
-	dataFormat     = 0xC6
-	duplicates     = 0xD2
-	captureMode    = 0xDA
-	scanMode       = 0xE2
-	captureFormat  = 0xE6
-	aimIdentifier  = 0xF6 // nothing reads it
-)
-
 func (s *Scanner) restoreDefaults() {
 	s.settings = map[byte][]byte{
-		0x40: {1, 1}, retransmission: {0xFF, 5}, frameFormat: {framed}, 0x56: {0}, 0x5A: {0}, operatingMode: {0}, 0x66: {0xFF, 10},
-		0x76: []byte("Baracoda RRD v1.41"), 0x78: {1}, 0x80: {0x77, 1}, 0x82: {3}, 0x92: {3},
-		0xC2: {0}, 0xC4: {0}, dataFormat: {0}, 0xC8: {0, 0}, 0xD0: []byte("\x0ABDR0900417"), duplicates: {0}, captureMode: {0},
-		scanMode: {0}, captureFormat: {0}, 0xEA: {0}, 0xEE: {0}, aimIdentifier: {1},
+		links: {1, 1}, retransmission: {0xFF, 5}, frameFormat: {framed}, chargingTimer: {0}, masterMode: {0},
+		operatingMode: {0}, shutdownTimers: {0xFF, 10}, switchOnDelay: {1},
+		productVersion: []byte("Baracoda RRD v1.41"), serialNumber: withCount([]byte("BDR0900417")),
+		indicators: {0x77, 1}, indicatorMode: {3}, beepMode: {3},
+		dataPrefix: {0}, dataSuffix: {0}, dataFormat: {0}, capturePrefix: {0}, captureSuffix: {0}, captureFormat: {0},
+		allowedLength: {0, 0}, duplicates: {0}, captureMode: {0}, scanMode: {0}, aimIdentifier: {1},
 	}
 	s.signals = map[byte][]byte{0: {1, 0x11, 54, 1}, 1: {1, 0x01, 0, 1}, 2: {1, 0x02, 20, 2}, 3: {1, 0x22, 10, 5}, 13: {0}}
 	s.decoders, s.board = map[byte]*decoder{}, newBoard()
@@ -58,23 +47,26 @@ func sized(least, most int) func([]byte) bool {
 func counted(p []byte) bool { return len(p) > 0 && p[0] <= 32 && int(p[0]) == len(p)-1 }
 
 var setters = map[byte]setter{
-	0x44: {retransmission, within(1, 255, 1, 255)},
-	0x48: {frameFormat, within(0, 2)},
-	0x56: {0x56, sized(1, 1)},
-	0x68: {0x66, within(1, 255, 1, 255)},
-	0x7A: {0x78, within(1, 3)},
-	0xC2: {0xC2, counted},
-	0xC4: {0xC4, counted},
-	0xC8: {0xC8, sized(2, 2)},
-	0xD2: {duplicates, within(0, 2)},
-	0xDA: {captureMode, func(p []byte) bool { return len(p) == 1 && p[0]&0x7F <= 2 }},
-	0xEC: {0xEA, counted},
-	0xF0: {0xEE, counted},
-	0xF6: {aimIdentifier, within(0, 1)},
+	setRetransmission: {retransmission, within(1, 255, 1, 255)},
+	setFrameFormat:    {frameFormat, within(0, 2)},
+	chargingTimer:     {chargingTimer, sized(1, 1)},
+	setShutdownTimers: {shutdownTimers, within(1, 255, 1, 255)},
+	setSwitchOnDelay:  {switchOnDelay, within(1, 3)},
+	dataPrefix:        {dataPrefix, counted},
+	dataSuffix:        {dataSuffix, counted},
+	allowedLength:     {allowedLength, sized(2, 2)},
+	duplicates:        {duplicates, within(0, 2)},
+	captureMode:       {captureMode, func(p []byte) bool { return len(p) == 1 && p[0]&0x7F <= 2 }},
+	setCapturePrefix:  {capturePrefix, counted},
+	setCaptureSuffix:  {captureSuffix, counted},
+	aimIdentifier:     {aimIdentifier, within(0, 1)},
 }
 
 // selectors are the commands that change some switches: the setting, how many it has, and the first bit that deselects.
-var selectors = map[byte][3]byte{0x84: {0x82, 2, 6}, 0x94: {0x92, 3, 5}, 0xC6: {dataFormat, 2, 4}, 0xE8: {captureFormat, 3, 5}}
+var selectors = map[byte][3]byte{
+	setIndicatorMode: {indicatorMode, 2, 6}, setBeepMode: {beepMode, 3, 5},
+	dataFormat: {dataFormat, 2, 4}, setCaptureFormat: {captureFormat, 3, 5},
+}
 
 // execute returns the answer's payload, or nil for a command that the scanner does not know.
 func (s *Scanner) execute(code byte, p []byte) []byte {
@@ -82,18 +74,22 @@ func (s *Scanner) execute(code byte, p []byte) []byte {
 		return answer
 	}
 	switch code {
-	case 0x5E:
+	case bluetoothCommand:
 		return s.module(p)
-	case 0x86:
+	case signalSteps:
 		if len(p) == 1 {
 			return s.signals[p[0]]
 		}
-	case 0xCE:
+	case uploadCommand:
 		return s.upload(p)
-	case 0xDE:
+	case rfidCommand:
 		return s.rfid(p)
-	case 0xFE:
+	case decoderCommand:
 		return s.decode(p)
+	}
+	if code == lockCapture && within(0, 1)(p) {
+		s.lock(p[0] == 1)
+		return []byte{1}
 	}
 	if ok, known := s.change(code, p); known {
 		return s.outcome(ok)
@@ -109,18 +105,24 @@ func (s *Scanner) outcome(ok bool) []byte {
 
 func (s *Scanner) query(code byte) []byte {
 	switch code {
-	case 0x60:
+	case batteryStatus:
 		return bytes.Clone(s.status[:])
-	case 0x6A:
+	case clockReading:
 		t := s.now()
-		return []byte{byte(t.Year() % 100), byte(t.Month()), byte(t.Day()), byte(t.Hour()), byte(t.Minute()), byte(t.Second())}
+		reading := []byte{byte(t.Year() % 100), byte(t.Month()), byte(t.Day()), byte(t.Hour()), byte(t.Minute()), byte(t.Second())}
+		for i, n := range reading {
+			if s.quirks.BCDClock {
+				reading[i] = n/10<<4 | n%10
+			}
+		}
+		return reading
 	case captureMode:
 		return []byte{s.settings[code][0], 1}
-	case 0xE0:
+	case captureVersion:
 		return []byte{'D', 'U', 'A', 'L', '_', '1' + flag(s.quirks.Imager), 'D'}
 	case aimIdentifier:
 		return nil
-	case 0xF8:
+	case storedCount:
 		return []byte{byte(len(s.memory) >> 8), byte(len(s.memory))}
 	}
 	return bytes.Clone(s.settings[code])
@@ -151,36 +153,39 @@ var actions = map[byte]struct {
 	valid func([]byte) bool
 	run   func(*Scanner, []byte) bool
 }{
-	0x50: {within(0, 1), func(s *Scanner, p []byte) bool { s.capturesLocked = p[0] == 1; return true }},
-	0x52: {within(0, 1), nil},
-	0x5A: {sized(1, 2), func(s *Scanner, p []byte) bool { s.settings[0x5A] = []byte{p[0] & 1}; return true }},
-	0x64: {sized(1, 1), (*Scanner).setOperatingMode},
-	0x6C: {validClock, (*Scanner).setClock},
-	0xF4: {validClock, (*Scanner).setClock},
-	0x74: {sized(0, 0), func(s *Scanner, _ []byte) bool { s.erase(); s.restoreDefaults(); return true }},
-	0x88: {sized(2, 14), (*Scanner).defineSignal},
-	0x8A: {sized(2, 2), func(s *Scanner, p []byte) bool { s.played++; return s.signals[p[0]] != nil }},
-	0x8C: {sized(1, 1), func(s *Scanner, p []byte) bool { return s.signals[p[0]] != nil }},
-	0xCA: {sized(0, 0), (*Scanner).sendAndErase},
-	0xCC: {sized(0, 1), (*Scanner).reset},
-	0xD4: {sized(0, 1), (*Scanner).restoreBatch},
-	0xD8: {sized(0, 1), (*Scanner).trigger},
-	0xE4: {sized(1, 2), (*Scanner).setScanMode},
-	0xFC: {sized(0, 0), func(s *Scanner, _ []byte) bool { s.erase(); return true }},
+	lockCapture:      {within(0, 1), nil},
+	lockProgramming:  {within(0, 1), nil},
+	masterMode:       {sized(1, 2), func(s *Scanner, p []byte) bool { s.settings[masterMode] = []byte{p[0] & 1}; return true }},
+	setOperatingMode: {sized(1, 1), (*Scanner).setOperatingMode},
+	setClock:         {validClock, (*Scanner).setClock},
+	setTimestamp:     {validClock, (*Scanner).setClock},
+	eraseFlash:       {sized(0, 0), func(s *Scanner, _ []byte) bool { s.erase(); s.restoreDefaults(); return true }},
+	setSignal:        {sized(2, 14), (*Scanner).defineSignal},
+	playSignal:       {sized(2, 2), func(s *Scanner, p []byte) bool { s.played++; return s.signals[p[0]] != nil }},
+	stopSignal:       {sized(1, 1), func(s *Scanner, p []byte) bool { return s.signals[p[0]] != nil }},
+	sendAndErase:     {sized(0, 0), (*Scanner).sendAndErase},
+	reset:            {sized(0, 1), (*Scanner).reset},
+	restoreBatch:     {sized(0, 1), (*Scanner).restoreBatch},
+	trigger:          {sized(0, 1), (*Scanner).trigger},
+	setScanMode:      {sized(1, 2), (*Scanner).setScanMode},
+	eraseStored:      {sized(0, 0), func(s *Scanner, _ []byte) bool { s.erase(); return true }},
 }
 
 var validClock = within(0, 99, 1, 12, 1, 31, 0, 23, 0, 59, 0, 59)
 
 func (s *Scanner) setClock(p []byte) bool {
-	s.clock, s.clockAt = time.Date(2000+int(p[0]), time.Month(p[1]), int(p[2]), int(p[3]), int(p[4]), int(p[5]), 0, time.UTC), time.Now()
+	s.clock = time.Date(2000+int(p[0]), time.Month(p[1]), int(p[2]), int(p[3]), int(p[4]), int(p[5]), 0, time.UTC)
+	s.clockAt = time.Now()
 	return true
 }
 
+// setOperatingMode erases the stored captures, also when the mode stays the same.
 func (s *Scanner) setOperatingMode(p []byte) bool {
 	if p[0]&0x1E != 0 || p[0]&0x60 == 0x60 || p[0]&1 == 1 && p[0] != 1 {
 		return false
 	}
 	s.settings[operatingMode] = []byte{p[0] & 0x81}
+	s.erase()
 	return true
 }
 
@@ -204,6 +209,7 @@ func (s *Scanner) sendAndErase([]byte) bool {
 
 func (s *Scanner) reset(p []byte) bool {
 	if len(p) == 0 || p[0] == 0 {
+		s.erase() // the operating mode is among the defaults
 		s.restoreDefaults()
 	} else if p[0] > 2 {
 		return false

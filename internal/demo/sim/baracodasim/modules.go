@@ -14,17 +14,21 @@ const (
 	suffixOn = 1 << 6
 )
 
-// decoder is one symbology's settings. Only the prefix and suffix have an effect.
+// sendGS is the option of Code 128 that has group separators sent.
+const sendGS = 1 << 0
+
+// decoder is one symbology's settings. Only the prefix, the suffix and the group separator have an effect.
 type decoder struct {
 	general, specific, least, most, voting, separator byte
 	prefix, suffix                                    []byte
 }
 
 func newDecoder(header byte) *decoder {
-	return &decoder{general: 1, specific: 5 * flag(header == 'E'), least: 6, most: 32, voting: 2, separator: 0x1D}
+	specific := map[byte]byte{'C': sendGS, 'E': 5}[header]
+	return &decoder{general: 1, specific: specific, least: 6, most: 32, voting: 2, separator: 0x1D}
 }
 
-// decode is FE.
+// decode runs a command of the barcode decoder.
 func (s *Scanner) decode(p []byte) []byte {
 	if s.quirks.Imager || len(p) < 3 || int(p[2]) != len(p)-3 || p[0] != 'A' && s.decoders[p[0]] == nil {
 		return []byte{0}
@@ -79,6 +83,8 @@ func (d *decoder) write(header, kind byte, args []byte) bool {
 				d.general |= 1 << bit
 			} else if bit := strings.IndexByte("BCFHdRT", c); bit >= 0 {
 				d.general &^= 1 << bit
+			} else if header == 'C' && (c == 'm' || c == 'n') {
+				d.specific = d.specific&^sendGS | flag(c == 'm')
 			}
 		}
 	case kind == 'E' && len(args) > 1:
@@ -115,20 +121,31 @@ func withCount(b []byte) []byte { return append([]byte{byte(len(b))}, b...) }
 
 func factoryBluetooth() map[byte][]byte {
 	return map[byte][]byte{
-		0x04: {0, 0}, 0x06: make([]byte, 6), 0x07: []byte("0000"), 0x08: []byte("DualRunners"), 0x10: {0, 0, 0, 0, 0, 8, 0, 8},
-		0x18: {0x7D, 0}, 0x20: {1}, 0x25: {0x03, 0x20, 0, 0xB0}, 0x27: {0x0C, 0x80, 0, 0x18}, 0x30: {0, 0, 5, 0}, 0x37: {0},
-		0x39: {0x11, 0x01}, 0x40: {0}, 0x43: {0, 0x02, 0xC3, 0x10, 0x04, 0x17}, 0x76: []byte("Equinox 2.1"),
+		getRole: {0, 0}, getRemoteAddress: make([]byte, 6), getPIN: []byte("0000"), getName: []byte("DualRunners"),
+		getSniff: {0, 0, 0, 0, 0, 8, 0, 8}, getLinkTimeout: {0x7D, 0}, getSecurity: {1}, getEncryption: {0},
+		getPageScan: {0x03, 0x20, 0, 0xB0}, getInquiryScan: {0x0C, 0x80, 0, 0x18},
+		getClass: {0, 0, 5, 0}, getChannel: {0}, getService: {0x11, 0x01},
+		getAddress: {0, 0x02, 0xC3, 0x10, 0x04, 0x17}, getModuleVersion: []byte("Equinox 2.1"),
 	}
 }
 
 var bluetoothSetters = map[byte]setter{
-	0x01: {0x07, sized(1, 16)}, 0x02: {0x08, sized(1, 248)}, 0x03: {0x04, sized(1, 2)}, 0x05: {0x06, sized(6, 6)},
-	0x09: {0x10, func(p []byte) bool { return len(p) == 4 || len(p) == 8 }}, 0x19: {0x18, sized(2, 2)}, 0x21: {0x20, sized(2, 17)},
-	0x24: {0x25, sized(4, 4)}, 0x26: {0x27, sized(4, 4)}, 0x31: {0x30, sized(4, 4)}, 0x36: {0x37, within(0, 30)},
-	0x38: {0x39, sized(2, 2)}, 0x41: {0x40, within(0, 1)},
+	setPIN:           {getPIN, sized(1, 16)},
+	setName:          {getName, sized(1, 248)},
+	setRole:          {getRole, sized(1, 2)},
+	setRemoteAddress: {getRemoteAddress, sized(6, 6)},
+	setSniff:         {getSniff, func(p []byte) bool { return len(p) == 4 || len(p) == 8 }},
+	setLinkTimeout:   {getLinkTimeout, sized(2, 2)},
+	setSecurity:      {getSecurity, sized(2, 17)},
+	setPageScan:      {getPageScan, sized(4, 4)},
+	setInquiryScan:   {getInquiryScan, sized(4, 4)},
+	setClass:         {getClass, sized(4, 4)},
+	setChannel:       {getChannel, within(0, 30)},
+	setService:       {getService, sized(2, 2)},
+	setEncryption:    {getEncryption, within(0, 1)},
 }
 
-// module is 5E.
+// module runs a command of the Bluetooth module.
 func (s *Scanner) module(p []byte) []byte {
 	if string(p) == "Rst" {
 		s.bluetooth = factoryBluetooth()
@@ -142,8 +159,8 @@ func (s *Scanner) module(p []byte) []byte {
 	command, args := p[0], p[1+2*flag(lengths):]
 	answer := s.bluetooth[command]
 	if set, found := bluetoothSetters[command]; found {
-		ok := set.valid(args) && (command != 0x21 || bytes.Equal(args[1:], s.bluetooth[0x07]))
-		if old := s.bluetooth[set.setting]; ok && command > 0x02 { // all but the PIN and the name have a fixed size
+		ok := set.valid(args) && (command != setSecurity || bytes.Equal(args[1:], s.bluetooth[getPIN]))
+		if old := s.bluetooth[set.setting]; ok && command > setName { // all but the PIN and the name have a fixed size
 			s.bluetooth[set.setting] = slices.Concat(args, old[min(len(args), len(old)):])[:len(old)]
 		} else if ok {
 			s.bluetooth[set.setting] = args

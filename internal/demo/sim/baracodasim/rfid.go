@@ -73,7 +73,8 @@ func cardOf(tag *sim.Tag) (code byte, units []int) {
 
 // tags lists those in the field that a protocol mask lets through, oldest first.
 func (s *Scanner) tags(mask uint16) []*sim.Tag {
-	return slices.DeleteFunc(s.field.Tags(), func(t *sim.Tag) bool { return cmp.Or(mask, s.board.active)>>protocolOf(t.ID())&1 == 0 })
+	mask = cmp.Or(mask, s.board.active)
+	return slices.DeleteFunc(s.field.Tags(), func(t *sim.Tag) bool { return mask>>protocolOf(t.ID())&1 == 0 })
 }
 
 func (s *Scanner) uid(id []byte) []byte {
@@ -94,43 +95,43 @@ func (s *Scanner) tagText(id []byte) string {
 	return string(s.board.affixes[protocol][0]) + text + string(s.board.affixes[protocol][1])
 }
 
-// rfid is DE.
+// rfid runs a command of the RFID board.
 func (s *Scanner) rfid(p []byte) []byte {
 	if len(p) == 0 {
 		return []byte{0}
 	}
 	var answer []byte
 	switch command, args, b := p[0], p[1:], &s.board; {
-	case command == 0x02 && len(args) == 0:
+	case command == activeProtocols && len(args) == 0:
 		answer = binary.BigEndian.AppendUint16(nil, b.active)
-	case command == 0x02 && len(args) == 4:
+	case command == activeProtocols && len(args) == 4:
 		keep := binary.BigEndian.Uint16(args)
 		b.active, answer = b.active&keep|binary.BigEndian.Uint16(args[2:])&^keep, s.outcome(true)
-	case command == 0x03 && len(args) == 0:
+	case command == protocolIdentifier && len(args) == 0:
 		answer = []byte{b.identifier}
-	case command == 0x03 && within(0, 1)(args):
+	case command == protocolIdentifier && within(0, 1)(args):
 		b.identifier, answer = args[0], s.outcome(true)
-	case command == 0x04 && len(args) == 0:
+	case command == keySlots && len(args) == 0:
 		answer = []byte{0, 0x0F, 0, 0x0F}
 		for slot := range b.keys {
 			answer[2*slot[0]+1-slot[1]/8] |= 1 << (slot[1] % 8)
 		}
-	case command == 0x05 && len(args) == 0:
+	case command == loadKeys && len(args) == 0:
 		clear(b.keys)
 		answer = s.outcome(true)
-	case command == 0x05 && len(args) == 8 && within(0, 1, 4, 15)(args[:2]):
+	case command == loadKeys && len(args) == 8 && within(0, 1, 4, 15)(args[:2]):
 		b.keys[[2]byte(args)], answer = string(args[2:]), s.outcome(true)
-	case command == 0x07 && len(args) > 1 && (args[0] < 9 || args[0] == 0xFF):
+	case command == protocolAffixes && len(args) > 1 && (args[0] < 9 || args[0] == 0xFF):
 		answer = s.affixes(args[0], args[1:])
-	case command == 0x76 && len(args) == 0:
+	case command == boardVersion && len(args) == 0:
 		answer = []byte("TagRunners v1.20")
-	case command == 0x80 && len(args) <= 3:
+	case command == findTag && len(args) <= 3:
 		s.find(args)
 		return nil
-	case command == 0x81 && len(args) == 6 && args[4] <= args[5]:
+	case command == readMemory && len(args) == 6 && args[4] <= args[5]:
 		s.access(args, s.read)
 		return nil
-	case command == 0x82 && len(args) > 7 && len(args) <= 7+256 && int(binary.BigEndian.Uint16(args[5:])) == len(args)-7:
+	case command == writeMemory && len(args) > 7 && len(args) <= 7+256 && int(binary.BigEndian.Uint16(args[5:])) == len(args)-7:
 		s.access(args, s.writeTag)
 		return nil
 	default:
@@ -143,9 +144,9 @@ func (s *Scanner) affixes(protocol byte, list []byte) []byte {
 	var read []byte
 	for len(list) > 0 {
 		switch command := list[0]; {
-		case (command == 0x16 || command == 0x17) && protocol != 0xFF:
+		case (command == getPrefix || command == getSuffix) && protocol != 0xFF:
 			read, list = slices.Concat(read, list[:1], withCount(s.board.affixes[protocol][command&1])), list[1:]
-		case (command == 0x14 || command == 0x15) && len(list) > 1 && list[1] <= 4 && len(list) >= 2+int(list[1]):
+		case (command == setPrefix || command == setSuffix) && len(list) > 1 && list[1] <= 4 && len(list) >= 2+int(list[1]):
 			for i := range s.board.affixes {
 				if protocol == 0xFF || int(protocol) == i {
 					s.board.affixes[i][command&1] = list[2:][:list[1]]
@@ -185,7 +186,7 @@ func (s *Scanner) find(args []byte) {
 	}
 	s.await(mask, append(args, 0)[0], func(tag *sim.Tag) {
 		if tag != nil {
-			s.write(s.frame(0xDE, append([]byte{0x80}, s.tagText(tag.ID())...)))
+			s.write(s.frame(rfidCommand, append([]byte{findTag}, s.tagText(tag.ID())...)))
 		}
 	})
 }
@@ -203,7 +204,7 @@ func (s *Scanner) access(args []byte, run func(tag *sim.Tag, header []byte, unit
 				ok = run(tag, header, units, args[4:])
 			}
 		}
-		s.write(s.frame(0xDE, []byte{0x81, flag(ok)}))
+		s.write(s.frame(rfidCommand, []byte{readMemory, flag(ok)}))
 	})
 }
 
