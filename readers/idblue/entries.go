@@ -1,7 +1,9 @@
 package idblue
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -12,8 +14,12 @@ import (
 
 // Entries are taken in turns with scanning and commands.
 const (
-	entryTurn      = 250 * time.Millisecond
-	entriesPerTurn = 64
+	entryTurn         = 250 * time.Millisecond
+	entriesPerTurn    = 64
+	mostEraseFailures = 3 // after which the entries are left until more come
+
+	storeRetryDelay = 30 * time.Second // after the device has failed to hand over or to erase
+	collectLimit    = 20 * time.Second // for a command that waits for the entries to be published
 )
 
 // entryCommands are about the scans that the reader stored while it had no host.
@@ -52,23 +58,26 @@ func (d *driver) entry(a entryIndex) (entry, error) {
 
 // store follows the device's entries, which can only be erased all at once.
 type store struct {
-	count   int          // as last heard
-	taken   int          // emitted so far
-	receipt <-chan error // for all that were taken
-	failing bool         // the device refuses to hand over or to erase, and that has been logged
+	count    int          // as last heard
+	taken    int          // emitted so far
+	receipt  <-chan error // for all that were taken
+	failures int          // to hand over or to erase; the first is logged
+	failedAt time.Time
 }
 
 func (d *driver) noteCount(count int) {
 	if count < d.store.taken { // they were erased behind our back
 		d.store = store{}
 	}
-	if d.store.count = count; d.collecting() {
+	d.store.count = count
+	if d.collecting() {
 		d.Wake()
 	}
 }
 
 func (d *driver) collecting() bool {
-	return d.CollectStored && (d.store.taken < d.store.count || d.store.receipt != nil)
+	s := &d.store
+	return d.CollectStored && (s.taken < s.count || s.receipt != nil) && time.Since(s.failedAt) >= storeRetryDelay
 }
 
 // takeEntries emits one turn's entries, and asks for a receipt after the last.
@@ -77,18 +86,17 @@ func (d *driver) takeEntries() error {
 	for n := 0; n < entriesPerTurn && time.Since(began) < entryTurn && d.collecting() && s.receipt == nil; n++ {
 		index := s.taken
 		answer, err := d.ask(getEntry, wire.Marshal(uint16(index)), answerTimeout)
-		if refused(err) {
-			s.count = s.taken // until the next check
+		if err != nil {
 			return d.storeFailed(err)
-		} else if err != nil {
-			return err
 		}
 		var e event.Event
 		if !parseScan(&e, getEntry, answer, d.Settings.Zone) { // it will be erased with the rest
-			e = event.Event{Type: event.ReaderRecord, Stored: true, Details: event.Details{Record: &event.Record{Index: index, Data: answer}}}
+			record := &event.Record{Index: index, Data: answer}
+			e = event.Event{Type: event.ReaderRecord, Stored: true, Details: event.Details{Record: record}}
 		}
 		d.Emit(e)
-		if s.taken = index + 1; s.taken == s.count {
+		s.taken = index + 1
+		if s.taken == s.count {
 			s.receipt = d.Sync()
 		}
 	}
@@ -100,7 +108,7 @@ func (d *driver) settleEntries() error { return d.settle(entryTurn/5, eraseTimeo
 // settle erases the entries once they are safe with us, unless more have come since.
 func (d *driver) settle(patience, timeout time.Duration) error {
 	s := &d.store
-	if s.receipt == nil {
+	if s.receipt == nil || !d.collecting() {
 		return nil
 	}
 	kept, err := d.Kept(s.receipt, patience)
@@ -116,33 +124,75 @@ func (d *driver) settle(patience, timeout time.Duration) error {
 		s.receipt = d.Sync()
 		return err
 	}
+	askedAt := time.Now()
 	now, err := call[entryCount](d, getEntryCount)
+	if err == nil && time.Since(askedAt) > answerTimeout { // the channel may have closed meanwhile, and a scan been stored
+		err = readers.ErrTimeout
+	}
 	if err == nil && s.taken > 0 && int(now.Count) == s.taken {
 		err = d.erase(timeout)
 	}
-	switch {
-	case refused(err):
-		return d.storeFailed(err)
-	case err != nil && s.taken > 0:
+	if err == nil {
+		return nil
+	}
+	if s.taken > 0 && s.failures < mostEraseFailures {
 		s.receipt = d.Sync()
 	}
-	return err
+	return d.storeFailed(err)
 }
 
-// erase forgets what was taken also when no answer comes: a scan published twice is better than one lost.
+// erase forgets what was taken unless the entries are known to be still there: a scan published twice
+// is better than one lost.
 func (d *driver) erase(timeout time.Duration) error {
 	d.LookAway()
-	_, err := d.ask(clearEntries, nil, timeout)
-	if !refused(err) {
-		d.store = store{}
+	_, failure := d.ask(clearEntries, nil, timeout)
+	if refused(failure) {
+		return failure
 	}
-	return err
+	if failure != nil && d.Optional(failure) == nil {
+		if now, err := call[entryCount](d, getEntryCount); err == nil && int(now.Count) == d.store.taken {
+			return failure
+		}
+	}
+	d.store = store{}
+	return failure
 }
 
-func (d *driver) storeFailed(err error) error {
-	if !d.store.failing {
-		d.Settings.Log.Warn("the stored scans stay on the reader", "error", err)
+// storeFailed leaves the entries alone for a while. It returns an error only if the device is gone.
+func (d *driver) storeFailed(failure error) error {
+	if err := d.Optional(failure); err != nil {
+		return err
 	}
-	d.store.failing = true
+	if d.store.failures == 0 {
+		d.Settings.Log.Warn("the stored scans stay on the reader", "error", failure)
+	}
+	d.store.failures++
+	d.store.failedAt = time.Now()
+	return nil
+}
+
+// collectAll comes before a command that erases the entries as a side effect. It fails unless all are on disk.
+func (d *driver) collectAll() error {
+	const notRun = "not run, since it would erase the stored scans"
+	count := func() error {
+		if err := d.Ping(); err != nil { // so that no older count is still on its way
+			return err
+		}
+		_, err := call[entryCount](d, getEntryCount)
+		return err
+	}
+	err := count()
+	for began := time.Now(); err == nil && d.collecting() && time.Since(began) < collectLimit; {
+		err = cmp.Or(d.takeEntries(), d.settleEntries())
+	}
+	if err == nil {
+		err = count()
+	}
+	switch s := d.store; {
+	case err != nil:
+		return fmt.Errorf("%s: %w", notRun, err)
+	case s.count > s.taken, s.receipt != nil:
+		return readers.Busy.Errorf("%s: %d are not safe on disk; try again later, or use clear_entries", notRun, s.count)
+	}
 	return nil
 }

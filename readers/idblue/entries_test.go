@@ -10,6 +10,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 // storeScans stores scans of the tags numbered from and up, and returns their ids.
@@ -113,6 +114,13 @@ func TestStoredScans(t *testing.T) {
 			r.Errorf("got %+v", e.Record)
 		}
 	})
+	subject.Run(t, "are not erased on the word of a late count", func(r *rig) {
+		ids := storeScans(r, 0, 3)
+		r.Hook().Set(sim.Rule{Request: "60", Reaction: sim.Delay, Lateness: 3 * time.Second})
+		byButton(r)
+		time.Sleep(time.Minute)
+		expectStored(r, ids, nil)
+	})
 	subject.Run(t, "can be left alone", func(r *rig) {
 		r.Configure(`{"collect_stored":false}`)
 		storeScans(r, 0, 3)
@@ -120,4 +128,47 @@ func TestStoredScans(t *testing.T) {
 		time.Sleep(time.Minute)
 		expectStored(r, nil, nil)
 	})
+}
+
+func TestFactoryResetErasesNoUnpublishedScan(t *testing.T) {
+	for _, c := range [][2]string{{"factory_reset", "{}"}, {"raw", `{"data":"74"}`}} {
+		subject.Run(t, c[0]+" publishes them first", func(r *rig) {
+			byButton(r)
+			time.Sleep(time.Second)
+			ids := storeScans(r, 0, 100)
+			_, _ = r.Try(c[0], c[1]) // raw gets no answer
+			time.Sleep(time.Second)
+			if got := len(r.Events(event.TagRead)); got != len(ids) || len(reader(r).Released()) != len(ids) || reader(r).Connected() {
+				r.Errorf("published %d, and released %d; reset: %t", got, len(reader(r).Released()), !reader(r).Connected())
+			}
+		})
+		for name, obstacle := range map[string]func(*rig){
+			"the disk is stalled":    func(r *rig) { r.StallDisk() },
+			"they are not collected": func(r *rig) { r.Configure(`{"collect_stored":false}`) },
+			"they cannot be read":    func(r *rig) { r.Hook().Set(sim.Rule{Request: "61", Reaction: sim.Refuse}) },
+		} {
+			subject.Run(t, c[0]+" is refused while "+name, func(r *rig) {
+				storeScans(r, 0, 3)
+				obstacle(r)
+				byButton(r)
+				if r.Refused(c[0], c[1], readers.Busy); reader(r).Stored() != 3 {
+					r.Errorf("%d are left", reader(r).Stored())
+				}
+			})
+		}
+	}
+}
+
+func TestAMissedRequestRepeatsNoStoredScan(t *testing.T) {
+	for _, request := range []string{"60", "61", "62"} {
+		for _, reaction := range []sim.Reaction{sim.Refuse, sim.Ignore} {
+			subject.Run(t, request+" "+reaction.String(), func(r *rig) {
+				ids := storeScans(r, 0, 3)
+				r.Hook().Set(sim.Rule{Request: request, Reaction: reaction, Once: true})
+				r.Connect()
+				time.Sleep(2 * time.Minute)
+				expectStored(r, ids, ids)
+			})
+		}
+	}
 }

@@ -16,11 +16,14 @@ var unawaited = []code{heartbeat, getStatus, getEntryCount, setScanning, enableC
 
 func (d *driver) onPacket(packet []byte) {
 	c, payload := decode(packet)
+	d.heardAt = time.Now()
 	marked := d.marked
 	d.marked = c == asyncMarker || marked && c == noOp
 	switch c {
 	case getStatus:
 		d.noteBattery(int(payload[0]))
+	case enableChannel:
+		d.enabledAt = d.heardAt
 	case getEntryCount:
 		d.noteCount(int(payload[0])<<8 | int(payload[1]))
 	}
@@ -54,6 +57,9 @@ func (d *driver) onScan(c code, payload []byte) {
 	case parseScan(&d.read, c, payload, d.Settings.Zone):
 		d.readAt = time.Now()
 		d.Emit(d.read)
+		if d.Examining() {
+			d.Confirm(uidForm, "read the tag %s", d.read.Tag.ID)
+		}
 	default:
 		d.FrameError(readers.Malformed)
 	}

@@ -2,6 +2,7 @@ package idblue
 
 import (
 	"bytes"
+	"errors"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -10,7 +11,7 @@ import (
 )
 
 const (
-	answerTimeout     = time.Second
+	answerTimeout     = 2 * time.Second
 	flashTimeout      = 4 * time.Second
 	eraseTimeout      = 18 * time.Second
 	heartbeatInterval = time.Second // the device drops the channel after 3 s
@@ -21,6 +22,8 @@ type exchange struct {
 	code   code
 	answer []byte // the whole packet
 }
+
+func (x *exchange) answered() bool { return x.answer != nil }
 
 // take reports whether a packet answers the exchange.
 func (x *exchange) take(packet []byte) bool {
@@ -67,9 +70,27 @@ func (d *driver) exchange(c code, packets []byte, timeout time.Duration) ([]byte
 	defer func() { d.asked = nil }()
 	err := d.send(packets)
 	if err == nil {
-		err = d.Await(timeout, func() bool { return x.answer != nil })
+		err = d.Await(timeout, x.answered)
+	}
+	if errors.Is(err, readers.ErrTimeout) && c != enableChannel {
+		err = d.awaitBehindScan(x)
 	}
 	return x.answer, err
+}
+
+// awaitBehindScan allows for a press of the button with no tag near: the device then says nothing, and
+// takes no command, for its RFID timeout. A device that has been silent for longer than that is not waited for.
+func (d *driver) awaitBehindScan(x *exchange) error {
+	for limit := time.Now().Add(d.airTimeout); ; {
+		longestSilence := heartbeatInterval + d.airTimeout + answerTimeout
+		wait := min(time.Until(limit), longestSilence-time.Since(d.heardAt))
+		if wait <= 0 {
+			return readers.ErrTimeout
+		}
+		if err := d.Await(wait, x.answered); !errors.Is(err, readers.ErrTimeout) {
+			return err
+		}
+	}
 }
 
 // halt ends the scan, if there is one, since every other command would queue behind it.
@@ -155,6 +176,11 @@ func (d *driver) raw(a portable.Raw) ([]byte, error) {
 		return nil, readers.BadRequest.Errorf("data: must be a command byte and up to %d of payload", maxPayload)
 	}
 	c := code(a.Data[0])
+	if c == factoryReset {
+		if err := d.collectAll(); err != nil {
+			return nil, err
+		}
+	}
 	answer, err := d.ask(c, a.Data[1:], a.Timeout)
 	if refused(err) {
 		c, err = nack, nil

@@ -25,6 +25,9 @@ var Protocol = &readers.Protocol{
 	Options:  func() any { return new(options) },
 	New:      newDriver,
 	Explain:  newExplainer,
+
+	Identify:    enableRequest,
+	Assumptions: assumptions,
 }
 
 var commands = append(
@@ -47,11 +50,15 @@ type options struct {
 }
 
 const (
-	settleTime    = 500 * time.Millisecond // the device is deaf for this long after a connection
-	enableTimeout = 500 * time.Millisecond
+	settleTime        = 500 * time.Millisecond // the device is deaf for this long after a connection
+	enableTimeout     = 500 * time.Millisecond
+	longestAirTimeout = 16 * time.Second
 )
 
-var stopScanning = encode(setScanning, []byte{0})
+var (
+	stopScanning  = encode(setScanning, []byte{0})
+	enableRequest = encode(enableChannel, []byte{1})
+)
 
 type driver struct {
 	*readers.Conn
@@ -68,16 +75,19 @@ type driver struct {
 	fault    byte // the last failure of a scan
 	battery  *event.Battery
 
-	airTimeout time.Duration
-	lacks      map[property]bool
-	borrowed   []setting // what to put back, oldest first
+	airTimeout time.Duration    // the RFID timeout
+	failures   map[property]int // in a row, of the properties that a scan can do without
+	memory     *memory
 	store      store
 
-	checkedAt, readAt, clockAt time.Time
+	heardAt, enabledAt, checkedAt, readAt, clockAt time.Time
 }
 
 func newDriver(c *readers.Conn) readers.Driver {
-	d := &driver{Conn: c, options: *c.Settings.Options.(*options), airTimeout: 16 * time.Second, lacks: map[property]bool{}}
+	d := &driver{
+		Conn: c, options: *c.Settings.Options.(*options), memory: readers.Remembered[memory](c),
+		airTimeout: longestAirTimeout, failures: map[property]int{},
+	}
 	d.receive = frames.Receiver(c, d.split, d.onPacket)
 	d.beat = c.Alarm(d.sendHeartbeat)
 	return d
@@ -86,17 +96,15 @@ func newDriver(c *readers.Conn) readers.Driver {
 func (d *driver) Receive(c readers.Chunk) { d.receive(c) }
 
 func (d *driver) Open() (event.Device, error) {
-	steps := []func() error{d.learnAirTimeout, d.syncClock}
+	steps := []func() error{d.learnAirTimeout}
 	if !d.enabled {
-		steps = slices.Insert(steps, 0, d.undoLeftovers)
-		if err := d.Sleep(settleTime); err != nil {
-			return event.Device{}, err
-		}
+		steps = append(steps, d.undoLeftovers, d.checkLoans, d.examine)
 	}
-	// A scan left by an earlier run would hold up the answer. Firmware before 4.1 may give none.
-	if err := d.enable(stopScanning); err != nil && !errors.Is(err, readers.ErrTimeout) {
+	steps = append(steps, d.syncClock) // after undoLeftovers, in case loading the properties resets the clock
+	if err := d.openChannel(); err != nil {
 		return event.Device{}, err
 	}
+	d.airTimeout = longestAirTimeout // until it is read, since a command may have changed it
 	d.enabled, d.busy, d.checkedAt = true, true, time.Time{}
 	device, err := d.identify()
 	for _, step := range steps {
@@ -107,12 +115,28 @@ func (d *driver) Open() (event.Device, error) {
 	return device, err
 }
 
+func (d *driver) openChannel() error {
+	if d.enabled { // unless raw has closed it
+		return d.send(enableRequest)
+	}
+	if err := d.Sleep(settleTime); err != nil {
+		return err
+	}
+	// A scan left by an earlier run would hold up the answer. Firmware before 4.1 may give none.
+	if err := d.send(stopScanning); err != nil {
+		return err
+	}
+	if err := d.enable(); !errors.Is(err, readers.ErrTimeout) {
+		return err
+	}
+	return nil
+}
+
 // enable opens the channel. Stray bytes in the device's parser may swallow a request, or announce
 // a long packet: the last try is enough requests to fill any.
-func (d *driver) enable(before []byte) (err error) {
-	request := encode(enableChannel, []byte{1})
-	for _, times := range []int{1, 1, maxPacket/len(request) + 2} {
-		_, err = d.exchange(enableChannel, slices.Concat(before, bytes.Repeat(request, times)), enableTimeout)
+func (d *driver) enable() (err error) {
+	for _, times := range []int{1, 1, maxPacket/len(enableRequest) + 2} {
+		_, err = d.exchange(enableChannel, bytes.Repeat(enableRequest, times), enableTimeout)
 		if !errors.Is(err, readers.ErrTimeout) {
 			break
 		}
@@ -149,13 +173,8 @@ func (d *driver) startScan() error {
 	if err != nil {
 		return fmt.Errorf("read the connected mode: %w", err)
 	}
-	for _, s := range scanSettings {
-		if s.property == connectedMode && slices.Contains(readingModes, mode[0]) || s == noDuplicateTimeout && d.Settings.Refresh == 0 {
-			continue
-		}
-		if err := d.borrow(s); err != nil {
-			return fmt.Errorf("set property %04X: %w", s.property, err)
-		}
+	if err := d.borrowForScan(mode[0]); err != nil {
+		return err
 	}
 	err = d.order(setScanning, true)
 	d.busy, d.scanning = true, err == nil
@@ -230,24 +249,28 @@ func (d *driver) Ping() error {
 	d.busy, d.scanning = false, false
 	d.Wake()
 	question := slices.Concat(stopScanning, encode(getProperty, wire.Marshal(connectedMode)))
-	if _, err := d.exchange(getProperty, question, d.StopTimeout+answerTimeout); err != nil {
-		return err
+	_, err := d.exchange(getProperty, question, d.StopTimeout)
+	if err == nil {
+		_, err = d.exchange(getStatus, encode(getStatus, nil), answerTimeout)
 	}
-	_, err := d.exchange(getEntryCount, encode(getEntryCount, nil), answerTimeout)
+	if errors.Is(err, readers.ErrTimeout) {
+		return readers.Offline.Errorf("the reader is silent: %v", err)
+	}
 	return err
 }
 
 func (d *driver) Close() error {
-	if err := d.giveBack(); err != nil {
+	failure := d.giveAllBack()
+	if err := d.Optional(failure); err != nil {
 		return err
 	}
-	return errors.Join(d.settle(time.Second, 2*time.Second), d.disable())
+	return errors.Join(failure, d.settle(time.Second, answerTimeout), d.disable())
 }
 
 func (d *driver) Probe() (event.Device, error) {
 	err := d.Sleep(settleTime)
 	if err == nil {
-		err = d.enable(nil)
+		err = d.enable()
 	}
 	if err != nil {
 		return event.Device{}, err

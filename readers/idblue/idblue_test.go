@@ -24,6 +24,9 @@ var subject = drivertest.Subject{
 	Protocol:  Protocol,
 	NewDevice: func() sim.Device { return idbluesim.New() },
 	NewTag:    func(n int) *sim.Tag { return sim.NewHF([]byte{0xE0, 0, 0, 0x07, 0, 0, 0x01, 0x99 + byte(n)}, 256) },
+
+	Essentials: []string{"97 enable", "23", "09 0005", "09 0000", "08 0000", "32 start", "32 stop"},
+	Store:      func(d sim.Device, id []byte) { d.(*idbluesim.Reader).Store(id) },
 }
 
 func reader(r *rig) *idbluesim.Reader { return r.Device.(*idbluesim.Reader) }
@@ -42,7 +45,13 @@ func byButton(r *rig) {
 	r.Connect()
 }
 
-// cut ends the connection as a crash would, and connects again at once.
+// crash loses the link and all that the driver remembers, as killing the agent does.
+func crash(r *rig) {
+	r.Settings.Memory = new(readers.Memory)
+	cut(r)
+}
+
+// cut loses the link, and connects again at once.
 func cut(r *rig) {
 	r.Port.Unplug()
 	ends(r)
@@ -141,40 +150,6 @@ func TestWriteBlockMode(t *testing.T) {
 		r.Await(event.TagWritten)
 		if r.Do("set_scanning", `{"on":false}`); !written(r) || r.Device.Scanning() {
 			r.Error("the tag was not written, or the scan goes on")
-		}
-	})
-}
-
-func TestBorrowedProperties(t *testing.T) {
-	const own, borrowed = "01 2710 10 00", "00 0000 00 01"
-	for name, interruption := range map[string]func(*rig){"plainly": func(*rig) {}, "after a crash": cut} {
-		subject.Run(t, "are put back and never saved "+name, func(r *rig) {
-			r.Settings.Refresh = time.Second
-			present(r, idbluesim.Quirks{})
-			r.Do("set_duplicate_timeout", `{"time_ms":10000}`)
-			r.Do("set_connected_mode", `{"mode":"reactive"}`)
-			r.Do("save_properties", "{}")
-			r.Do("set_buzzer", `{"enabled":false}`)
-			time.Sleep(time.Minute)
-			r.CheckRefresh()
-			interruption(r)
-			if now, _ := borrowable(r); now != borrowed {
-				r.Errorf("scans with %s", now)
-			}
-			r.Do("save_properties", "{}")
-			r.Do("stop_inventory", "{}")
-			if now, saved := borrowable(r); now != own || saved != own || r.Do("get_buzzer", "{}") != `{"enabled":false}` {
-				r.Errorf("left %s and saved %s, or lost an unsaved property", now, saved)
-			}
-		})
-	}
-	subject.Run(t, "let tag commands past the duplicate timeout", func(r *rig) {
-		byButton(r)
-		r.Do("set_duplicate_timeout", `{"time_ms":10000}`)
-		reader(r).Press()
-		r.Do("write_tag", `{"tag":"`+manualTag+`","offset":1,"data":"CAFE"}`)
-		if got := r.Do("get_duplicate_timeout", "{}"); got != `{"time_ms":10000}` {
-			r.Errorf("left %s", got)
 		}
 	})
 }
@@ -283,6 +258,30 @@ func TestConversation(t *testing.T) {
 	})
 }
 
+func TestButtonWithNoTagNear(t *testing.T) {
+	for _, prompt := range []bool{false, true} {
+		for _, seconds := range []int{4, 10, 16} {
+			subject.Run(t, fmt.Sprint(seconds, " s, prompt heartbeats: ", prompt), func(r *rig) {
+				reader(r).SetQuirks(idbluesim.Quirks{PromptHeartbeats: prompt})
+				r.Settings.Inventory = false
+				r.Connect()
+				r.Do("set_rfid_timeout", fmt.Sprintf(`{"seconds":%d}`, seconds))
+				for pause := time.Duration(0); pause < 6*time.Second; pause += 700 * time.Millisecond {
+					time.Sleep(pause)
+					reader(r).Press()
+					time.Sleep(20 * time.Second)
+					reader(r).Press()
+					time.Sleep(pause)
+					r.Do("beep", "{}")
+				}
+				if r.Ended() || r.Recorded().FrameErrors != nil {
+					r.Errorf("ended: %t; frame errors: %v", r.Ended(), r.Recorded().FrameErrors)
+				}
+			})
+		}
+	}
+}
+
 func TestProbe(t *testing.T) {
 	const baracoda, rfe = "76 00 00", "76 00 0A 52 46 45 01 0101 02 00 04 56"
 	for _, leftover := range []string{baracoda, rfe, baracoda + rfe, "55 00 FC"} {
@@ -296,6 +295,20 @@ func TestProbe(t *testing.T) {
 			device, err := readers.Probe(r.Context(), Protocol, r.Settings, l)
 			if err != nil || device.Firmware == "" || r.Device.Changes() != 0 || reader(r).Connected() {
 				r.Errorf("found %+v (%v), with %d changes", device, err, r.Device.Changes())
+			}
+		})
+	}
+	for leftover, found := range map[string]bool{"": true, baracoda + rfe: false} {
+		subject.Run(t, "with no limit on a packet's length, after "+leftover, func(r *rig) {
+			reader(r).SetQuirks(idbluesim.Quirks{NoLengthLimit: true})
+			l := r.Open()
+			defer l.Close()
+			time.Sleep(time.Second)
+			if err := l.Send(packet(leftover)); err != nil {
+				r.Fatal(err)
+			}
+			if _, err := readers.Probe(r.Context(), Protocol, r.Settings, l); (err == nil) != found {
+				r.Errorf("got %v", err)
 			}
 		})
 	}

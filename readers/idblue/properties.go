@@ -141,7 +141,11 @@ func pair[T any](p property, name, what string) []readers.Command {
 				return readers.Forbidden.Errorf(`the reader is in the write_block mode, where this needs allow = "destructive"`)
 			}
 		}
-		return d.order(setProperty, p, value)
+		err := d.order(setProperty, p, value)
+		if err == nil {
+			d.memory.endLoan(p)
+		}
+		return err
 	})
 	switch p {
 	case blockData:
@@ -174,7 +178,7 @@ func (d *driver) writesTags() (bool, error) {
 func (d *driver) learnAirTimeout() error {
 	seconds, err := d.get(rfidTimeout)
 	if err == nil {
-		d.airTimeout = time.Duration(seconds[0]) * time.Second
+		d.airTimeout = min(time.Duration(seconds[0])*time.Second, longestAirTimeout)
 	}
 	return err
 }
@@ -190,7 +194,7 @@ func (d *driver) setClock(t time.Time) error {
 }
 
 func (d *driver) save() error {
-	if err := d.giveBack(); err != nil {
+	if err := d.giveAllBack(); err != nil {
 		return err
 	}
 	return d.order(saveProperties)

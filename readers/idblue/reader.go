@@ -33,7 +33,7 @@ var readerCommands = []readers.Command{
 		func(d *driver) error { return d.tell(powerDown) }).That(readers.Disconnects),
 	portable.Action("disable_channel", readers.Destructive, "97", "Let go of the reader until the agent connects again.",
 		(*driver).disable).That(readers.Disconnects),
-	portable.FactoryReset("74", func(d *driver) error { return d.tell(factoryReset) }),
+	portable.FactoryReset("74", (*driver).factoryReset),
 
 	rawCommand(),
 }
@@ -76,7 +76,8 @@ type (
 type version string
 
 func (v *version) UnmarshalBinary(b []byte) error {
-	if *v = version(fmt.Sprintf("%d.%d", b[0], b[1])); len(b) == 5 {
+	*v = version(fmt.Sprintf("%d.%d", b[0], b[1]))
+	if len(b) == 5 {
 		*v += version(fmt.Sprintf(".%d.%d", b[2], int(b[3])<<8|int(b[4])))
 	}
 	return nil
@@ -88,6 +89,13 @@ func (d *driver) identify() (event.Device, error) {
 		return event.Device{}, err
 	}
 	return event.Device{Model: "IDBLUE R8.HF", Hardware: string(s.Hardware), Firmware: string(s.Firmware)}, nil
+}
+
+func (d *driver) factoryReset() error {
+	if err := d.collectAll(); err != nil {
+		return err
+	}
+	return d.tell(factoryReset)
 }
 
 // noOp asks a second question, since noise can look like the answer to the first.
@@ -111,7 +119,8 @@ func (d *driver) setScanning(a scan) error {
 	if d.Settings.Inventory {
 		return readers.Busy.Errorf("continuous inventory is on: use stop_inventory first")
 	}
-	if d.busy = true; !a.On {
+	d.busy = true
+	if !a.On {
 		return d.halt()
 	}
 	writes, err := d.writesTags()
@@ -119,7 +128,8 @@ func (d *driver) setScanning(a scan) error {
 		return err
 	}
 	if writes && !a.Write {
-		return readers.BadRequest.Errorf("write: must be true, since in the write_block mode the scan writes to every tag in reach")
+		return readers.BadRequest.Errorf(
+			"write: must be true, since in the write_block mode the scan writes to every tag in reach")
 	}
 	err = d.order(setScanning, true)
 	d.busy = true

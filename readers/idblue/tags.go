@@ -158,8 +158,8 @@ func (d *driver) inventory() ([]event.Event, error) {
 	return nil, err
 }
 
-// memory asks a tag for its blocks, and makes sure that they reach to end.
-func (d *driver) memory(id []byte, end int) (portable.Memory, error) {
+// tagMemory asks a tag for its blocks, and makes sure that they reach to end.
+func (d *driver) tagMemory(id []byte, end int) (portable.Memory, error) {
 	info, err := reach[tagInfo](d, getTagInfo, id, readers.Nothing{})
 	if err != nil {
 		return portable.Memory{}, err
@@ -179,7 +179,7 @@ func (d *driver) memory(id []byte, end int) (portable.Memory, error) {
 }
 
 func (d *driver) readTag(a read) ([]byte, error) {
-	m, err := d.memory(a.Tag, a.Offset+a.Length)
+	m, err := d.tagMemory(a.Tag, a.Offset+a.Length)
 	if err != nil {
 		return nil, err
 	}
@@ -187,7 +187,7 @@ func (d *driver) readTag(a read) ([]byte, error) {
 }
 
 func (d *driver) writeTag(a write) (int, error) {
-	m, err := d.memory(a.Tag, a.Offset+len(a.Data))
+	m, err := d.tagMemory(a.Tag, a.Offset+len(a.Data))
 	if err != nil {
 		return 0, err
 	}

@@ -17,10 +17,17 @@ type entry struct {
 func (r *Reader) Store(id []byte) {
 	r.locked(func() {
 		r.recording = true
-		if r.arriving = append(r.arriving, entry{stamp: r.stamp(), id: bytes.Clone(id)}); !r.counted {
+		r.arriving = append(r.arriving, entry{stamp: r.stamp(), id: bytes.Clone(id)})
+		if !r.counted {
 			r.admit()
 		}
 	})
+}
+
+// Stored counts the stored scans.
+func (r *Reader) Stored() (n int) {
+	r.locked(func() { n = len(r.entries) })
+	return n
 }
 
 // Released lists the ids of the scans that a host has erased, once Store has been used.
@@ -43,19 +50,24 @@ func (r *Reader) erase() {
 }
 
 func (r *Reader) entryCommand(code byte, p []byte) []byte {
-	switch index := number(p); {
-	case code == 0x60:
+	index := number(p)
+	if r.quirks.EntriesFromOne {
+		index--
+	}
+	switch {
+	case code == getEntryCount:
 		r.admit()
 		return Packet(code, byte(len(r.entries)>>8), byte(len(r.entries)))
-	case code == 0x61 && index >= len(r.entries):
-		return nack(code, 0x53)
-	case code == 0x61:
+	case code == getEntry && (index < 0 || index >= len(r.entries)):
+		return nack(code, invalidIndex)
+	case code == getEntry:
 		e := r.entries[index]
 		return Packet(code, slices.Concat(e.stamp, address(e.id), []byte{e.first})...)
 	case r.quirks.NoErase:
-		return nack(code, 0x01)
+		return nack(code, generalFailure)
 	}
-	if r.erase(); r.quirks.SlowErase {
+	r.erase()
+	if r.quirks.SlowErase {
 		return r.after(16*time.Second, Packet(code))
 	}
 	return r.after(cycle, Packet(code))

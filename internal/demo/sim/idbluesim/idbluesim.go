@@ -2,7 +2,7 @@
 package idbluesim
 
 import (
-	"bytes"
+	"fmt"
 	"io"
 	"maps"
 	"sync"
@@ -28,11 +28,19 @@ type Quirks struct {
 	NoErase          bool // erasing is refused
 	ShortWrites      bool // a write that stops part-way is a success with fewer blocks
 	BlocksToDepart   int  // the tag leaves the field after this many blocks are written; 0 for never
+
+	NoModeZero           bool          // the connected mode 00 is refused
+	NoRemoteScan         bool          // only the button starts a scan
+	NoLengthLimit        bool          // it waits for a packet of any length, also above 256 bytes
+	EntriesFromOne       bool          // stored scans are numbered from 1
+	QueuedHeartbeatsLost bool          // a heartbeat that queues behind a continuous scan does not keep the channel open
+	StopTime             time.Duration // that it takes to end a continuous scan
 }
 
 // Reader is the simulated device.
 type Reader struct {
 	field sim.Field
+	hook  sim.Hook
 
 	mu      sync.Mutex
 	quirks  Quirks
@@ -53,6 +61,7 @@ type Reader struct {
 	slowUntil          time.Time
 	scanning           bool
 	attemptAt, foundAt time.Time
+	tickedAt           time.Time // how far a scan without a host has come
 	accessed           map[*sim.Tag]time.Time
 
 	entries, arriving []entry
@@ -71,21 +80,37 @@ func New() *Reader {
 
 func (r *Reader) boot(after time.Duration) {
 	r.dropChannel()
+	r.scanning = false
 	r.properties, r.clockAt, r.input, r.accessed = maps.Clone(r.saved), time.Time{}, nil, map[*sim.Tag]time.Time{}
 	r.deafUntil = time.Now().Add(after)
 	r.activeAt = r.deafUntil
 }
 
 func (r *Reader) dropChannel() {
-	r.channel, r.scanning, r.queue, r.slow = false, false, nil, nil
+	r.channel, r.queue, r.slow = false, nil, nil
 	r.admit()
 }
 
 func (r *Reader) locked(f func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.catchUp()
 	r.expire()
 	f()
+}
+
+// catchUp does what a scan would have done since the host left, since nothing ticks without one.
+// It takes the field to have been as it is now.
+func (r *Reader) catchUp() {
+	if r.host != nil {
+		return
+	}
+	for ; r.scanning && time.Since(r.tickedAt) >= cycle; r.tickedAt = r.tickedAt.Add(cycle) {
+		if r.tickedAt.Sub(r.heardAt) > channelLimit {
+			r.dropChannel()
+		}
+		r.scan(r.tickedAt)
+	}
 }
 
 // expire drops a channel whose host is silent, and turns an idle device off.
@@ -101,13 +126,13 @@ func (r *Reader) expire() {
 // Serve implements sim.Device.
 func (r *Reader) Serve(conn io.ReadWriter) {
 	r.locked(func() {
-		r.host = conn
+		r.host = r.hook.Output(conn)
 		if settled := time.Now().Add(settleTime); settled.After(r.deafUntil) {
 			r.deafUntil = settled
 		}
 	})
 	sim.Loop(conn, &r.mu, cycle, r.receive, r.tick)
-	r.locked(func() { r.host = nil })
+	r.locked(func() { r.host, r.tickedAt = nil, time.Now() })
 }
 
 // Field implements sim.Device.
@@ -123,6 +148,15 @@ func (r *Reader) Scanning() (on bool) {
 func (r *Reader) Changes() (n int) {
 	r.locked(func() { n = r.changes })
 	return n
+}
+
+// Hook decides how the reader reacts to each request.
+func (r *Reader) Hook() *sim.Hook { return &r.hook }
+
+// Saved describes the settings that outlast a restart.
+func (r *Reader) Saved() (text string) {
+	r.locked(func() { text = fmt.Sprint(r.saved, r.name) })
+	return text
 }
 
 // Restart implements sim.Device.
@@ -146,93 +180,14 @@ func (r *Reader) Property(code byte) (now, saved []byte) {
 	return now, saved
 }
 
-// Packet returns a packet as a reader sends it.
-func Packet(code byte, payload ...byte) []byte {
-	packet := append([]byte{code, byte(len(payload) >> 8), byte(len(payload))}, payload...)
-	var sum byte
-	for _, b := range packet {
-		sum ^= b
-	}
-	return append(packet, sum)
-}
-
-func nack(code, failure byte, information ...byte) []byte {
-	return Packet(0x1F, append([]byte{code, failure}, information...)...)
-}
-
-func (r *Reader) send(packet []byte) {
-	if r.host != nil && packet != nil {
-		_, _ = r.host.Write(packet) // never fails
-	}
-}
-
-// receive waits for as many bytes as a length announces, however long that takes,
-// and drops one byte at a time after a bad packet.
-func (r *Reader) receive(data []byte) {
-	if r.expire(); time.Now().Before(r.deafUntil) {
-		return
-	}
-	for r.input = append(r.input, data...); len(r.input) >= 3; {
-		size := 4 + int(r.input[1])<<8 + int(r.input[2])
-		switch {
-		case size > 256:
-			r.input = r.input[1:]
-		case len(r.input) < size:
-			return
-		case !bytes.Equal(r.input[:size], Packet(r.input[0], r.input[3:size-1]...)):
-			if r.channel {
-				r.send(nack(r.input[0], 0x07))
-			}
-			r.input = r.input[1:]
-		default:
-			packet := bytes.Clone(r.input[:size])
-			r.input = r.input[size:]
-			r.accept(packet)
-		}
-	}
-}
-
-func (r *Reader) accept(packet []byte) {
-	code := packet[0]
-	if r.channel = r.channel || r.quirks.Old; !r.channel && code != 0x97 {
-		return
-	}
-	if r.heardAt = time.Now(); code != 0x96 {
-		r.activeAt = r.heardAt
-	}
-	switch {
-	case r.scanning && bytes.Equal(packet, Packet(0x32, 0)), code == 0x96 && r.quirks.PromptHeartbeats:
-		r.send(r.execute(code, packet[3:len(packet)-1]))
-	case len(r.queue) == queueLimit:
-		r.send(nack(code, 0x55))
-	default:
-		r.queue = append(r.queue, packet)
-	}
-	r.work()
-}
-
-// work runs the commands that have queued, until one of them takes its time.
-func (r *Reader) work() {
-	for len(r.queue) > 0 && !r.scanning && r.slow == nil {
-		packet := r.queue[0]
-		r.queue = r.queue[1:]
-		r.send(r.execute(packet[0], packet[3:len(packet)-1]))
-	}
-}
-
-// after holds an answer back, and with it every later command.
-func (r *Reader) after(d time.Duration, answer []byte) []byte {
-	r.slow, r.slowUntil = answer, time.Now().Add(d)
-	return nil
-}
-
 func (r *Reader) tick() {
-	if r.expire(); r.slow != nil && !time.Now().Before(r.slowUntil) {
+	r.expire()
+	if r.slow != nil && !time.Now().Before(r.slowUntil) {
 		r.send(r.slow)
 		r.slow = nil
 	}
 	if r.scanning {
-		r.scan()
+		r.scan(time.Now())
 	}
 	r.work()
 }

@@ -16,23 +16,27 @@ const (
 	reactiveMode  = 1
 )
 
-var asyncMarker = Packet(0x70)
+var asyncMarker = Packet(async)
 
 // Press presses and releases the action button.
 func (r *Reader) Press() {
 	r.locked(func() {
 		r.activeAt = time.Now()
 		switch {
-		case !r.channel:
-			r.storeScan()
 		case r.scanning:
 			r.scanning = false
 			r.work()
+		case r.slow != nil:
+		case !r.channel:
+			r.storeScan(r.nearest())
 		case r.value(connectedMode) == reactiveMode:
 			r.send(asyncMarker)
-			r.send(Packet(0xFF))
-		case !r.startScan():
+			r.send(Packet(buttonPress))
+		case r.startScan():
+		case r.nearest() != nil:
 			r.attempt(r.nearest())
+		default: // it looks for a tag for the whole RFID timeout, and every command waits
+			r.after(r.seconds(rfidTimeout), r.outcome(nil))
 		}
 	})
 }
@@ -44,8 +48,8 @@ func (r *Reader) nearest() *sim.Tag {
 	return nil
 }
 
-func (r *Reader) storeScan() {
-	tag, timely := r.nearest(), r.value(timestampRequired) == 0 || !r.clockAt.IsZero()
+func (r *Reader) storeScan(tag *sim.Tag) {
+	timely := r.value(timestampRequired) == 0 || !r.clockAt.IsZero()
 	if tag != nil && r.value(disconnectedMode) == 1 && timely && !r.duplicate(tag) {
 		r.entries = append(r.entries, entry{r.stamp(), tag.ID(), tag.Memory(sim.User)[0]})
 	}
@@ -57,34 +61,47 @@ func (r *Reader) startScan() bool {
 	return r.scanning
 }
 
-func (r *Reader) scan() {
-	if time.Since(r.attemptAt) < attemptPeriod {
+// scan makes the next attempt of a continuous scan, which goes on when the host is gone.
+func (r *Reader) scan(now time.Time) {
+	if now.Sub(r.attemptAt) < attemptPeriod {
 		return
 	}
-	r.attemptAt = time.Now()
+	r.attemptAt = now
 	for _, tag := range r.field.Tags() {
 		r.foundAt = r.attemptAt
 		r.attempt(tag)
 	}
-	if limit := time.Duration(r.value(scanTimeout)) * time.Second; limit > 0 && time.Since(r.foundAt) >= limit {
+	if limit := r.seconds(scanTimeout); limit > 0 && now.Sub(r.foundAt) >= limit {
 		r.scanning = false
 		r.attempt(nil)
 	}
 }
 
-// attempt does to a tag, or to an empty field, what the connected mode says.
+func (r *Reader) seconds(property byte) time.Duration {
+	return time.Duration(r.value(property)) * time.Second
+}
+
+// attempt does to a tag, or to an empty field, what the connected or the disconnected mode says.
 func (r *Reader) attempt(tag *sim.Tag) {
-	code, args := byte(0x01), []byte(nil)
+	if r.channel {
+		r.send(r.outcome(tag))
+	} else {
+		r.storeScan(tag)
+	}
+}
+
+// outcome runs the connected mode's operation, and returns the two packets that report it.
+func (r *Reader) outcome(tag *sim.Tag) []byte {
+	code, args := byte(getTagID), []byte(nil)
 	switch index := r.properties[blockIndex]; r.value(connectedMode) {
 	case 4:
-		code, args = 0x12, index
+		code, args = readBlock, index
 	case 5:
-		code, args = 0x15, slices.Concat(index, r.properties[blockData])
+		code, args = writeBlock, slices.Concat(index, r.properties[blockData])
 	case 6:
-		code, args = 0x13, slices.Concat(index, r.properties[blockCount])
+		code, args = readBlocks, slices.Concat(index, r.properties[blockCount])
 	}
-	r.send(asyncMarker)
-	r.send(r.operate(code, tag, args))
+	return slices.Concat(asyncMarker, r.operate(code, tag, args))
 }
 
 // address returns an id as it travels: its length, then its least significant byte first.
@@ -96,9 +113,9 @@ func address(id []byte) []byte {
 
 func (r *Reader) tagCommand(code byte, p []byte) []byte {
 	tag := r.nearest()
-	if code != 0x01 {
+	if code != getTagID {
 		if p[0] != 8 {
-			return nack(code, 0x52)
+			return nack(code, invalidValue)
 		}
 		if id := address(p[1:9])[1:]; slices.Max(id) != 0 {
 			tag = r.field.Find(id)
@@ -106,7 +123,7 @@ func (r *Reader) tagCommand(code byte, p []byte) []byte {
 		p = p[9:]
 	}
 	if tag == nil {
-		return r.after(time.Duration(r.value(rfidTimeout))*time.Second, r.operate(code, nil, p))
+		return r.after(r.seconds(rfidTimeout), r.operate(code, nil, p))
 	}
 	return r.operate(code, tag, p)
 }
@@ -125,10 +142,10 @@ func (r *Reader) duplicate(tag *sim.Tag) bool {
 func (r *Reader) operate(code byte, tag *sim.Tag, args []byte) []byte {
 	fail := func(failure byte, more ...byte) []byte { return nack(code, failure, append(r.stamp(), more...)...) }
 	if tag == nil {
-		return fail(0x04)
+		return fail(timedOut)
 	}
 	if r.duplicate(tag) {
-		return fail(0x58)
+		return fail(duplicateTag)
 	}
 	done := func(parts ...[]byte) []byte {
 		return Packet(code, slices.Concat(r.stamp(), address(tag.ID()), slices.Concat(parts...))...)
@@ -136,38 +153,38 @@ func (r *Reader) operate(code byte, tag *sim.Tag, args []byte) []byte {
 	memory := tag.Memory(sim.User)
 	blocks := len(memory) / blockSize
 	switch code {
-	case 0x01:
+	case getTagID:
 		return done()
-	case 0x18:
+	case getTagInfo:
 		return done([]byte{blockSize, byte(blocks)})
 	}
 
-	first, count, echo, badIndex := int(args[0]), 1, args[:1], byte(0x01)
-	if code == 0x13 || code == 0x16 {
-		count, echo, badIndex = int(args[1]), args[:2], 0x53
+	first, count, echo, badIndex := int(args[0]), 1, args[:1], byte(generalFailure)
+	if code == readBlocks || code == writeBlocks {
+		count, echo, badIndex = int(args[1]), args[:2], invalidIndex
 	}
 	data := args[len(echo):]
 	switch {
 	case first >= blocks || count == 0:
 		return nack(code, badIndex)
 	case first+count > blocks:
-		return fail(0x54)
+		return fail(tooManyBlocks)
 	case count*blockSize > 128:
-		return fail(0x55)
-	case code == 0x12 || code == 0x13:
+		return fail(overflow)
+	case code == readBlock || code == readBlocks:
 		return done(echo, memory[first*blockSize:][:count*blockSize])
 	case len(data) != count*blockSize:
-		return fail(0x52)
+		return fail(invalidValue)
 	}
 	switch written, err := r.write(tag, first, data); {
 	case written == count:
 		return done(echo)
 	case errors.Is(err, sim.ErrLocked):
-		return fail(0x01)
+		return fail(generalFailure)
 	case r.quirks.ShortWrites:
 		return done([]byte{byte(first), byte(written)})
 	default:
-		return fail(0x56, byte(count-written))
+		return fail(incomplete, byte(count-written))
 	}
 }
 
@@ -178,7 +195,8 @@ func (r *Reader) write(tag *sim.Tag, first int, data []byte) (written int, _ err
 			return written, err
 		}
 		written++
-		if r.quirks.BlocksToDepart--; r.quirks.BlocksToDepart == 0 {
+		r.quirks.BlocksToDepart--
+		if r.quirks.BlocksToDepart == 0 {
 			r.field.Remove(tag)
 			break
 		}
