@@ -5,6 +5,7 @@ import (
 	"maps"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -112,6 +113,7 @@ func TestReadsOfDifferentReaders(t *testing.T) {
 			r.Do("read_tag", `{"tag":"`+firstTag+`","length":2}`)
 			r.Forget()
 			time.Sleep(time.Second)
+			synctest.Wait()
 			reads := r.Reads(r.Tag.ID())
 			if len(reads) < 9 || len(reads) != len(r.Events(event.TagRead)) || r.Recorded().FrameErrors != nil {
 				r.Fatalf("%d reads in a second, and frame errors %v", len(reads), r.Recorded().FrameErrors)
