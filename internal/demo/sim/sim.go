@@ -24,6 +24,10 @@ type Device interface {
 	Restart()
 	// Changes counts the commands taken that change the device, its stored scans or a tag.
 	Changes() int
+	// Saved describes the settings that outlast a restart.
+	Saved() string
+	// Hook decides how the device reacts to each request.
+	Hook() *Hook
 }
 
 // Loop is the body of most Serve methods. Holding mu, it calls receive with the bytes that arrive

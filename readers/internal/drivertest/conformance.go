@@ -34,9 +34,6 @@ func (s Subject) Conformance(t *testing.T) {
 	s.Run(t, "probes without changing anything", probe)
 	s.Run(t, "conceals secrets in the trace", conceal)
 	s.Run(t, "gives the same reads from its own trace", replay)
-	if _, ok := s.NewDevice().(hooked); !ok {
-		return
-	}
 	s.Run(t, "runs the presets before it scans", presets)
 	s.Run(t, "does not scan after a preset fails", failedPreset)
 	s.Run(t, "changes and erases nothing while it is examined", examination)

@@ -34,7 +34,7 @@ func (r *Rig) Examination() []readers.Finding {
 }
 
 func examination(r *Rig) {
-	saved, stored := r.Device.(hooked).Saved(), r.storeScans()
+	saved, stored := r.Device.Saved(), r.storeScans()
 	for _, f := range r.Examination() {
 		if !f.Holds || f.Evidence == "" || !slices.Contains(r.subject.Protocol.Assumptions, f.Assumption) {
 			r.Errorf("the plain simulator gave %+v about %+v", f, f.Assumption)
@@ -43,7 +43,7 @@ func examination(r *Rig) {
 	if r.Reads(r.Tag.ID()) == nil {
 		r.Error("the tag that was shown was not read")
 	}
-	if now := r.Device.(hooked).Saved(); now != saved {
+	if now := r.Device.Saved(); now != saved {
 		r.Errorf("the saved settings were\n%s\nand are\n%s", saved, now)
 	}
 	r.Forget()

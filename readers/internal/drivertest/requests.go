@@ -20,15 +20,8 @@ const (
 	storedScans    = 3
 )
 
-// hooked is a simulator whose reactions a test can choose.
-type hooked interface {
-	Hook() *sim.Hook
-	// Saved describes the settings that outlast a restart.
-	Saved() string
-}
-
 // Hook decides how the device reacts to requests.
-func (r *Rig) Hook() *sim.Hook { return r.Device.(hooked).Hook() }
+func (r *Rig) Hook() *sim.Hook { return r.Device.Hook() }
 
 // phases are the life of a connection. Stored scans are uploaded during the first two.
 var phases = []struct {
