@@ -79,6 +79,18 @@ func TestFailuresAreNamed(t *testing.T) {
 	}
 }
 
+func TestCertificateWithOnlyACommonName(t *testing.T) {
+	t.Parallel()
+	ca := brokertest.NewAuthority(t)
+	o := options("mqtts://" + brokertest.Mosquitto(t, ca.ListenerWithOnlyACommonName()).Addr)
+	for _, name := range []string{"", "broker.test"} {
+		o.TLS = TLS{CAFile: ca.File, ServerName: name}
+		if _, err := Dial(t.Context(), o); err == nil || !strings.Contains(err.Error(), "reissue it with a subjectAltName") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
 func TestRenewedSecretsAreReadAgain(t *testing.T) {
 	t.Parallel()
 	ca := brokertest.NewAuthority(t)
@@ -179,6 +191,13 @@ func TestCheckAndRedact(t *testing.T) {
 		{"mqtt://u:123#s3cret@h", "mqtt://***@h", "", "percent-encode"},
 		{"mqtt://u:s3cret?x@h", "mqtt://***", "", "percent-encode"},
 		{"u:s3cret://@h:1883", "***@h:1883", "", "not valid"},
+		{"mqtt://u:s3cret@h:99999", "mqtt://***@h:99999", "", "port out of range (use one from 1 to 65535)"},
+		{"mqtt://h:0", "mqtt://h:0", "", "port out of range"},
+		{`"mqtt://h"`, `"mqtt://h"`, "", "quotation marks inside its value (remove them"},
+		{"'mqtt://h:1883'", "'mqtt://h:1883'", "", "quotation marks"},
+		{`mqtt://"h"`, `mqtt://"h"`, "", "quotation marks"},
+		{"mqtt://h:1883”", "mqtt://h:1883”", "", "quotation marks"},
+		{"mqtt://u:it's3cret@h", "mqtt://***@h", "h:1883", ""},
 		{"h:1883", "h:1883", "", "write mqtt://host:port"},
 	} {
 		if got := Redact(c.url); got != c.shown {
@@ -186,19 +205,21 @@ func TestCheckAndRedact(t *testing.T) {
 		}
 		e, err := Options{URL: c.url}.endpoint()
 		if err == nil && e.url.Host != c.host || err != nil && (c.problem == "" || !strings.Contains(err.Error(), c.problem) || strings.Contains(err.Error(), "s3cret")) {
-			t.Errorf("%s: %v, %v", c.url, e.url, err)
+			t.Errorf("%s: %v, %v", c.url, e, err)
 		}
 	}
 
 	ca := brokertest.NewAuthority(t)
 	cert, key := ca.Issue("gw1")
 	for want, o := range map[string]Options{
-		"version":         {URL: "mqtt://h", Version: "4"},
-		"password_file":   {URL: "mqtt://h", PasswordFile: key + ".missing"},
-		"not encrypted":   {URL: "mqtt://h", TLS: TLS{CAFile: ca.File}},
-		"no certificate":  {URL: "mqtts://h", TLS: TLS{CAFile: key}},
-		"needs both":      {URL: "mqtts://h", TLS: TLS{KeyPair: userfile.KeyPair{CertFile: cert}}},
-		"does not belong": {URL: "mqtts://h", TLS: TLS{KeyPair: userfile.KeyPair{CertFile: ca.File, KeyFile: key}}},
+		"version":                {URL: "mqtt://h", Version: "4"},
+		"password_file":          {URL: "mqtt://h", PasswordFile: key + ".missing"},
+		"use http or socks5":     {URL: "mqtt://h", Proxy: "ftp://p"},
+		"write http://host:port": {URL: "mqtt://h", Proxy: "proxy:3128"},
+		"not encrypted":          {URL: "mqtt://h", TLS: TLS{CAFile: ca.File}},
+		"no certificate":         {URL: "mqtts://h", TLS: TLS{CAFile: key}},
+		"needs both":             {URL: "mqtts://h", TLS: TLS{KeyPair: userfile.KeyPair{CertFile: cert}}},
+		"does not belong":        {URL: "mqtts://h", TLS: TLS{KeyPair: userfile.KeyPair{CertFile: ca.File, KeyFile: key}}},
 	} {
 		if err := Check(o); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)

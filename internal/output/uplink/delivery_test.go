@@ -203,11 +203,16 @@ func TestBrokerWithoutRetainOrQoS1(t *testing.T) {
 
 func TestQoS0(t *testing.T) {
 	bothVersions(t, func(t *testing.T, o Options) {
-		server, s := mosquitto(t)
+		server, s := mosquitto(t, "log_type all")
 		o.URL, o.QoS = server.URL(), 0
-		r := newRig(t, o).start()
+		r := newRig(t, o)
+		r.retain("status", []byte("online"))
 		r.add(500, 2)
-		r.awaitAll(s)
+		r.start().awaitAll(s)
+		testenv.Eventually(t, "the broker to log each event at QoS 0, and the status at QoS 1", func() bool {
+			log := server.Log()
+			return strings.Count(log, "PUBLISH from gw1 (d0, q0,") == 500 && strings.Count(log, "PUBLISH from gw1 (d0, q1,") == 1
+		})
 	})
 }
 

@@ -1,7 +1,6 @@
 package uplink
 
 import (
-	"os"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -12,20 +11,17 @@ import (
 
 func TestDocumentedACLAndSharedSubscription(t *testing.T) {
 	t.Parallel()
-	page, err := os.ReadFile("../../../docs/brokers.md")
-	must(t, err)
-	_, acl, _ := strings.Cut(string(page), "# acl_file\n")
-	acl, _, _ = strings.Cut(acl, "```")
-	server := brokertest.Mosquitto(t, "acl_file "+brokertest.File(t, acl))
+	server := brokertest.Mosquitto(t, "acl_file "+brokertest.File(t, brokertest.DocumentedACL(t)))
 	dial := func(user string, count *atomic.Int64, filters ...string) *Client {
 		c, err := Dial(t.Context(), Options{URL: server.URL(), Username: user, Subscribe: filters, OnMessage: func(Message) { count.Add(1) }})
 		must(t, err)
 		t.Cleanup(func() { c.Close() })
 		return c
 	}
-	var first, second, replies atomic.Int64
+	var first, second, replies, exported atomic.Int64
 	dial("consumer", &first, "$share/ingest/rfid/+/+/tags")
 	dial("consumer", &second, "$share/ingest/rfid/+/+/tags")
+	dial("exporter", &exported, "rfid/#")
 	operator := dial("operator", &replies, "rfid/gw1/dock/reply/#")
 
 	o := options(server.URL())
@@ -33,6 +29,7 @@ func TestDocumentedACLAndSharedSubscription(t *testing.T) {
 	r := newRig(t, o).start()
 	r.retain("rfid/gw1/status", []byte("online"))
 	r.addOne("rfid/gw1/events", 0)
+	r.addOne("rfid/gw1/location", 0)
 	for range 10 {
 		r.addOne("rfid/gw1/dock/tags", 0)
 	}
@@ -41,6 +38,8 @@ func TestDocumentedACLAndSharedSubscription(t *testing.T) {
 	r.Send(Message{Topic: "rfid/gw1/dock/reply"})
 	r.Send(Message{Topic: "rfid/gw1/dock/reply/42"})
 	testenv.Eventually(t, "the command and replies", func() bool { return len(r.received()) == 1 && replies.Load() == 2 })
+	r.Offer(Message{Topic: "rfid/gw1/metrics", Payload: []byte("1")})
+	testenv.Eventually(t, "the status and metrics, and no more", func() bool { return exported.Load() == 2 })
 	if strings.Contains(r.logText(), "WARN") {
 		t.Error("the gateway was refused something")
 	}

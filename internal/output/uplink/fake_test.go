@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -65,7 +66,7 @@ type fake struct {
 	connections int
 	wireBytes   int
 	wills       int // that it has set off
-	push        func(packet []byte)
+	latest      net.Conn
 }
 
 // newFake returns a broker, and options that lead to it.
@@ -134,7 +135,7 @@ func (f *fake) decide(r request, size int, conn net.Conn) reaction {
 	f.wireBytes += size
 	if r.kind == packets.CONNECT {
 		f.connections++
-		f.push = func(packet []byte) { _, _ = conn.Write(packet) }
+		f.latest = conn
 	}
 	reaction := f.rule(r)
 	if reaction.how == "" {
@@ -182,7 +183,7 @@ func (r *request) parse(packet []byte, v5 bool) error {
 	case *packets.Connect:
 		r.topic, r.payload = p.WillTopic, p.Password
 		if n := p.Properties.RequestProblemInfo; n != nil && *n == 0 {
-			return fmt.Errorf("reason strings are turned off")
+			return errors.New("reason strings are turned off")
 		}
 	case *packets311.ConnectPacket:
 		r.topic, r.payload = p.WillTopic, p.Password
@@ -231,6 +232,13 @@ func (f *fake) setRule(rule func(request) reaction) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.rule = rule
+}
+
+// send writes to the latest connection.
+func (f *fake) send(packet []byte) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	_, _ = f.latest.Write(packet)
 }
 
 // count reads one of the fake's counters.

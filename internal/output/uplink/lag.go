@@ -55,6 +55,11 @@ func (p *pump) caughtUp() {
 	p.lag = lagMeter{}
 }
 
+func (u *Uplink) forgetLag() {
+	u.lag = lagMeter{}
+	u.swap(&u.status.Lag, "")
+}
+
 // heldBack is called each time that a bottleneck stops the pump.
 func (p *pump) heldBack(by bottleneck) {
 	m := &p.lag

@@ -25,7 +25,6 @@ type pump struct {
 	answers chan answer
 	flights flights
 	staged  *flight // chosen, and waiting for the connection to be quiet
-	lag     lagMeter
 	sweepAt time.Time
 
 	unsubscribed []subject

@@ -96,7 +96,7 @@ func (c *condition) setConnected(version string) {
 func (c *condition) setDisconnected() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.status.Connected, c.status.Lag = false, ""
+	c.status.Connected = false
 }
 
 func (c *condition) setRefused(problems map[subject]string) {

@@ -48,6 +48,7 @@ type Uplink struct {
 	batcher    *batcher
 	compressor compressor
 	pace       *pace
+	lag        lagMeter
 	refusals   *refusals
 	holds      map[*stream]*hold
 	retainedAt map[string]time.Time // by topic, for Session.RetainInterval
@@ -98,6 +99,7 @@ func (u *Uplink) Run(ctx context.Context) {
 		s, err := u.connect(grace, failures)
 		if err != nil {
 			failures++
+			u.forgetLag() // an outage is another matter
 		} else {
 			failures = 0
 			if err = u.serve(ctx, grace, s, routine); time.Since(s.opened) >= stableAfter {

@@ -70,3 +70,13 @@ func (a *Authority) sign(c *x509.Certificate, key *ecdsa.PrivateKey) (file strin
 func (a *Authority) write(kind string, der []byte) (file string) {
 	return File(a.t, string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
 }
+
+// ListenerWithOnlyACommonName is Listener with a certificate as older guides make it, without a subjectAltName.
+func (a *Authority) ListenerWithOnlyACommonName() string {
+	a.t.Helper()
+	key := a.newKey()
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	must(a.t, err)
+	cert := a.sign(&x509.Certificate{Subject: pkix.Name{CommonName: "broker.test"}}, key)
+	return fmt.Sprintf("certfile %s\nkeyfile %s", cert, a.write("PRIVATE KEY", der))
+}

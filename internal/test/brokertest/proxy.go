@@ -11,6 +11,9 @@ import (
 type Proxy struct {
 	Addr string
 
+	link       Link
+	stalled    sync.RWMutex // locked during a stall
+	stalling   atomic.Bool
 	swallowing atomic.Bool
 	swallowed  atomic.Int64
 	mu         sync.Mutex
@@ -20,9 +23,15 @@ type Proxy struct {
 // NewProxy forwards connections from a free loopback port to target.
 func NewProxy(t testing.TB, target string) *Proxy {
 	t.Helper()
+	return NewSlowProxy(t, target, Link{})
+}
+
+// NewSlowProxy is NewProxy over a slow link.
+func NewSlowProxy(t testing.TB, target string, link Link) *Proxy {
+	t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	p := &Proxy{Addr: l.Addr().String()}
+	p := &Proxy{Addr: l.Addr().String(), link: link}
 	var accepting, copying sync.WaitGroup
 	accepting.Go(func() {
 		for {
@@ -46,6 +55,7 @@ func NewProxy(t testing.TB, target string) *Proxy {
 	t.Cleanup(func() {
 		l.Close()
 		accepting.Wait()
+		p.Stall(false)
 		p.Cut()
 		copying.Wait()
 	})
@@ -54,22 +64,35 @@ func NewProxy(t testing.TB, target string) *Proxy {
 
 // copy stays deaf once it has swallowed anything, because TCP never leaves a hole in a stream.
 func (p *Proxy) copy(to, from net.Conn, deaf *atomic.Bool) {
-	buffer := make([]byte, 32<<10)
-	for {
-		n, err := from.Read(buffer)
+	p.link.Carry(writerFunc(func(data []byte) (int, error) {
+		p.stalled.RLock()
+		defer p.stalled.RUnlock()
 		if p.swallowing.Load() {
 			deaf.Store(true)
 		}
 		if deaf.Load() {
-			p.swallowed.Add(int64(n))
-		} else if _, failed := to.Write(buffer[:n]); err != nil || failed != nil {
-			to.Close()
-			from.Close()
-			return
+			p.swallowed.Add(int64(len(data)))
+			return len(data), nil
 		}
-		if err != nil {
-			return
-		}
+		return to.Write(data)
+	}), from)
+	if !deaf.Load() {
+		to.Close()
+		from.Close()
+	}
+}
+
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
+
+// Stall keeps all bytes back while on, and loses none.
+func (p *Proxy) Stall(on bool) {
+	switch changed := p.stalling.Swap(on) != on; {
+	case changed && on:
+		p.stalled.Lock()
+	case changed:
+		p.stalled.Unlock()
 	}
 }
 

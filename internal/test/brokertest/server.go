@@ -17,7 +17,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 )
 
-// A Server is a broker process. Sessions and retained messages survive Stop and Start.
+// A Server is a broker or proxy process. Sessions and retained messages survive Stop and Start.
 type Server struct {
 	Addr     string // for the client under test
 	OpenAddr string // plain MQTT that lets anyone in, for a Subscriber
@@ -91,10 +91,10 @@ func freeAddress(t testing.TB) string {
 
 func port(addr string) string { return addr[strings.LastIndex(addr, ":")+1:] }
 
-func (s *Server) launch(program, config string) {
+func (s *Server) launch(program, config string, flags ...string) {
 	s.t.Helper()
 	path := File(s.t, config)
-	s.command, s.logPath = []string{program, "-c", path}, path+".log"
+	s.command, s.logPath = append([]string{program, "-c", path}, flags...), path+".log"
 	s.t.Cleanup(func() {
 		s.signal(os.Kill)
 		if log := s.Log(); s.t.Failed() {
@@ -177,14 +177,35 @@ func File(t testing.TB, text string) string {
 	return path
 }
 
-// Login returns Mosquitto config lines that let in only this user.
-func Login(t testing.TB, user, password string) string {
+// Login returns Mosquitto config lines that let in only this user, and any others with the same password.
+func Login(t testing.TB, user, password string, others ...string) string {
 	t.Helper()
 	path := File(t, "")
-	if out, err := exec.Command(testenv.Program(t, "mosquitto_passwd"), "-b", path, user, password).CombinedOutput(); err != nil {
-		t.Fatalf("mosquitto_passwd: %v: %s", err, out)
+	for _, user := range append(others, user) {
+		if out, err := exec.Command(testenv.Program(t, "mosquitto_passwd"), "-b", path, user, password).CombinedOutput(); err != nil {
+			t.Fatalf("mosquitto_passwd: %v: %s", err, out)
+		}
 	}
 	return "allow_anonymous false\npassword_file " + path
+}
+
+// DocumentedACL returns the ACL that docs/brokers.md recommends. It is for tests three folders below the root.
+func DocumentedACL(t testing.TB) string {
+	t.Helper()
+	page, err := os.ReadFile("../../../docs/brokers.md")
+	must(t, err)
+	_, acl, _ := strings.Cut(string(page), "# acl_file\n")
+	acl, _, _ = strings.Cut(acl, "```")
+	return acl
+}
+
+// Tinyproxy starts an HTTP proxy that lets in only this user.
+func Tinyproxy(t testing.TB, user, password string) *Server {
+	t.Helper()
+	program, addr := testenv.Program(t, "tinyproxy"), freeAddress(t)
+	s := &Server{Addr: addr, OpenAddr: addr, t: t}
+	s.launch(program, fmt.Sprintf("Listen 127.0.0.1\nPort %s\nBasicAuth %s %s\nLogLevel Connect\n", port(addr), user, password), "-d")
+	return s
 }
 
 func must(t testing.TB, err error) {

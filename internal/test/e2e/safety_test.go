@@ -79,10 +79,11 @@ func TestRetainedCommandNeverRuns(t *testing.T) {
 			wantRefusal(t, b.reply("stored"), readers.BadRequest, "retain")
 			b.client.Publish(topic, "", true)
 			wantRefusal(t, b.reply(""), readers.BadRequest, "retain")
-			if version == "5" { // 3.1.1 hides the flag of a live message
-				b.client.Publish(topic, `{"id":"live"}`, true)
-				wantRefusal(t, b.reply("live"), readers.BadRequest, "retain")
-			}
+			b.client.Publish(topic, `{"id":"live"}`, true) // of which 3.1.1 hides the flag
+			wantRefusal(t, b.reply("live"), readers.BadRequest, "retain")
+			cleared := b.now()
+			b.client.Publish(topic, "", true)
+			wantRefusal(t, cleared.reply(""), readers.BadRequest, "retain")
 			if b.do("rfe", "get_info", ""); b.dock.Scanning() {
 				t.Error("it ran")
 			}
@@ -90,6 +91,11 @@ func TestRetainedCommandNeverRuns(t *testing.T) {
 			b.client.Publish(topic, `{"id":"stored"}`, false)
 			if reply := later.reply("stored"); !reply.OK || !b.dock.Scanning() {
 				t.Errorf("without the flag: %s", envelope.JSON(reply))
+			}
+			later = b.now()
+			b.client.Publish(topic, "", false)
+			if reply := later.reply(""); !reply.OK {
+				t.Errorf("an ordinary empty command: %s", envelope.JSON(reply))
 			}
 		})
 	}

@@ -1,0 +1,101 @@
+package uplink
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/eclipse/paho.golang/packets"
+
+	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
+	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
+)
+
+func TestRetainedCommandsAndTheirClearingAreMarked(t *testing.T) {
+	bothVersions(t, func(t *testing.T, o Options) {
+		server, s := mosquitto(t)
+		o.URL, o.CheckRetained = server.URL(), true
+		s.Publish("cmd/stored", "old", true)
+		r := newRig(t, o).start()
+		r.awaitConnected()
+		testenv.Eventually(t, "the stored command", func() bool { return len(r.received()) == 1 })
+		for i, c := range []struct {
+			topic, payload string
+			retained       bool
+		}{
+			{"cmd/stop", "", false},
+			{"cmd/stop", "{}", true},
+			{"cmd/stop", "other", false},
+			{"cmd/stop", "", false}, // an ordinary one, while the retained one is still there
+			{"cmd/stop", "", true},
+			{"cmd/stop", "", false},
+			{"cmd/stop", "{}", false},
+			{"cmd/stored", "", true},
+			{"cmd/stored", "", false},
+		} {
+			s.Publish(c.topic, c.payload, c.retained)
+			testenv.Eventually(t, "the command", func() bool { return len(r.received()) > i+1 })
+			if got := r.received()[i+1]; got.Topic != c.topic || string(got.Payload) != c.payload || got.Retained != c.retained || got.Repeated {
+				t.Fatalf("command %d, %+v, came as %+v", i, c, got)
+			}
+		}
+	})
+}
+
+// NATS sends a message once for each subscription that matches it.
+func TestCheckedCommandsKeepTheirOrderAndComeOnce(t *testing.T) {
+	t.Parallel()
+	for name, server := range map[string]*brokertest.Server{"Mosquitto": brokertest.Mosquitto(t), "NATS": brokertest.NATS(t)} {
+		o := options(server.URL())
+		o.Version, o.CheckRetained = version311, true
+		r, s := newRig(t, o).start(), brokertest.Subscribe(t, server.OpenAddr, "none")
+		r.awaitConnected()
+		var want, got []string
+		for i := range 100 {
+			want = append(want, fmt.Sprint(i))
+			s.Publish(fmt.Sprint("cmd/", i/10%2), want[i], false)
+		}
+		testenv.Eventually(t, "the last command", func() bool {
+			got = nil
+			for _, m := range r.received() {
+				if !m.Repeated {
+					got = append(got, string(m.Payload))
+				}
+			}
+			return slices.Contains(got, "99")
+		})
+		if !slices.Equal(got, want) {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
+
+func TestCommandsRunUncheckedIfTheBrokerRefusesTheCheck(t *testing.T) {
+	t.Parallel()
+	for _, way := range []reaction{{code: unspecified, how: answers}, {how: hangsUp}, {how: ignores}} {
+		synctest.Test(t, func(t *testing.T) {
+			f, o := newFake(t, version311, func(r request) reaction {
+				if r.kind == packets.SUBSCRIBE && r.topic == "cmd/beep" {
+					return way
+				}
+				return reaction{}
+			})
+			o.CheckRetained = true
+			r := newRig(t, o).start()
+			var command bytes.Buffer
+			must(t, mqtt311{}.publish(&command, 1, Message{Topic: "cmd/beep"}, 1))
+			for range 3 {
+				time.Sleep(time.Minute)
+				f.send(command.Bytes())
+			}
+			time.Sleep(time.Second)
+			if refused := r.Status().Refused; len(r.received()) != 3 || f.count(&f.refusals) != 1 || len(refused) != 1 || !strings.Contains(refused[0], "cmd/beep") {
+				t.Errorf("%s: %d commands, and %q", way.how, len(r.received()), refused)
+			}
+		})
+	}
+}
