@@ -95,6 +95,9 @@ func (s *Spool) runCompressor() {
 		s.mu.Lock()
 		seg := s.nextToCompress()
 		s.compressing = seg != nil
+		if seg == nil && s.oldestToKeep() > 0 { // which also makes the room that a draft may have lacked
+			s.plan(trimChore, 0)
+		}
 		s.mu.Unlock()
 		if seg == nil {
 			return
@@ -117,7 +120,6 @@ func (s *Spool) noteCompressed(seg *segment, err error) {
 		seg.triesWithoutRoom++
 		seg.leaveAlone = seg.leaveAlone || seg.triesWithoutRoom == maxTriesWithoutRoom
 		s.noCompressUntil = time.Now().Add(writePause)
-		s.plan(trimChore, 0)
 	default:
 		s.noCompressUntil, s.compressFailing = time.Now().Add(compressDelay), true
 	}

@@ -96,7 +96,10 @@ func (s *Spool) nextDue() <-chan time.Time {
 // oldestToKeep returns the record before which segments must go for the spool to stay one
 // segment under MaxSize, or 0 if none must.
 func (s *Spool) oldestToKeep() (n uint64) {
-	excess := s.diskBytes + s.queue.unwritten() + fileHeader + s.segmentSize - s.opts.MaxSize
+	excess := s.diskBytes + s.queue.unwritten() + fileHeader - s.opts.MaxSize
+	if !s.compressing || s.v1Start().First == 0 { // otherwise a full spool of version 1 is about to shrink
+		excess += s.segmentSize
+	}
 	tooMany := int64(len(s.segments)) - filesPerSegment*max(s.opts.MaxSize/s.segmentSize, 1)
 	for i, seg := range s.segments {
 		if excess <= 0 && int64(i) >= tooMany || seg == s.active {
