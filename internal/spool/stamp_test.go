@@ -44,7 +44,8 @@ func TestStampsAreTheTimeMovedOnForEachReader(t *testing.T) {
 func TestStampsStayAndNeverCollide(t *testing.T) {
 	for name, reopen := range map[string]func(*rig){"restart": (*rig).restart, "kill": (*rig).kill} {
 		t.Run(name, func(t *testing.T) {
-			bubble(t, Options{MaxSize: 4 << 20}, func(t *testing.T, r *rig) {
+			bubble(t, Options{MaxSize: 1 << 19}, func(t *testing.T, r *rig) {
+				r.payloadOf = func(int) []byte { return nil }
 				var all []int64
 				for _, step := range []time.Duration{0, 0, -time.Second, -time.Hour} {
 					r.disk.set(faults{wallStep: step})

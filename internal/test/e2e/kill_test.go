@@ -5,6 +5,8 @@ package e2e
 import (
 	"flag"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -138,4 +140,48 @@ func killOnce(s *site, proxy *brokertest.Proxy, intakes []*intake, random *rand.
 			in.busyRuns++
 		}
 	}
+}
+
+// Each run takes in reads with the broker down, and is killed as soon as it is seen compressing them.
+func TestKillDuringCompressionLosesNothing(t *testing.T) {
+	const rounds, burst = 4, 100
+	s := newSite(t, `spool.max_size = "1MiB"`)
+	dock := s.onTCP("rfe", everyRead...)
+	s.broker.Stop()
+	for round := range rounds {
+		s.start()
+		s.metricIs(1, "rfid_reader_up")
+		sent, compressing := 0, false
+		for ; sent < 1500 && !compressing; sent += burst {
+			dock.reportMany(burst)
+			s.agent.await("the reads", func() bool {
+				compressing = spoolHasDraft(s)
+				return compressing || s.metric("rfid_tag_reads_total") >= float64(sent+burst)
+			})
+		}
+		s.agent.kill()
+		t.Logf("run %d was killed after %d reads; it left a draft: %v", round, sent, spoolHasDraft(s))
+	}
+
+	s.broker.Start()
+	s.run()
+	s.reads(dock)
+	s.metricIs(0, "rfid_spool_events")
+	s.catchUp()
+	s.wantUnbroken()
+	lost := 0
+	for _, e := range s.distinct() {
+		if e.Type == event.AgentGap {
+			lost += e.Gap.Count
+		}
+	}
+	// A kill may tear the last write, which counts as one event. Compression starts at 500 events or so.
+	if got := len(s.distinct()); lost > rounds || got < 500 {
+		t.Errorf("%d events came, and the gaps count %d", got, lost)
+	}
+}
+
+func spoolHasDraft(s *site) bool {
+	_, err := os.Stat(filepath.Join(s.dir, "spool", "compressing.tmp"))
+	return err == nil
 }
