@@ -17,9 +17,11 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/demo"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/idblue"
 	"github.com/rfid-agent/rfid-agent/readers/rfe"
 )
 
@@ -155,6 +157,27 @@ func TestAnEchoIsNamed(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	})
+}
+
+// The earlier probes look like the start of a long packet, whose end such a reader waits for.
+func TestOneProtocolAloneFindsAReaderThatTheOthersConfuse(t *testing.T) {
+	for _, among := range [][]*readers.Protocol{protocols.All, {idblue.Protocol}} {
+		synctest.Test(t, func(t *testing.T) {
+			device := idbluesim.New()
+			device.SetQuirks(idbluesim.Quirks{NoLengthLimit: true})
+			port := sim.NewPort(device)
+			defer port.Unplug()
+			s := search(dialer(port.Dial), endpoint(idblue.Protocol).Address, among...)
+			s.Endpoint.Baud = idblue.Protocol.Baud
+			found, err := s.Run(t.Context())
+			if len(among) == 1 && found.Protocol != idblue.Protocol {
+				t.Errorf("found %+v, %v", found, err)
+			}
+			if len(among) > 1 && (err == nil || !strings.Contains(err.Error(), "--protocol")) {
+				t.Errorf("among all, got %v", err)
+			}
+		})
+	}
 }
 
 func TestEveryKindOfAddressFindsItsDevices(t *testing.T) {
