@@ -21,7 +21,9 @@ func findProtocol(name string) (*readers.Protocol, error) {
 }
 
 func decodeCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "decode PROTOCOL FILE", Short: "Explain a trace or a candump log, frame by frame", Args: cobra.ExactArgs(2)}
+	cmd := &cobra.Command{
+		Use: "decode PROTOCOL FILE", Short: "Explain a trace or a candump log, frame by frame", Args: cobra.ExactArgs(2),
+	}
 	var o decode.Options
 	cmd.Flags().StringVar(&o.Source, "reader", "", "the reader's `NAME`, or its bus, if the file has several")
 	cmd.Flags().Uint8Var(&o.Host, "source", 20, "candump: the J1939 address that sends the commands")

@@ -163,7 +163,8 @@ func (l *listener) nobodyCalled() error {
 		return fmt.Errorf("no reader has connected to %s, and %s was refused (if that is the reader, add it to from)",
 			l.endpoint.Address, l.stranger)
 	}
-	return fmt.Errorf("no reader has connected to %s (set the device to dial this machine, and check the firewall)", l.endpoint.Address)
+	return fmt.Errorf("no reader has connected to %s (set the device to dial this machine, and check the firewall)",
+		l.endpoint.Address)
 }
 
 // caller is the connection in use.

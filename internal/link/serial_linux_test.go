@@ -44,7 +44,8 @@ func TestASerialPortPassesEveryByteAtItsSpeed(t *testing.T) {
 }
 
 func TestWhatIsNoPortSaysSo(t *testing.T) {
-	for device, want := range map[string]string{filepath.Join(t.TempDir(), "ttyUSB9"): "is it plugged in?", os.DevNull: "Invalid serial port"} {
+	missing := filepath.Join(t.TempDir(), "ttyUSB9")
+	for device, want := range map[string]string{missing: "is it plugged in?", os.DevNull: "Invalid serial port"} {
 		_, err := newDialer().Open(t.Context(), link.Endpoint{Address: link.DeviceAddress(rfe.Protocol, device), Baud: 9600})
 		mentions(t, err, want)
 	}

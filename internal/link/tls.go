@@ -62,7 +62,8 @@ type UntrustedError struct {
 }
 
 func (e *UntrustedError) Error() string {
-	return fmt.Sprintf("the certificate is not trusted: %v (if it is the reader's own, set tls.fingerprint = %q)", e.Cause, e.Fingerprint)
+	return fmt.Sprintf("the certificate is not trusted: %v (if it is the reader's own, set tls.fingerprint = %q)",
+		e.Cause, e.Fingerprint)
 }
 
 // Check reports whether the files can be used.

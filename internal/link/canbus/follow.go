@@ -84,7 +84,8 @@ func (l *link) follow() {
 	if l.pending != nil && l.pending.to != j1939.Null {
 		l.cancel(errMoved)
 	}
-	if l.address = address; address != l.configured && address != j1939.Null {
+	l.address = address
+	if address != l.configured && address != j1939.Null {
 		l.log.Info("following the reader to another J1939 address", "address", address)
 	}
 }

@@ -32,7 +32,8 @@ func TestLinkSpeaksAsTheManualDoes(t *testing.T) {
 		l.Close()
 		synctest.Wait()
 		claim := j1939.Claim(nameFor("gw1"), us).String()
-		equal(t, r.frames, claim, "18EAFF14#00EE00", "18EFEB14#010034FFFFFFFFFF", "1CECEB14#110301FFFF00EF00", "1CECEB14#13140003FF00EF00")
+		equal(t, r.frames, claim, "18EAFF14#00EE00",
+			"18EFEB14#010034FFFFFFFFFF", "1CECEB14#110301FFFF00EF00", "1CECEB14#13140003FF00EF00")
 		equal(t, r.commands, "C", "S5", "O", "C")
 		if nameFor("gw1") == nameFor("gw2") {
 			t.Error("two agents have one NAME")
@@ -223,8 +224,10 @@ func TestTrace(t *testing.T) {
 		}
 		equal(t, got, "> "+j1939.Claim(nameFor("gw1"), us).String(), "> 18EAFF14#00EE00", "< 18FECAEC#02",
 			"> 18EFEB14#*", "< 18EF14EB#*",
-			"> 1CECEB14#10090002FF00EF00", "< 1CEC14EB#110201FFFF00EF00", "> 1CEBEB14#*", "> 1CEBEB14#*", "< 1CEC14EB#13090002FF00EF00",
-			"< 1CEC14EB#10090002FF00EF00", "> 1CECEB14#110201FFFF00EF00", "< 1CEB14EB#*", "< 1CEB14EB#*", "> 1CECEB14#13090002FF00EF00",
+			"> 1CECEB14#10090002FF00EF00", "< 1CEC14EB#110201FFFF00EF00", "> 1CEBEB14#*", "> 1CEBEB14#*",
+			"< 1CEC14EB#13090002FF00EF00",
+			"< 1CEC14EB#10090002FF00EF00", "> 1CECEB14#110201FFFF00EF00", "< 1CEB14EB#*", "< 1CEB14EB#*",
+			"> 1CECEB14#13090002FF00EF00",
 			"< 18EF14EC#03", "< 18EF14EB#04")
 	})
 }

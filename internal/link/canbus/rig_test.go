@@ -54,7 +54,9 @@ type device struct {
 func withRig(t *testing.T, test func(*testing.T, *rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, calls: make(chan func())}
-		r.options = Options{Address: "slcan://rig", Dial: r.dial, Bitrate: 250000, Source: us, Identity: "gw1", Claimed: []byte{gate, dock, 0x80}}
+		r.options = Options{
+			Address: "slcan://rig", Dial: r.dial, Bitrate: 250000, Source: us, Identity: "gw1", Claimed: []byte{gate, dock, 0x80},
+		}
 		go r.run()
 		t.Cleanup(func() { synctest.Wait(); close(r.calls) })
 		test(t, r)

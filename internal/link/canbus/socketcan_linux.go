@@ -53,7 +53,8 @@ func (s *socket) listen(frame func(can.Frame), fault func(string)) error {
 		case !r.HasErrorFrame():
 			frame(r.Frame())
 		case e.ErrorClass&socketcan.ErrorClassBusOff != 0:
-			return fmt.Errorf("%s is bus-off (check the bit rate, wiring and termination; set restart-ms with `ip link` so that it recovers)", s.name)
+			return fmt.Errorf("%s is bus-off (check the bit rate, wiring and termination; "+
+				"set restart-ms with `ip link` so that it recovers)", s.name)
 		default:
 			fault("error frame: " + e.String())
 		}
@@ -89,7 +90,8 @@ func (s *socket) explain(err error) error {
 	case errors.Is(err, syscall.ENODEV), errors.Is(err, syscall.ENXIO):
 		return fmt.Errorf("%s is gone (plug the adapter in again)", s.name)
 	case errors.Is(err, syscall.ENOBUFS), errors.Is(err, os.ErrDeadlineExceeded):
-		return fmt.Errorf("%s cannot send: nothing acknowledges its frames (check the reader's power, the bit rate and the wiring)", s.name)
+		return fmt.Errorf("%s cannot send: nothing acknowledges its frames "+
+			"(check the reader's power, the bit rate and the wiring)", s.name)
 	}
 	return fmt.Errorf("SocketCAN on %s: %w", s.name, err)
 }

@@ -41,7 +41,8 @@ func ParseCandump(line string) (Record, error) {
 	if start == nil || r.Frame.UnmarshalString(compactForm(line[len(start[0]):])) != nil || r.Frame.Validate() != nil {
 		return Record{}, fmt.Errorf("%.80q is not a classic CAN frame as candump or candump -L writes it", line)
 	}
-	if r.Interface = start[3]; start[1] != "" {
+	r.Interface = start[3]
+	if start[1] != "" {
 		seconds, _ := strconv.ParseInt(start[1], 10, 64) // the pattern admits only what fits
 		nanoseconds, _ := strconv.ParseInt((start[2] + "00000000")[:9], 10, 64)
 		r.At = time.Unix(seconds, nanoseconds).UTC()

@@ -137,7 +137,8 @@ func TestTableOfHolders(t *testing.T) {
 }
 
 func TestNodesThatWantOneAddressSpreadOut(t *testing.T) {
-	w := newWire(Config{Name: Movable | 3, Address: reader}, Config{Name: Movable | 1, Address: reader}, Config{Name: Movable | 2, Address: reader})
+	w := newWire(Config{Name: Movable | 3, Address: reader}, Config{Name: Movable | 1, Address: reader},
+		Config{Name: Movable | 2, Address: reader})
 	if got := w.Segment[1].Address(); got != reader {
 		t.Errorf("the lowest name has address %d", got)
 	}

@@ -92,7 +92,8 @@ func TestAssemblerFollowsTrouble(t *testing.T) {
 	const rts, first, second = "1CEC14EB#10090002FF00EF00", "1CEB14EB#0111111111111111", "1CEB14EB#022222FFFFFFFFFF"
 	equal(t, assemble(rts, second, "1CECEB14#110201FFFF00EF00", first, second), []string{"got EF00 EB>14 111111111111112222"})
 	equal(t, assemble(rts, second, "1CECEB14#13090002FF00EF00"), []string{"lost EF00 EB>14 " + errMissing.Error()})
-	equal(t, assemble(rts, first, rts), []string{"lost EF00 EB>14 " + errSuperseded.Error(), "lost EF00 EB>14 " + errUnfinished.Error()})
+	equal(t, assemble(rts, first, rts),
+		[]string{"lost EF00 EB>14 " + errSuperseded.Error(), "lost EF00 EB>14 " + errUnfinished.Error()})
 
 	var a Assembler
 	a.Feed(epoch, frameOf(rts))

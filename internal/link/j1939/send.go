@@ -44,7 +44,8 @@ func (n *Node) Send(pgn PGN, destination byte, data []byte, done func(error)) er
 	if waiting == queueLimit {
 		return fmt.Errorf("%d messages are already waiting for node %d", waiting, destination)
 	}
-	n.outgoing = append(n.outgoing, &outbound{Header: Header{PGN: pgn, Destination: destination}, data: slices.Clone(data), done: done})
+	header := Header{PGN: pgn, Destination: destination}
+	n.outgoing = append(n.outgoing, &outbound{Header: header, data: slices.Clone(data), done: done})
 	n.stirred = true
 	return nil
 }

@@ -8,9 +8,13 @@ import (
 )
 
 var samples = map[string]Line{
-	"2026-03-01T09:30:00.000001Z dock > 524645":                {Source: "dock", Direction: Out, Data: []byte("RFE")},
-	"2026-03-01T09:30:00.000001Z can://can0 < 18EF14EB#****":   {Source: "can://can0", Direction: In, CAN: true, ID: 0x18EF14EB, Data: []byte{0, 0}, Concealed: true},
-	"2026-03-01T09:30:00.000001Z slcan:///a b > 00000001#0102": {Source: "slcan:///a b", Direction: Out, CAN: true, ID: 1, Data: []byte{1, 2}},
+	"2026-03-01T09:30:00.000001Z dock > 524645": {Source: "dock", Direction: Out, Data: []byte("RFE")},
+	"2026-03-01T09:30:00.000001Z can://can0 < 18EF14EB#****": {
+		Source: "can://can0", Direction: In, CAN: true, ID: 0x18EF14EB, Data: []byte{0, 0}, Concealed: true,
+	},
+	"2026-03-01T09:30:00.000001Z slcan:///a b > 00000001#0102": {
+		Source: "slcan:///a b", Direction: Out, CAN: true, ID: 1, Data: []byte{1, 2},
+	},
 }
 
 func TestLines(t *testing.T) {

@@ -92,7 +92,8 @@ func (d *Decoder) Feed(p []byte) iter.Seq[Line] {
 			begins := strings.IndexByte(frameLetters+candapterLetters, c) >= 0
 			if c == OK || len(d.line) > 0 && (ends || begins) {
 				line := parse(d.line, ends)
-				if d.line = d.line[:0]; !yield(line) {
+				d.line = d.line[:0]
+				if !yield(line) {
 					return
 				}
 			}
