@@ -51,7 +51,7 @@ func rootCommand() *cobra.Command {
 		Use: "rfid-agent", Short: "Connects RFID readers to an MQTT broker", Version: buildVersion(),
 		SilenceUsage: true, SilenceErrors: true,
 	}
-	root.AddCommand(runCommand(), checkCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
+	root.AddCommand(runCommand(), checkCommand(), doctorCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
 		decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), exporterCommand(), versionCommand())
 	return root
 }
