@@ -69,6 +69,39 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write its spool, and holds events in memory."
 
+      - alert: RFIDEventsHeld
+        expr: rfid_mqtt_holding > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The broker refuses a topic of {{ $labels.instance }}, so its events wait. The agent's /readyz names it."
+
+      - alert: RFIDBrokerRefusing
+        expr: rfid_mqtt_refused > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The broker refuses a topic or subscription of {{ $labels.instance }}. The agent's /readyz names it."
+
+      - alert: RFIDLinkTooSlow
+        expr: rfid_mqtt_lagging == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "The link of {{ $labels.instance }} does not keep up with its readers. Set mqtt.batch; the agent's /readyz has the numbers."
+
+      - alert: RFIDStateDegraded
+        expr: rfid_state_degraded == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot save which tags are present, so a restart would forget them."
+
+      - alert: RFIDRuleFailing
+        expr: increase(rfid_rule_failures_total[10m]) > 0 or increase(rfid_rule_suppressed_total{reason="loop"}[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Rule {{ $labels.rule }} of {{ $labels.instance }} fails, or feeds itself. The agent's log says why."
+
       # An offline reader keeps its last charge, even while it is being charged.
       - alert: RFIDBatteryLow
         expr: rfid_reader_battery_ratio < 0.2 and rfid_reader_up == 1

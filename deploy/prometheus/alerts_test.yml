@@ -145,6 +145,77 @@ tests:
           - exp_labels: { severity: critical, instance: gw1 }
             exp_annotations: { summary: "gw1 cannot write its spool, and holds events in memory." }
 
+  - name: events held
+    interval: 1m
+    input_series:
+      - { series: 'rfid_mqtt_holding{instance="gw1"}', values: 0 1x3 }
+      - { series: 'rfid_mqtt_holding{instance="healthy"}', values: 0x4 }
+    alert_rule_test:
+      - { alertname: RFIDEventsHeld, eval_time: 1m }
+      - alertname: RFIDEventsHeld
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1 }
+            exp_annotations: { summary: "The broker refuses a topic of gw1, so its events wait. The agent's /readyz names it." }
+
+  - name: broker refusing
+    interval: 1m
+    input_series:
+      - { series: 'rfid_mqtt_refused{instance="gw1"}', values: 0 1x12 }
+      - { series: 'rfid_mqtt_refused{instance="healthy"}', values: 0x13 }
+    alert_rule_test:
+      - { alertname: RFIDBrokerRefusing, eval_time: 10m }
+      - alertname: RFIDBrokerRefusing
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1 }
+            exp_annotations: { summary: "The broker refuses a topic or subscription of gw1. The agent's /readyz names it." }
+
+  - name: link too slow
+    interval: 1m
+    input_series:
+      - { series: 'rfid_mqtt_lagging{instance="gw1"}', values: 0 1x2 }
+      - { series: 'rfid_mqtt_lagging{instance="healthy"}', values: 0x3 }
+    alert_rule_test:
+      - { alertname: RFIDLinkTooSlow, eval_time: 0m }
+      - alertname: RFIDLinkTooSlow
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1 }
+            exp_annotations: { summary: "The link of gw1 does not keep up with its readers. Set mqtt.batch; the agent's /readyz has the numbers." }
+
+  - name: state degraded
+    interval: 1m
+    input_series:
+      - { series: 'rfid_state_degraded{instance="gw1"}', values: 0 1x7 }
+      - { series: 'rfid_state_degraded{instance="healthy"}', values: 0x8 }
+    alert_rule_test:
+      - { alertname: RFIDStateDegraded, eval_time: 5m }
+      - alertname: RFIDStateDegraded
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1 }
+            exp_annotations: { summary: "gw1 cannot save which tags are present, so a restart would forget them." }
+
+  - name: rule failing
+    interval: 1m
+    input_series:
+      - { series: 'rfid_rule_failures_total{instance="gw1", rule="lamp"}', values: 0x4 1x20 }
+      - { series: 'rfid_rule_suppressed_total{instance="gw1", rule="gate", reason="cooldown"}', values: 0+1x25 }
+      - { series: 'rfid_rule_suppressed_total{instance="gw1", rule="echo", reason="loop"}', values: 0x19 1x5 }
+    alert_rule_test:
+      - { alertname: RFIDRuleFailing, eval_time: 4m }
+      - alertname: RFIDRuleFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1, rule: lamp }
+            exp_annotations: { summary: "Rule lamp of gw1 fails, or feeds itself. The agent's log says why." }
+      - alertname: RFIDRuleFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1, rule: echo, reason: loop }
+            exp_annotations: { summary: "Rule echo of gw1 fails, or feeds itself. The agent's log says why." }
+
   - name: battery low
     interval: 1m
     input_series:
