@@ -24,7 +24,7 @@ import (
 )
 
 func runCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "run", Short: "Run the agent; SIGHUP reloads its readers", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "run", Short: "Run the agent; SIGHUP reloads its readers and rules", Args: cobra.NoArgs}
 	file := configFlag(cmd)
 	traceFile := cmd.Flags().String("trace", "", "also log every byte or CAN frame to `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
@@ -144,9 +144,19 @@ func checkCommand() *cobra.Command {
 		for _, warning := range c.Warnings {
 			fmt.Fprintln(os.Stderr, "warning:", warning)
 		}
-		fmt.Printf("ok: agent %s publishes under %s\n", c.Agent.ID, c.Topics().Own("#"))
+		where := "under " + c.Topics().Own("#")
+		if !c.HasOwnTopics() {
+			where = "to " + c.MQTT.Profile
+		}
+		fmt.Printf("ok: agent %s publishes %s\n", c.Agent.ID, where)
 		for _, r := range c.Readers {
 			fmt.Printf("  reader %s: %s at %s, allows %s\n", r.Name, r.Protocol.Name, r.Address, r.Allow)
+		}
+		if c.Location.Enabled {
+			fmt.Println("  zones:", strings.Join(c.Zones(), ", "))
+		}
+		if len(c.Rules) > 0 {
+			fmt.Println("  rules:", len(c.Rules))
 		}
 		return nil
 	}

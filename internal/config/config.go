@@ -27,7 +27,7 @@ type Config struct {
 // Agent is the [agent] table.
 type Agent struct {
 	ID      string `json:"id,omitempty" doc:"The agent's name in topics and events. The default is the host name."`
-	DataDir Path   `json:"data_dir" default:"/var/lib/rfid-agent" doc:"Holds the spool."`
+	DataDir Path   `json:"data_dir" default:"/var/lib/rfid-agent" doc:"Holds the spool, and the state of presence and location."`
 }
 
 // Spool is the [spool] table.
@@ -40,9 +40,9 @@ type Spool struct {
 // HTTP is the [http] table.
 type HTTP struct {
 	Listen       string  `json:"listen" default:"127.0.0.1:9630" doc:"For metrics, health and the status page; an empty string turns them off."`
-	Username     string  `json:"username" default:"admin"`
+	Username     string  `json:"username" default:"admin" doc:"Asked for with the password."`
 	Password     string  `json:"password,omitempty" secret:"true" doc:"If set, all but /healthz asks for it."`
-	PasswordFile Path    `json:"password_file,omitempty"`
+	PasswordFile Path    `json:"password_file,omitempty" doc:"A file that holds the password. It is read at the start."`
 	TLS          KeyPair `json:"tls,omitzero"`
 }
 
@@ -54,13 +54,13 @@ type Commands struct {
 // HomeAssistant is the [home_assistant] table.
 type HomeAssistant struct {
 	Discovery bool   `json:"discovery" default:"false" doc:"Announce each reader as a tag scanner."`
-	Prefix    string `json:"prefix" default:"homeassistant"`
+	Prefix    string `json:"prefix" default:"homeassistant" doc:"Home Assistant's discovery prefix."`
 }
 
 // Log is the [log] table.
 type Log struct {
 	Level  string `json:"level" default:"info" enum:"debug,info,warn,error" doc:"Above info, the audit lines of commands are left out."`
-	Format string `json:"format" default:"text" enum:"text,json"`
+	Format string `json:"format" default:"text" enum:"text,json" doc:"Of the lines on standard error."`
 }
 
 // Topics returns the agent's topic tree.
@@ -70,3 +70,6 @@ func (c *Config) Topics() topics.Tree { return topics.Tree{Prefix: c.MQTT.Prefix
 func (c *Config) AllowsCommands() bool {
 	return slices.ContainsFunc(c.Readers, func(r Reader) bool { return *r.Allow > readers.None })
 }
+
+// HasOwnTopics reports whether the profile publishes on the agent's own topics.
+func (c *Config) HasOwnTopics() bool { return c.platform().OwnTopics }

@@ -38,7 +38,7 @@ func parse(t *testing.T, text string, environ ...string) *Config {
 func TestExample(t *testing.T) {
 	c := parse(t, example(t))
 	dock, gate, pen := c.Readers[0], c.Readers[1], c.Readers[2]
-	if c.Agent.ID != "gw1" || c.Spool.MaxSize != 256<<20 || c.MQTT.KeepAlive != 15*time.Second || len(c.Readers) != 4 {
+	if c.Agent.ID != "gw1" || c.Spool.MaxSize != 256<<20 || c.MQTT.KeepAlive != 15*time.Second || len(c.Readers) != 5 {
 		t.Errorf("got %+v", c)
 	}
 	if dock.Antennas[2] != "outside" || dock.Labels["site"] != "Zürich" || *dock.Allow != readers.Write {

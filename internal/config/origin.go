@@ -44,15 +44,35 @@ func keyLines(file string, text []byte) map[string]origin {
 		}
 		return path
 	}
-	table := ""
+	table, lengths := "", map[string]int{}
 	for p.Reset(text); p.NextExpression(); {
 		if n := p.Expression(); n.Kind == unstable.KeyValue {
 			note(table, n)
 		} else {
 			table = note("", n)
+			table = indexArrays(table, n.Kind == unstable.ArrayTable, lengths)
+			keys := n.Key()
+			keys.Next()
+			origins[table] = cmp.Or(origins[table], origin{file, p.Shape(keys.Node().Raw).Start.Line})
 		}
 	}
 	return origins
+}
+
+// indexArrays turns a header's path, such as rules.run, into that of its own item: rules[1].run[0].
+// lengths counts the items of each array so far, and adds says that the header starts a new one.
+func indexArrays(header string, adds bool, lengths map[string]int) (path string) {
+	keys := strings.Split(header, ".")
+	for i, key := range keys {
+		path = strings.TrimPrefix(path+"."+key, ".")
+		if adds && i == len(keys)-1 {
+			lengths[path]++
+		}
+		if n := lengths[path]; n > 0 {
+			path += fmt.Sprintf("[%d]", n-1)
+		}
+	}
+	return path
 }
 
 // locate returns the origin of a key, or of the nearest table around it.

@@ -86,3 +86,11 @@ func TestADoubtfulValueStillRunsWithAWarning(t *testing.T) {
 		}
 	}
 }
+
+func TestAProblemInAnArrayOfTablesHasItsOwnLine(t *testing.T) {
+	const rule = "[[rules]]\nwhen = 'tag.arrived'\n[[rules.run]]\ncommand = 'stop_inventory'\n"
+	_, err := Parse("f", []byte("readers.a = {protocol='rfe', address='COM1'}\n"+rule+rule+"[[rules.run]]\ncommand = 'nope'\n"), nil)
+	if err == nil || !strings.HasPrefix(err.Error(), "f:10: rules[1].run[1]") {
+		t.Errorf("got %v", err)
+	}
+}
