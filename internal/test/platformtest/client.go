@@ -19,7 +19,7 @@ const mqtt5 = 5 // the protocol level; 3.1.1 has 4
 type client struct {
 	server *server
 	conn   net.Conn
-	port   string // the one that it dialled, if it came through Dial
+	port   string // the one that it dialled, if it came through DialContext
 	out    chan []byte
 
 	version          byte

@@ -21,8 +21,8 @@ type Service interface {
 	Keys() []string
 	// Listen serves on a free port of loopback, and returns the URL.
 	Listen() string
-	// Dial serves one connection in memory, as testing/synctest needs. Only the address's port counts.
-	Dial(ctx context.Context, address string) (net.Conn, error)
+	// DialContext serves one connection in memory, as testing/synctest needs. Only the address's port counts.
+	DialContext(ctx context.Context, network, address string) (net.Conn, error)
 
 	// Events returns what a user of the service would find there. It may hold an event twice.
 	Events() []event.Event

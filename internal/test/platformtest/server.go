@@ -113,7 +113,7 @@ func (s *server) listen() net.Listener {
 	return listener
 }
 
-func (s *server) Dial(_ context.Context, address string) (net.Conn, error) {
+func (s *server) DialContext(_ context.Context, _, address string) (net.Conn, error) {
 	_, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return nil, err
