@@ -239,6 +239,7 @@ func (t *track) beats(other *track) bool {
 
 // makeHome starts every contest afresh. After a move, the rates so far count only as one second's.
 func (g *tag) makeHome(home *track) {
+	g.tracks = slices.DeleteFunc(g.tracks, func(t *track) bool { return t != home && t.reader.Handheld }) // a scan counts once
 	for _, t := range g.tracks {
 		if g.home != nil {
 			t.reads, t.seconds = t.rate(), 1

@@ -170,6 +170,16 @@ func TestAHandheldsScanCountsAtOnceAndLasts(t *testing.T) {
 	f.expect("desk>a")
 }
 
+func TestAnOldScanKeepsNoTagInItsZone(t *testing.T) {
+	f := newFloor(t)
+	f.zones["pen"] = "a"
+	f.Watch("pen", false, start) // it scans only at a button press
+	f.read(hearing{reader: "pen"}, "tag")
+	f.pass(time.Minute, hearing{"a", 10, 0})
+	f.pass(6 * time.Second)
+	f.expect(">a", "a> silent")
+}
+
 func TestTwoReadersOfOneZone(t *testing.T) {
 	f := newFloor(t)
 	f.zones["c"] = "a"
