@@ -51,7 +51,8 @@ func (l *locator) configure(c *config.Config) {
 			zone = func(int) string { return "" }
 		}
 		options.Readers = append(options.Readers, location.Reader{
-			Name: r.Name, Protocol: r.Protocol.Name, Labels: r.Labels, Handheld: r.Protocol.Handheld, DepartAfter: *r.DepartAfter, Zone: zone,
+			Name: r.Name, Protocol: r.Protocol.Name, Labels: r.Labels,
+			Handheld: r.Protocol.Handheld, DepartAfter: *r.DepartAfter, Zone: zone,
 		})
 	}
 	l.mu.Lock()

@@ -204,7 +204,8 @@ func (p *pipeline) present(limit int) (catalog.Present, error) {
 		tag := e.Tag()
 		decode(&tag)
 		result.Tags = append(result.Tags, catalog.PresentTag{
-			Tag: tag, Antenna: e.Antenna, Zone: p.config.ZoneOf(e.Antenna), FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
+			Tag: tag, Antenna: e.Antenna, Zone: p.config.ZoneOf(e.Antenna),
+			FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
 		})
 	}
 	return result, nil

@@ -39,14 +39,17 @@ func newRig(t testing.TB, keys string) rig {
 	}
 	log := slog.New(slog.DiscardHandler)
 	rules := newRuleRunner(nil, log)
-	s, err := spool.Open(spool.Options{Dir: t.TempDir(), MaxSize: 64 << 20, SyncInterval: time.Second, Gap: gapEvents("gw1", rules.Offer)})
+	s, err := spool.Open(spool.Options{
+		Dir: t.TempDir(), MaxSize: 64 << 20, SyncInterval: time.Second, Gap: gapEvents("gw1", rules.Offer),
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
 	set := metrics.New("test", s.Stats, func() uplink.Status { return uplink.Status{} })
 	var p *pipeline
 	site, _ := newSite(&eventWriter{spool: s, agent: "gw1", ids: newIDs()}, rules, tagstate.Options{
-		Path: filepath.Join(t.TempDir(), "state"), Delay: time.Second / 2, Log: log, Snapshot: func() []tagstate.Entry { return p.presentTags() },
+		Path: filepath.Join(t.TempDir(), "state"), Delay: time.Second / 2, Log: log,
+		Snapshot: func() []tagstate.Entry { return p.presentTags() },
 	})
 	p = newPipeline(c.Readers[0], site, set.Reader("dock", "rfe"))
 	site.state.Start()
@@ -56,7 +59,8 @@ func newRig(t testing.TB, keys string) rig {
 }
 
 func read(id string, antenna int) *event.Event {
-	return &event.Event{Type: event.TagRead, Time: event.At(time.Now()), Antenna: antenna, Tag: event.Tag{ID: testenv.Bytes(id), Technology: event.EPCGen2}}
+	tag := event.Tag{ID: testenv.Bytes(id), Technology: event.EPCGen2}
+	return &event.Event{Type: event.TagRead, Time: event.At(time.Now()), Antenna: antenna, Tag: tag}
 }
 
 // expect compares what has been spooled since the last call.
@@ -68,7 +72,8 @@ func (b rig) expect(want ...string) (events []event.Event) {
 		if err := json.Unmarshal(r.Payload, &e); err != nil {
 			b.t.Fatal(err)
 		}
-		events, got = append(events, e), append(got, fmt.Sprint(strings.TrimPrefix(string(r.Stream), "dock/"), " ", e.Type, " ", e.Count))
+		events = append(events, e)
+		got = append(got, fmt.Sprint(strings.TrimPrefix(string(r.Stream), "dock/"), " ", e.Type, " ", e.Count))
 	}
 	if !slices.Equal(got, want) {
 		b.t.Fatalf("got %q, want %q", got, want)
@@ -117,7 +122,11 @@ func TestFiltersAndStoredScans(t *testing.T) {
 		b.Emit(stored)
 	}
 	b.expect("tags tag.read 1", "tags tag.read 1")
-	for _, series := range []string{`rfid_tag_reads_total{antenna="1",reader="dock"} 4`, `rfid_tag_reads_filtered_total{reader="dock"} 2`, `rfid_tags_present{reader="dock"} 0`} {
+	for _, series := range []string{
+		`rfid_tag_reads_total{antenna="1",reader="dock"} 4`,
+		`rfid_tag_reads_filtered_total{reader="dock"} 2`,
+		`rfid_tags_present{reader="dock"} 0`,
+	} {
 		if !strings.Contains(b.page(), series+"\n") {
 			t.Errorf("no %s", series)
 		}
@@ -190,7 +199,8 @@ func TestManyTagsMakeFewSeries(t *testing.T) {
 		b.Emit(e)
 	}
 	page := b.page()
-	if n := strings.Count(page, "\nrfid_tag_reads_total"); n != 33 || !strings.Contains(page, `rfid_tags_evicted_total{reader="dock"} 4900`) {
+	if n := strings.Count(page, "\nrfid_tag_reads_total"); n != 33 ||
+		!strings.Contains(page, `rfid_tags_evicted_total{reader="dock"} 4900`) {
 		t.Errorf("%d series of reads in\n%s", n, page)
 	}
 	if b.set.Forget("dock"); strings.Contains(b.page(), "dock") {

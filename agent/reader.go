@@ -52,7 +52,9 @@ func (a *Agent) newReader(c config.Reader, e link.Endpoint, replaces *reader) *r
 		pipeline: newPipeline(c, a.site, a.metrics.Reader(c.Name, c.Protocol.Name)),
 		agent:    a, endpoint: e, log: a.log.With("reader", c.Name),
 		replies: new(replyCache), memory: new(readers.Memory), jobs: make(chan readers.Job, queueDepth+1),
-		status: envelope.ReaderStatus{State: envelope.Offline, Since: event.At(time.Now()), Protocol: c.Protocol.Name, Inventory: c.Inventory},
+		status: envelope.ReaderStatus{
+			State: envelope.Offline, Since: event.At(time.Now()), Protocol: c.Protocol.Name, Inventory: c.Inventory,
+		},
 	}
 	r.allow.Store(c.Allow)
 	if replaces != nil {

@@ -20,12 +20,12 @@ const (
 // A command with no id passes through it.
 type replyCache struct {
 	mu           sync.Mutex
-	entries      map[string]*entry
-	ran, refused []*entry // answered, the oldest first
+	entries      map[string]*cachedReply
+	ran, refused []*cachedReply // answered, the oldest first
 	bytes        int
 }
 
-type entry struct {
+type cachedReply struct {
 	id       string
 	answered time.Time
 	reply    []byte // nil while the command runs
@@ -46,9 +46,9 @@ func (c *replyCache) open(id string, now time.Time, repeat func(reply []byte)) (
 		return false, readers.Busy.Errorf("not run, since the memory of command ids is full; each is kept for %s", idLifetime)
 	case e == nil:
 		if c.entries == nil {
-			c.entries = map[string]*entry{}
+			c.entries = map[string]*cachedReply{}
 		}
-		c.entries[id] = &entry{id: id}
+		c.entries[id] = &cachedReply{id: id}
 		return true, nil
 	case e.reply != nil:
 		repeat(e.reply)
@@ -79,7 +79,7 @@ func (c *replyCache) recordReply(id string, reply []byte, admitted bool) {
 }
 
 func (c *replyCache) forget(now time.Time) {
-	drop := func(queue []*entry) []*entry {
+	drop := func(queue []*cachedReply) []*cachedReply {
 		delete(c.entries, queue[0].id)
 		queue[0] = nil
 		return queue[1:]

@@ -27,7 +27,8 @@ func TestARepeatGetsTheFirstReply(t *testing.T) {
 		t.Fatal(first, err)
 	}
 	l.recordReply("a", []byte("done"), true)
-	if first, _ := l.open("a", time.Now().Add(idLifetime-time.Minute), repeat); first || len(replies) != mostWaiting+1 || replies[mostWaiting] != "done" {
+	if first, _ := l.open("a", time.Now().Add(idLifetime-time.Minute), repeat); first ||
+		len(replies) != mostWaiting+1 || replies[mostWaiting] != "done" {
 		t.Fatal(first, replies)
 	}
 	if first, _ := l.open("a", time.Now().Add(idLifetime+time.Minute), repeat); !first || l.bytes != 0 {

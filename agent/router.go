@@ -41,7 +41,8 @@ func (a *Agent) route(in output.Command) {
 	if !first {
 		return
 	}
-	if err = c.Malformed; err == nil {
+	err = c.Malformed
+	if err == nil {
 		err = c.admit()
 	}
 	if err != nil {
@@ -53,7 +54,8 @@ func (a *Agent) route(in output.Command) {
 func (c *command) screen() error {
 	if c.reader == nil {
 		names := slices.Sorted(maps.Keys(*c.agent.readers.Load()))
-		return cmp.Or[error](c.Refused, readers.UnknownReader.Errorf("this agent has no such reader; %s", schema.Suggest(c.Reader, names)))
+		unknown := readers.UnknownReader.Errorf("this agent has no such reader; %s", schema.Suggest(c.Reader, names))
+		return cmp.Or[error](c.Refused, unknown)
 	}
 	_, err := catalog.Find(c.reader.config.Protocol, c.Name)
 	c.known = err == nil
@@ -72,12 +74,15 @@ func (c *command) admit() error {
 		return err
 	}
 	job := readers.Job{Call: call, Allow: *r.allow.Load(), Expires: c.deadline(c.Expiry), Done: c.done}
-	switch c.level = call.Level; {
+	c.level = call.Level
+	switch {
 	case call.Level > job.Allow:
-		return readers.Forbidden.Errorf("this is a %s command, and the reader allows %s: set readers.%s.allow, or commands.allow, to %q",
+		return readers.Forbidden.Errorf(
+			"this is a %s command, and the reader allows %s: set readers.%s.allow, or commands.allow, to %q",
 			call.Level, job.Allow, c.Reader, call.Level)
 	case !job.Expires.IsZero() && time.Until(job.Expires) <= 0:
-		return readers.Expired.Errorf("not run, since it had expired on arrival; the agent's time is %s", c.arrived.UTC().Format(time.RFC3339))
+		return readers.Expired.Errorf("not run, since it had expired on arrival; the agent's time is %s",
+			c.arrived.UTC().Format(time.RFC3339))
 	case c.Name == catalog.GetPresent.Name:
 		c.done(call.Run(r.present))
 		return nil

@@ -28,7 +28,8 @@ type Set struct {
 // New registers the metrics. The two functions are called at each scrape.
 func New(version string, backlog func() spool.Stats, broker func() uplink.Status) *Set {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), delivery{backlog, broker})
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(delivery{backlog, broker})
 	with := promauto.With(registry)
 	with.NewGauge(prometheus.GaugeOpts{
 		Name: "rfid_agent_info", Help: "The agent's version; always 1.", ConstLabels: prometheus.Labels{"version": version},
@@ -43,7 +44,9 @@ func New(version string, backlog func() spool.Stats, broker func() uplink.Status
 			Name: "rfid_command_duration_seconds", Help: "From a command's arrival to its reply, for those that were admitted.",
 			Buckets: []float64{.01, .05, .25, 1, 5, 30},
 		}, []string{"reader", "command"}),
-		published: with.NewCounter(prometheus.CounterOpts{Name: "rfid_events_published_total", Help: "Events that the broker has acknowledged."}),
+		published: with.NewCounter(prometheus.CounterOpts{
+			Name: "rfid_events_published_total", Help: "Events that the broker has acknowledged.",
+		}),
 		latency: with.NewHistogram(prometheus.HistogramOpts{
 			Name: "rfid_publish_latency_seconds", Help: "From the spool to the broker's acknowledgement, for a message's oldest event.",
 			Buckets: []float64{.001, .005, .025, .1, .5, 2.5, 10, 60, 600, 3600},

@@ -68,7 +68,8 @@ func (s *Set) Reader(name, protocol string) *Reader {
 		vectors: v, name: name, protocol: protocol,
 	}
 	// From zero, so that rate() sees the first error.
-	for _, kind := range []readers.FrameError{readers.Noise, readers.Checksum, readers.Malformed, readers.Truncated, readers.Unexpected} {
+	kinds := []readers.FrameError{readers.Noise, readers.Checksum, readers.Malformed, readers.Truncated, readers.Unexpected}
+	for _, kind := range kinds {
 		v.frameErrors.WithLabelValues(name, string(kind))
 	}
 	r.Identify(event.Device{})

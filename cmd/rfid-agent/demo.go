@@ -40,7 +40,9 @@ log.level = "warn"
 `
 
 func demoCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "demo", Short: "Run the agent with a broker and a simulated reader of each protocol, all built in", Args: cobra.NoArgs}
+	cmd := &cobra.Command{
+		Use: "demo", Short: "Run the agent with a broker and a simulated reader of each protocol, all built in", Args: cobra.NoArgs,
+	}
 	duration := cmd.Flags().Duration("duration", 0, "end after this long")
 	mqttListen := cmd.Flags().String("mqtt-listen", "127.0.0.1:1883", "the broker's `HOST:PORT`")
 	httpListen := cmd.Flags().String("http-listen", "127.0.0.1:9630", "the status page's `HOST:PORT`")
@@ -68,7 +70,8 @@ func demoCommand() *cobra.Command {
 		}
 		defer site.Close()
 
-		head := fmt.Sprintf(demoConfig, dir, "mqtt://"+b.Addr(), demo.FreeUnless(cmd.Flags().Changed("http-listen"), *httpListen), *allow)
+		page := demo.FreeUnless(cmd.Flags().Changed("http-listen"), *httpListen)
+		head := fmt.Sprintf(demoConfig, dir, "mqtt://"+b.Addr(), page, *allow)
 		c, err := config.Parse("demo", []byte(head+site.Config), nil)
 		if err != nil {
 			return badInput{err}

@@ -40,7 +40,8 @@ func TestPageInChromium(t *testing.T) {
 	defer cancel()
 
 	url := serve(t, config.HTTP{Username: "admin", Password: "sesame"}, overview)
-	if err := chromedp.Do(ctx, chromedp.EmulateViewport(360, 740), chromedp.Navigate(strings.Replace(url, "//", "//admin:sesame@", 1)), chromedp.WaitVisible("#feed tr")); err != nil {
+	url = strings.Replace(url, "//", "//admin:sesame@", 1)
+	if err := chromedp.Do(ctx, chromedp.EmulateViewport(360, 740), chromedp.Navigate(url), chromedp.WaitVisible("#feed tr")); err != nil {
 		t.Fatal(err)
 	}
 	evaluate := func(expression string) string {

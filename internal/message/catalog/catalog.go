@@ -38,8 +38,8 @@ func Find(p *readers.Protocol, name string) (readers.Command, error) {
 	if slices.Contains(portable, name) {
 		return readers.Command{}, readers.Unsupported.Errorf("a reader of protocol %s cannot do %s", p.Name, name)
 	}
-	return readers.Command{}, readers.UnknownCommand.Errorf("protocol %s has no such command; %s (`rfid-agent commands %[1]s` lists them all)",
-		p.Name, schema.Suggest(name, names))
+	return readers.Command{}, readers.UnknownCommand.Errorf(
+		"protocol %s has no such command; %s (`rfid-agent commands %[1]s` lists them all)", p.Name, schema.Suggest(name, names))
 }
 
 var payloads sync.Map // by protocol, so that its readers share one

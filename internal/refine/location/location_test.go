@@ -35,7 +35,8 @@ func newFloor(t *testing.T, saved ...tagstate.Entry) *floor {
 	f := &floor{t: t, zones: map[string]string{"a": "a", "b": "b", "c": "c", "pen": "desk"}}
 	f.options = Options{Settle: 2 * time.Second, MaxTags: 3}
 	for _, name := range []string{"a", "b", "c"} {
-		f.options.Readers = append(f.options.Readers, Reader{Name: name, DepartAfter: 5 * time.Second, Zone: func(int) string { return f.zones[name] }})
+		zone := func(int) string { return f.zones[name] }
+		f.options.Readers = append(f.options.Readers, Reader{Name: name, DepartAfter: 5 * time.Second, Zone: zone})
 	}
 	f.options.Readers = append(f.options.Readers, Reader{Name: "pen", Handheld: true, Zone: func(int) string { return f.zones["pen"] }})
 	f.Locator = New(saved, start, func(e *event.Event) { f.moves = append(f.moves, strings.TrimSpace(e.From+">"+e.To+" "+e.Reason)) })

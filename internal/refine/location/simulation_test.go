@@ -104,22 +104,22 @@ func (s *score) report(n int, it *item, zone int, now time.Duration) {
 
 // site feeds the same reads to a Locator and to EdgeX's rule.
 type site struct {
-	random      *rand.Rand
-	withDBm     bool
-	now         time.Duration
-	items       []item
-	names       []string // of the zones and their readers
-	locator     *Locator
-	edgeX       []edgeXTag
-	ours, their *score
-	moves       int
-	reads       int
+	random       *rand.Rand
+	withDBm      bool
+	now          time.Duration
+	items        []item
+	names        []string // of the zones and their readers
+	locator      *Locator
+	edgeX        []edgeXTag
+	ours, theirs *score
+	moves        int
+	reads        int
 }
 
 func newSite(withDBm bool) *site {
 	s := &site{
 		random: rand.New(rand.NewPCG(*simulatedSeed, 0)), withDBm: withDBm,
-		items: make([]item, tagCount), edgeX: make([]edgeXTag, tagCount), ours: newScore(), their: newScore(),
+		items: make([]item, tagCount), edgeX: make([]edgeXTag, tagCount), ours: newScore(), theirs: newScore(),
 	}
 	s.locator = New(nil, start, func(e *event.Event) {
 		n := int(binary.BigEndian.Uint16(e.Tag.ID))
@@ -161,7 +161,7 @@ func (s *site) move(n int) {
 	it.put(x+offset(), y+offset())
 	it.movedAt = s.now
 	s.moves++
-	for _, score := range []*score{s.ours, s.their} {
+	for _, score := range []*score{s.ours, s.theirs} {
 		score.owed[n] = score.reported[n] != zone
 		if !score.owed[n] {
 			score.delays = append(score.delays, 0)
@@ -192,7 +192,7 @@ func (s *site) read(n, zone int, dBm float64) {
 	}
 	s.locator.Read(s.names[zone], 1, &s.items[n].tag, signal, start.Add(s.now))
 	if s.edgeX[n].read(zone, signal.Float(), s.now) {
-		s.their.report(n, &s.items[n], zone, s.now)
+		s.theirs.report(n, &s.items[n], zone, s.now)
 	}
 }
 
@@ -226,7 +226,8 @@ func (s *site) result(score *score) (share, falseRate float64, text string) {
 	if len(score.delays) > 0 {
 		median = score.delays[len(score.delays)/2].Round(100 * time.Millisecond)
 	}
-	return share, falseRate, fmt.Sprintf("%.2f%% of %d moves within %s (median %s); %d false moves in %.0f tag-hours (%.2f in 100); %d corrections",
+	return share, falseRate, fmt.Sprintf(
+		"%.2f%% of %d moves within %s (median %s); %d false moves in %.0f tag-hours (%.2f in 100); %d corrections",
 		100*share, s.moves, inTime, median, score.falseMoves, tagHours, falseRate, score.corrections)
 }
 
@@ -237,7 +238,7 @@ func TestSimulatedSite(t *testing.T) {
 			s := newSite(withDBm)
 			s.run(*simulatedTime)
 			share, falseRate, ours := s.result(s.ours)
-			_, _, theirs := s.result(s.their)
+			_, _, theirs := s.result(s.theirs)
 			t.Logf("%d reads\nthis agent:   %s\nEdgeX's rule: %s", s.reads, ours, theirs)
 			if share < 0.99 || falseRate >= 1 {
 				t.Error("want 99% of moves in time, and under 1 false move in 100 tag-hours")

@@ -70,7 +70,8 @@ func TestTagsArriveStayAndDepart(t *testing.T) {
 
 func TestDedupeZonesAndLabels(t *testing.T) {
 	s := newSite(t)
-	dock := s.onPTY("rfe", `dedupe = "1h"`, `depart_after = "1h"`, `antennas = { 1 = "inside", 2 = "outside" }`, `labels = { site = "Zürich" }`)
+	dock := s.onPTY("rfe", `dedupe = "1h"`, `depart_after = "1h"`,
+		`antennas = { 1 = "inside", 2 = "outside" }`, `labels = { site = "Zürich" }`)
 	s.run()
 	for _, antenna := range []byte{1, 1, 1, 2, 1, 2, 3} {
 		dock.report(uhfID, antenna)
@@ -127,7 +128,8 @@ func TestFilters(t *testing.T) {
 		noEPC        = "E28011700000020F12345678"
 	)
 	s := newSite(t)
-	dock := s.onPTY("rfe", `include = ["urn:epc:idpat:sgtin:0614141.*.*", "e2:80"]`, `exclude = ["urn:epc:idpat:sgtin:0614141.812345.6789"]`)
+	dock := s.onPTY("rfe", `include = ["urn:epc:idpat:sgtin:0614141.*.*", "e2:80"]`,
+		`exclude = ["urn:epc:idpat:sgtin:0614141.812345.6789"]`)
 	s.run()
 	for _, id := range []string{otherCompany, excluded, noEPC, "AB" + noEPC[2:]} {
 		dock.report(id, 1)
@@ -213,7 +215,8 @@ func TestHomeAssistantDiscovery(t *testing.T) {
 	}
 	s.readers = s.readers[:1]
 	s.reload()
-	wantSame(t, "after the removal", slices.Collect(maps.Keys(announced())), []string{fmt.Sprintf(scanner, "rfe"), fmt.Sprintf(sensor, "rfe")})
+	wantSame(t, "after the removal", slices.Collect(maps.Keys(announced())),
+		[]string{fmt.Sprintf(scanner, "rfe"), fmt.Sprintf(sensor, "rfe")})
 }
 
 func TestWatchKeepsControlCharactersOffTheTerminal(t *testing.T) {
@@ -235,7 +238,8 @@ func TestWatchKeepsControlCharactersOffTheTerminal(t *testing.T) {
 	lines.prints(`"hex":"429BFF5A"`)
 	for _, p := range []*process{table, lines} {
 		p.stop()
-		if text := p.stdout.String(); !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }) {
+		unprintable := func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }
+		if text := p.stdout.String(); !utf8.ValidString(text) || strings.ContainsFunc(text, unprintable) {
 			t.Errorf("%v printed %q", p.cmd.Args[1:], text)
 		}
 	}

@@ -107,7 +107,8 @@ async function poll() {
   if (!document.hidden) {
     try {
       // Built from its parts, since fetch refuses a URL that holds the password.
-      const response = await fetch(new URL("overview.json", location.origin + location.pathname), { signal: AbortSignal.timeout(5000) });
+      const url = new URL("overview.json", location.origin + location.pathname);
+      const response = await fetch(url, { signal: AbortSignal.timeout(5000) });
       show(await response.json());
       $("#lost").hidden = true;
     } catch {
