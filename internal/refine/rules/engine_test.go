@@ -180,7 +180,7 @@ func TestCooldownIsForEachReaderAndOutlastsAReload(t *testing.T) {
 		time.Sleep(time.Second - 1)
 		r.Offer(at("dock", event.TagRead))
 		r.expect()
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		r.Offer(at("dock", event.TagRead))
 		r.expect("beep x1")
 	})

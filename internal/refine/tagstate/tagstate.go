@@ -135,7 +135,10 @@ func (f *File) save() {
 	}
 	entries, whole := f.take()
 	select {
-	case <-f.options.Sync(): // after an error, a gap event tells consumers what they have missed
+	case lost := <-f.options.Sync():
+		if lost != nil { // a gap event tells consumers what they have missed
+			f.options.Log.Debug("saving the state although the spool has dropped events", "error", lost)
+		}
 	case <-f.closing:
 		return
 	}

@@ -49,7 +49,7 @@ func newRig(t *testing.T, content string) (*rig, []Entry) {
 	for _, e := range saved {
 		r.present[string(e.ID)] = e
 	}
-	r.File.open = r.openFile
+	r.open = r.openFile
 	r.Start()
 	return r, saved
 }
