@@ -197,9 +197,9 @@ func (d *driver) examineScan(s scan) {
 func (d *driver) examineAIM(barcode []byte) {
 	short := isWholeEAN(barcode[shortAIMSize:])
 	long := barcode[shortAIMSize] == '0' && len(barcode) == identifierSize+ean13Digits
-	switch {
-	case short == long:
-	case short == d.ShortAIM:
+	switch short {
+	case long: // neither form fits
+	case d.ShortAIM:
 		d.Confirm(aimLength, "a barcode came as %q", barcode)
 	default:
 		d.Contradict(aimLength, fmt.Sprint("short_aim = ", short), "a barcode came as %q", barcode)

@@ -43,7 +43,7 @@ func (s *Scanner) barcodeText(aim, text string) string {
 	if aim == "]C1" {
 		text = strings.ReplaceAll(text, "\x1D", strings.Repeat(string(d.separator), int(d.specific&sendGS)))
 	}
-	if s.quirks.ShortAIM && strings.Contains("EFGHIMS", aim[1:2]) {
+	if s.quirks.ShortAIM && strings.ContainsAny(aim[1:2], "EFGHIMS") {
 		aim = aim[:2]
 	}
 	if s.settings[aimIdentifier][0] == 1 {

@@ -155,7 +155,7 @@ func (r *Reader) Hook() *sim.Hook { return &r.hook }
 
 // Saved describes the settings that outlast a restart.
 func (r *Reader) Saved() (text string) {
-	r.locked(func() { text = fmt.Sprint(r.saved, r.name) })
+	r.locked(func() { text = fmt.Sprint(r.saved, string(r.name)) })
 	return text
 }
 
