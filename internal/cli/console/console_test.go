@@ -15,7 +15,7 @@ func TestControlCharactersNeverReachTheTerminal(t *testing.T) {
 	const hostile = "a\x1b[2J\x07\r\n\x7f\u009b31m\u202e\U000e0001é"
 	payload := (&event.Event{Type: event.BarcodeRead, Reader: hostile, Details: event.Details{Barcode: &event.Barcode{Text: hostile}}}).AppendJSON(nil)
 	for _, asJSON := range []bool{false, true} {
-		got := lines(payload, asJSON)
+		got := lines(payload, "+", asJSON)
 		if len(got) != 1 || strings.ContainsAny(got[0], "\x1b\x07\r\n\x7f\u009b\u202e\U000e0001") || !strings.Contains(got[0], "é") {
 			t.Fatalf("got %q", got)
 		}
@@ -36,7 +36,7 @@ func TestRows(t *testing.T) {
 		`gw1/dock tag.departed 3074257BF7194E4000001A85 sgtin:0614141.812345.6789, GTIN 80614141123458, at door, 42 reads, in 2.5s, reason="silent"`,
 		`gw1 agent.gap gap: count=7, reason="max_size"`,
 	}
-	got := lines([]byte(batch), false)
+	got := lines([]byte(batch), "+", false)
 	if len(got) != len(want) {
 		t.Fatalf("got %q", got)
 	}
@@ -75,13 +75,20 @@ func TestCompressedBatches(t *testing.T) {
 		return out.Bytes()
 	}
 	const batch = `[{"type":"tag.read","reader":"dock"},{"type":"tag.read","reader":"gate"}]`
-	if got := lines(zipped(batch), true); len(got) != 2 || got[1] != `{"type":"tag.read","reader":"gate"}` {
+	if got := lines(zipped(batch), "+", true); len(got) != 2 || got[1] != `{"type":"tag.read","reader":"gate"}` {
 		t.Errorf("got %q", got)
 	}
-	if got := lines(zipped(batch)[:30], true); got != nil {
+	if got := lines(zipped(batch)[:30], "+", true); got != nil {
 		t.Errorf("of a stream cut short: %q", got)
 	}
 	if got := unzipped(zipped(strings.Repeat(" ", 5<<20))); len(got) > 4<<20 {
 		t.Errorf("unpacked %d bytes", len(got))
+	}
+}
+
+func TestMovesOfOneReader(t *testing.T) {
+	const moves = `[{"type":"tag.moved","reader":"dock","from":"yard","to":"hall"},{"type":"tag.moved","reader":"gate","to":"yard"}]`
+	if got := lines([]byte(moves), "dock", false); len(got) != 1 || !strings.HasSuffix(got[0], "  from yard to hall") {
+		t.Errorf("got %q", got)
 	}
 }

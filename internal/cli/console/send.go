@@ -49,7 +49,8 @@ func Arguments(command string, words []string) (map[string]any, error) {
 
 // Send sends one command, and waits for its reply until ctx ends. The command expires then too.
 func Send(ctx context.Context, o uplink.Options, tree topics.Tree, reader, command string, args map[string]any) (envelope.Reply, error) {
-	c := &call{topic: tree.Command(reader, command), replyTopic: tree.Reader(reader, topics.Reply), args: args, replies: make(chan envelope.Reply, 1)}
+	c := &call{topic: tree.Command(reader, command), replyTopic: tree.Reader(reader, topics.Reply), args: args}
+	c.replies = make(chan envelope.Reply, 1)
 	if size := len(c.message(ctx, newID(), 0).Payload); size > envelope.MaxRequest {
 		return envelope.Reply{}, fmt.Errorf("the command has %d bytes, and the limit is %d", size, envelope.MaxRequest)
 	}

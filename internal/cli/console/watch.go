@@ -25,13 +25,14 @@ const rowLayout = "%-12s  %-16s  %-15s  %-24s  %s"
 // Watcher is a subscription to the events of the agents in a topic tree.
 type Watcher struct {
 	client   *uplink.Client
+	reader   string
 	payloads chan []byte
 	skipped  atomic.Int64 // messages that the terminal was too slow for
 }
 
 // Watch subscribes. The tree's agent, and reader, may be "+".
 func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader string) (*Watcher, error) {
-	w := &Watcher{payloads: make(chan []byte, 4096)}
+	w := &Watcher{reader: reader, payloads: make(chan []byte, 4096)}
 	o.Subscribe = []string{tree.Own(topics.Events)}
 	for _, leaf := range []string{topics.Tags, topics.Presence, topics.Barcodes, topics.Events} {
 		o.Subscribe = append(o.Subscribe, tree.Reader(reader, leaf))
@@ -44,7 +45,7 @@ func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader strin
 		}
 	}
 	var err error
-	if w.client, err = uplink.Dial(ctx, o); err != nil || reader != "+" {
+	if w.client, err = uplink.Dial(ctx, o); err != nil {
 		return w, err
 	}
 	// Moves are an extra, which an ACL need not allow. A broker may refuse by hanging up, or by not answering.
@@ -66,7 +67,7 @@ func (w *Watcher) Print(ctx context.Context, out, notes io.Writer, asJSON bool) 
 	for {
 		select {
 		case payload := <-w.payloads:
-			for _, line := range lines(payload, asJSON) {
+			for _, line := range lines(payload, w.reader, asJSON) {
 				fmt.Fprintln(out, line)
 			}
 			if n := w.skipped.Swap(0); n > 0 {
@@ -96,8 +97,9 @@ func unzipped(payload []byte) []byte {
 	return text
 }
 
-// lines renders a payload, which is one event or a batch. Anything else gives no line.
-func lines(payload []byte, asJSON bool) (rendered []string) {
+// lines renders a payload, which is one event or a batch. Anything else gives no line, and nor does
+// another reader's event on one of the agent's own topics.
+func lines(payload []byte, reader string, asJSON bool) (rendered []string) {
 	payload = unzipped(payload)
 	var batch []json.RawMessage
 	if json.Unmarshal(payload, &batch) != nil {
@@ -108,6 +110,7 @@ func lines(payload []byte, asJSON bool) (rendered []string) {
 		var compact bytes.Buffer
 		switch {
 		case json.Unmarshal(text, &e) != nil || e.Type == "":
+		case reader != "+" && e.Reader != "" && e.Reader != reader:
 		case asJSON && json.Compact(&compact, text) == nil:
 			rendered = append(rendered, printable.Text(compact.String()))
 		default:
@@ -134,14 +137,17 @@ func row(e event.Event) string {
 	}
 	note(gtin != "", "GTIN %s", gtin)
 	note(e.Antenna != 0, "at %s", cmp.Or(e.Zone, fmt.Sprint("antenna ", e.Antenna)))
+	note(e.Type == event.TagMoved, "from %s to %s", cmp.Or(e.From, "nowhere"), cmp.Or(e.To, "nowhere"))
 	note(e.Count > 1, "%d reads", e.Count)
 	note(e.Type == event.TagDeparted, "in %s", e.LastSeen.Sub(e.FirstSeen.Time).Round(100*time.Millisecond))
 	note(e.Stored, "stored")
 	note(e.Stored && !e.DeviceTime.IsZero(), "scanned %s", e.DeviceTime.Local().Format(time.DateTime))
-	e.FirstSeen, e.LastSeen = event.Time{}, event.Time{}
+	e.FirstSeen, e.LastSeen, e.From, e.To = event.Time{}, event.Time{}, "", ""
 	if e.Details != (event.Details{}) { // the rarer fields read well enough as they are
-		details = append(details, strings.NewReplacer(`":{"`, ": ", `":`, "=", `,"`, ", ", `{"`, "", "}", "").Replace(string(envelope.JSON(e.Details))))
+		plain := strings.NewReplacer(`":{"`, ": ", `":`, "=", `,"`, ", ", `{"`, "", "}", "")
+		details = append(details, plain.Replace(string(envelope.JSON(e.Details))))
 	}
 	where := strings.TrimSuffix(e.Agent+"/"+e.Reader, "/")
-	return strings.TrimRight(fmt.Sprintf(rowLayout, e.Time.Local().Format("15:04:05.000"), where, e.Type, what, strings.Join(details, ", ")), " ")
+	line := fmt.Sprintf(rowLayout, e.Time.Local().Format("15:04:05.000"), where, e.Type, what, strings.Join(details, ", "))
+	return strings.TrimRight(line, " ")
 }

@@ -26,7 +26,8 @@ func (p *profile) Receive(m output.Message) {
 	case p.mayReplyOn(readerName, m.ResponseTopic):
 		replyTopic = m.ResponseTopic
 	default:
-		c.Refused = readers.BadRequest.Errorf("response topic: must be outside %s, or below %s, with no wildcard", p.Tree.Prefix, replyTopic)
+		c.Refused = readers.BadRequest.Errorf("response topic: must be outside %s, or below %s, with no wildcard",
+			p.Tree.Prefix, replyTopic)
 	}
 	switch {
 	case c.Refused != nil:
@@ -34,7 +35,8 @@ func (p *profile) Receive(m output.Message) {
 		c.Refused = readers.BadRequest.Errorf("retain: a retained command, or the clearing of one, never runs; " +
 			"publish it without the retain flag")
 	case m.Repeated && c.ID == "":
-		c.Refused = readers.Busy.Errorf("not run, since it may be the broker's second copy of the command before it; give each command an id")
+		c.Refused = readers.Busy.Errorf("not run, since it may be the broker's second copy of the command before it; " +
+			"give each command an id")
 	}
 	c.Reply = func(reply []byte) {
 		p.host.Send(output.Message{Topic: replyTopic, Payload: reply, Correlation: m.Correlation})

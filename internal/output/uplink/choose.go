@@ -43,7 +43,10 @@ func (p *pump) newFlight(s subject, m Message) *flight {
 
 // mayGo reports whether a subject's next message may be sent now. At a stop, nothing refused is tried again.
 func (p *pump) mayGo(s subject) bool {
-	return !p.awaitsVerdict(s) && !(p.stopping() && p.refusals.of(s).failures > 0) && p.reached(p.refusals.due(s))
+	if p.stopping() && p.refusals.of(s).failures > 0 {
+		return false
+	}
+	return !p.awaitsVerdict(s) && p.reached(p.refusals.due(s))
 }
 
 // awaitsVerdict reports whether a doubtful subject has a message in flight.

@@ -38,7 +38,8 @@ type bufferedConn struct {
 }
 
 func newBufferedConn(conn net.Conn, beforeWait func()) *bufferedConn {
-	c := &bufferedConn{conn: conn, beforeWait: beforeWait, opened: time.Now(), queued: new(bytes.Buffer), sending: make(chan *bytes.Buffer, 1)}
+	c := &bufferedConn{conn: conn, beforeWait: beforeWait, opened: time.Now()}
+	c.queued, c.sending = new(bytes.Buffer), make(chan *bytes.Buffer, 1)
 	c.alive, c.end = context.WithCancelCause(context.Background())
 	c.in = bufio.NewReader(readerFunc(c.fill))
 	c.sending <- new(bytes.Buffer)
@@ -102,9 +103,9 @@ func (c *bufferedConn) readPacket(buffer []byte) (packet []byte, clipped bool, e
 		return nil, false, errors.New("the broker sent a malformed packet")
 	}
 	keep := min(int(length), maxInbound)
-	header := binary.AppendUvarint(append(buffer[:0], kind), uint64(keep))
-	packet = append(header, make([]byte, keep)...)
-	if _, err = io.ReadFull(c.in, packet[len(header):]); err == nil {
+	packet = binary.AppendUvarint(append(buffer[:0], kind), uint64(keep))
+	packet = append(packet, make([]byte, keep)...)
+	if _, err = io.ReadFull(c.in, packet[len(packet)-keep:]); err == nil {
 		_, err = c.in.Discard(int(length) - keep)
 	}
 	return packet, int(length) > keep, err

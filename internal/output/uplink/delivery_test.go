@@ -85,9 +85,11 @@ func TestManyPublishesWithCuts(t *testing.T) {
 	r := newRig(t, options(proxy.URL()))
 	r.add(71_000, 3)
 	r.start()
-	for _, at := range []int64{500, 1500, 2500, 69_500} {
+	for at := int64(500); at <= 69_500; at += 1000 {
 		testenv.Eventually(t, "progress", func() bool { return r.published.Load() >= at })
-		proxy.Cut()
+		if at <= 2500 || at == 69_500 {
+			proxy.Cut()
+		}
 	}
 	r.awaitAll(s)
 }

@@ -3,6 +3,7 @@ package uplink
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"io"
 	"net"
 	"net/http"
@@ -76,7 +77,7 @@ func (s *webSocketStream) Read(p []byte) (n int, err error) {
 	for n == 0 && err == nil {
 		if s.message == nil {
 			_, s.message, err = s.socket.NextReader()
-		} else if n, err = s.message.Read(p); err == io.EOF {
+		} else if n, err = s.message.Read(p); errors.Is(err, io.EOF) {
 			s.message, err = nil, nil
 		}
 	}

@@ -65,7 +65,7 @@ func (p *pump) investigate(loss error) (found bool) {
 	sole := len(p.flights.list) == 1
 	p.flights.removeIf(p.now, func(f *flight) bool {
 		ignored := timedOut && f.alone && !f.pingedAt.IsZero() && p.now.Sub(f.pingedAt) >= p.promptly()
-		if f.void || !ignored && !(f.trial && sole) {
+		if toBlame := ignored || f.trial && sole; f.void || !toBlame {
 			return false
 		}
 		p.refused(f, why)

@@ -23,7 +23,8 @@ func (mqtt5) connect(w io.Writer, h hello) error {
 		Username: h.Username, UsernameFlag: h.Username != "",
 		Password: []byte(h.Password), PasswordFlag: h.Password != "",
 		Properties: &packets.Properties{MaximumPacketSize: new(uint32(maxInbound)), ReceiveMaximum: new(uint16(32))},
-		WillFlag:   h.will.Topic != "", WillTopic: h.will.Topic, WillMessage: h.will.Payload, WillQOS: h.willQoS, WillRetain: h.will.Retained,
+		WillFlag:   h.will.Topic != "", WillTopic: h.will.Topic, WillMessage: h.will.Payload,
+		WillQOS: h.willQoS, WillRetain: h.will.Retained,
 	})
 }
 
@@ -40,7 +41,8 @@ func (mqtt5) publish(w io.Writer, id uint16, m Message, qos byte) error {
 
 func (mqtt5) subscribe(w io.Writer, id uint16, filter string) error {
 	// Retain As Published lets a live retained command be told from an ordinary one.
-	return write5(w, &packets.Subscribe{PacketID: id, Subscriptions: []packets.SubOptions{{Topic: filter, QoS: 1, RetainAsPublished: true}}})
+	options := packets.SubOptions{Topic: filter, QoS: 1, RetainAsPublished: true}
+	return write5(w, &packets.Subscribe{PacketID: id, Subscriptions: []packets.SubOptions{options}})
 }
 
 func (mqtt5) unsubscribe(w io.Writer, id uint16, filter string) error {
@@ -87,7 +89,8 @@ func verdict5(reasonCode byte, p *packets.Properties) verdict {
 }
 
 func connack5(p *packets.Connack) incoming {
-	in := incoming{kind: connectAnswer, verdict: verdict5(p.ReasonCode, p.Properties), limits: Limits{Version: version5, MaxQoS: 2, Retain: true}}
+	in := incoming{kind: connectAnswer, verdict: verdict5(p.ReasonCode, p.Properties)}
+	in.limits = Limits{Version: version5, MaxQoS: 2, Retain: true}
 	if in.code != 0 && !in.refused() { // a code of 3.1.1
 		in.code = unsupportedVersion
 	}

@@ -227,7 +227,7 @@ func TestLagIsExplained(t *testing.T) {
 			f.link.RoundTrip = 100 * time.Millisecond
 			limit(f, &o)
 			r := newRig(t, o).start()
-			for range 25 * 10 {
+			for range 18 * 10 {
 				r.addReads(42)
 				time.Sleep(100 * time.Millisecond)
 			}

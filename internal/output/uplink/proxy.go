@@ -69,7 +69,8 @@ func tunnelHTTP(conn net.Conn, user *url.Userinfo, address string) error {
 	}
 	// The broker says nothing until it is spoken to, so the buffer takes none of its bytes.
 	const maxHeader = 64 << 10
-	response, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxHeader)), request) //nolint:bodyclose // the body is the tunnel
+	header := bufio.NewReader(io.LimitReader(conn, maxHeader))
+	response, err := http.ReadResponse(header, request) //nolint:bodyclose // the body is the tunnel
 	switch {
 	case err != nil:
 		return errors.New("it does not answer in HTTP (check the scheme and port in mqtt.proxy)")

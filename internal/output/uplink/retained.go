@@ -146,11 +146,9 @@ func (c *retainedCheck) subscribeBriefly(s *session, topic string) bool {
 	if !codeOf(err).refused() { // also after silence, since the subscription may yet come to be
 		err = cmp.Or(err, s.call(ctx, func(to chan<- answer) uint16 { return s.unsubscribe(topic, to) }))
 	}
-	switch {
-	case err == nil:
-		c.report(nil)
-	case !errors.Is(err, errClosed):
+	if err != nil && !errors.Is(err, errClosed) {
 		c.offUntil = time.Now().Add(uncheckedFor)
+		time.AfterFunc(uncheckedFor, func() { c.report(nil) })
 		c.report(fmt.Errorf("cannot check whether a command is retained: %w", subscriptionRefused(clip(topic), err)))
 	}
 	return err == nil

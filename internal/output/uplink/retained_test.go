@@ -96,6 +96,7 @@ func TestCommandsRunUncheckedIfTheBrokerRefusesTheCheck(t *testing.T) {
 			if refused := r.Status().Refused; len(r.received()) != 3 || f.count(&f.refusals) != 1 || len(refused) != 1 || !strings.Contains(refused[0], "cmd/beep") {
 				t.Errorf("%s: %d commands, and %q", way.how, len(r.received()), refused)
 			}
+			within(t, uncheckedFor, "the refusal to be forgotten", func() bool { return r.Status().Refusals == 0 })
 		})
 	}
 }

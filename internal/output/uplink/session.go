@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	maxWindow = 256 // unacknowledged publishes, however many the broker allows
-	window311 = 20  // stands in for the limit that a 3.1.1 broker cannot state
+	maxWindow = 256  // unacknowledged publishes, however many the broker allows
+	window311 = 20   // stands in for the limit that a 3.1.1 broker cannot state
+	maxPings  = 1024 // unanswered; each takes up a packet id
 	flushAt   = 64 << 10
 )
 
@@ -125,6 +126,9 @@ func (s *session) unsubscribe(filter string, to chan<- answer) uint16 {
 func (s *session) ping(to chan<- answer) uint16 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if len(s.pings) >= maxPings {
+		s.fail(errSilent)
+	}
 	id := s.expect(to)
 	s.pings = append(s.pings, id)
 	s.queue(writePing)

@@ -136,3 +136,15 @@ func TestMalformedPacketsOnlyEndTheConnection(t *testing.T) {
 		r.wantAll(t, f)
 	})
 }
+
+func TestPacketIDOfAnIgnoredMessageIsNotUsedAgain(t *testing.T) {
+	s := newSession(nil, Options{}, version5)
+	ignored := s.newID(nil)
+	for range 1 << 17 {
+		id := s.newID(nil)
+		if id == ignored || id == 0 {
+			t.Fatalf("got id %d", id)
+		}
+		s.match(incoming{kind: requestAnswer, id: id}, time.Time{})
+	}
+}
