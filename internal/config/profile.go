@@ -38,8 +38,8 @@ func (c *Config) OneSession() bool { return c.platform().OneSession }
 func (c *Config) RequireOwnTopics(tool string) error {
 	switch p := c.platform(); {
 	case !p.OwnTopics:
-		return fmt.Errorf("%s cannot work with mqtt.profile = %q, since it needs the agent's own topics, which that platform does not carry; "+
-			"use the platform's own tools, or the agent's status page", tool, p.Name)
+		return fmt.Errorf("%s cannot work with mqtt.profile = %q, since it needs the agent's own topics, "+
+			"which that platform does not carry; use the platform's own tools, or the agent's status page", tool, p.Name)
 	case p.OneSession && len(c.Readers) > 0:
 		return fmt.Errorf("%s cannot share the agent's login with mqtt.profile = %q, since a login has only one session there; "+
 			"give it a config file with a login of its own and no readers", tool, p.Name)

@@ -54,7 +54,7 @@ func TestAProfileGivesDefaultsOnlyToKeysThatAreLeftOut(t *testing.T) {
 
 func TestAKeyThatAProfileCannotHonourSaysWhy(t *testing.T) {
 	for _, c := range []struct{ profiles, setting, want string }{
-		{"thingsboard", "mqtt.version=3.1.1", `must be "5" or left out with the profile thingsboard, since on 3.1.1 ThingsBoard acknowledges`},
+		{"thingsboard", "mqtt.version=3.1.1", `must be "5" or left out with the profile thingsboard, since on 3.1.1`},
 		{"thingsboard aws-iot", "mqtt.version=auto", `must be "5"`},
 		{"thingsboard", "mqtt.qos=0", "must be 1 or left out"},
 		{"thingsboard", "mqtt.compress=gzip", "only plain JSON"},

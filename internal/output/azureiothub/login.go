@@ -40,18 +40,19 @@ func parseCredential(password string) (c credential, err error) {
 	}
 	key := password
 	if strings.Contains(password, ";") || fields["hostname"] != "" {
-		c, key = credential{hub: fields["hostname"], gateway: fields["gatewayhostname"], device: fields["deviceid"]}, fields["sharedaccesskey"]
+		c = credential{hub: fields["hostname"], gateway: fields["gatewayhostname"], device: fields["deviceid"]}
+		key = fields["sharedaccesskey"]
 		switch {
 		case fields["sharedaccesskeyname"] != "":
 			return c, errors.New("is the connection string of a whole hub; copy the one from the device's page, which has a DeviceId")
 		case fields["moduleid"] != "":
 			return c, errors.New("is the connection string of a module; copy the one of a device")
 		case c.hub == "" || c.device == "":
-			return c, errors.New("is not a whole connection string, which is HostName=...;DeviceId=...;SharedAccessKey=...")
+			return c, errors.New("is not a whole connection string, which has a HostName, a DeviceId and a SharedAccessKey")
 		case strings.ContainsAny(c.hub+c.gateway+c.device, "= \t\r\n"): // they are shown, and may have swallowed the key
 			return c, errors.New("is a connection string that lacks a semicolon between two of its parts")
 		case !validDeviceID(c.device):
-			return c, fmt.Errorf("has a DeviceId that is not %s", deviceIDRule)
+			return c, fmt.Errorf("has a DeviceId that is not %s", deviceIDSyntax)
 		}
 	}
 	if key == "" {

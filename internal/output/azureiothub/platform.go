@@ -27,44 +27,52 @@ func rules(s platform.Settings) []platform.Rule {
 	if err != nil {
 		return append(limits, platform.Refuse(s.PasswordKey, "%v", err))
 	}
-	return slices.Concat(limits, platform.WithoutOwnTopics(service), addressRules(s, c), loginRules(s, c))
+	return slices.Concat(limits, platform.WithoutOwnTopics(service), addressRules(s, c), deviceIDRules(s, c), loginRules(s, c))
 }
 
 func addressRules(s platform.Settings, c credential) (rules []platform.Rule) {
+	const key, webSocketPath = "mqtt.url", "/$iothub/websocket"
 	if c.hub != "" {
-		rules = append(rules, platform.Rule{Kind: platform.Default, Key: "mqtt.url", Value: "mqtts://" + cmp.Or(c.gateway, c.hub)})
+		rules = append(rules, platform.Rule{Kind: platform.Default, Key: key, Value: "mqtts://" + cmp.Or(c.gateway, c.hub)})
 	}
-	if s.WebSocket() && s.URL.Path != "/$iothub/websocket" {
-		rules = append(rules, platform.Refuse("mqtt.url", "must end in /$iothub/websocket, which is where IoT Hub takes WebSocket connections"))
+	if s.WebSocket() && s.URL.Path != webSocketPath {
+		rules = append(rules, platform.Refuse(key, "must end in %s, where IoT Hub takes WebSocket connections", webSocketPath))
 	}
 	if s.URL.User != nil {
-		rules = append(rules, platform.Refuse("mqtt.url", "must hold no login; put the device's key in mqtt.password or mqtt.password_file"))
+		rules = append(rules, platform.Refuse(key, "must hold no login; put the device's key in mqtt.password or mqtt.password_file"))
 	}
 	return append(rules, s.RequireTLS(service, "mqtts://HUB.azure-devices.net")...)
 }
 
-func loginRules(s platform.Settings, c credential) (rules []platform.Rule) {
-	if c.device != "" {
-		rules = append(rules, platform.Rule{Kind: platform.Only, Key: "mqtt.client_id", Value: c.device, Why: "that is the connection string's DeviceId"})
-	} else {
-		rules = append(rules, platform.Rule{Kind: platform.Default, Key: "mqtt.client_id", Value: s.Tree.Agent})
-	}
-	if s.ClientID != "" && !validDeviceID(s.ClientID) {
-		rules = append(rules, platform.Refuse("mqtt.client_id", "must be the device id: %s", deviceIDRule))
-	}
+func deviceIDRules(s platform.Settings, c credential) []platform.Rule {
+	const key = "mqtt.client_id"
 	switch {
-	case c.key != nil && s.HasCertificate:
-		rules = append(rules, platform.Refuse(s.PasswordKey, "holds a key, and mqtt.tls.cert_file is set too; a device has only one of them"))
-	case c.key == nil && !s.HasCertificate && c.device != "":
-		rules = append(rules, platform.Refuse("mqtt.tls.cert_file", "is required, with key_file, since the connection string has no key"))
-	case c.key == nil && !s.HasCertificate:
-		rules = append(rules, platform.Refuse("mqtt.password", "is required, or password_file: the device's connection string or its key. "+
-			"A device with a certificate needs mqtt.tls.cert_file instead"))
+	case c.device != "":
+		return []platform.Rule{{Kind: platform.Only, Key: key, Value: c.device, Why: "that is the connection string's DeviceId"}}
+	case s.ClientID != "" && !validDeviceID(s.ClientID):
+		return []platform.Rule{platform.Refuse(key, "must be the device id: %s", deviceIDSyntax)}
 	}
-	return rules
+	return []platform.Rule{{Kind: platform.Default, Key: key, Value: s.Tree.Agent}}
 }
 
-const deviceIDRule = "up to 128 letters, digits and -.%_*?!(),:=@$'"
+// loginRules asks for either a key or a certificate.
+func loginRules(s platform.Settings, c credential) []platform.Rule {
+	var refusal platform.Rule
+	switch hasKey := c.key != nil; {
+	case hasKey != s.HasCertificate:
+		return nil
+	case hasKey:
+		refusal = platform.Refuse(s.PasswordKey, "holds a key, and mqtt.tls.cert_file is set too; a device has only one of them")
+	case c.device != "":
+		refusal = platform.Refuse("mqtt.tls.cert_file", "is required, with key_file, since the connection string has no key")
+	default:
+		refusal = platform.Refuse("mqtt.password", "is required, or password_file: the device's connection string or its key; "+
+			"a device with a certificate needs mqtt.tls.cert_file instead")
+	}
+	return []platform.Rule{refusal}
+}
+
+const deviceIDSyntax = "up to 128 letters, digits and -.%_*?!(),:=@$'"
 
 func validDeviceID(id string) bool {
 	valid, _ := regexp.MatchString(`^[-\w.%*?!(),:=@$']{1,128}$`, id)

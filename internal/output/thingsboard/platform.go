@@ -19,7 +19,7 @@ func rules(s platform.Settings) []platform.Rule {
 		{Kind: platform.Default, Key: "mqtt.max_payload", Value: "63KiB"},
 	}
 	if s.Username == "" && s.URL.User.Username() == "" && !s.HasCertificate {
-		rules = append(rules, platform.Refuse("mqtt.username", "is required: it is the access token of the gateway's device in ThingsBoard"))
+		rules = append(rules, platform.Refuse("mqtt.username", "is required: it is the gateway device's access token"))
 	}
 	return append(rules, platform.WithoutOwnTopics(service)...)
 }

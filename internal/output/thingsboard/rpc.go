@@ -59,7 +59,8 @@ func (p *profile) Receive(m output.Message) {
 		}})
 	}
 	if repeated {
-		p.host.Log.Info("command", "reader", fmt.Sprintf("%.64s", name), "command", fmt.Sprintf("%.64s", r.Data.Method), "outcome", "repeated")
+		p.host.Log.Info("command",
+			"reader", fmt.Sprintf("%.64s", name), "command", fmt.Sprintf("%.64s", r.Data.Method), "outcome", "repeated")
 		if earlierAnswer != nil { // or else it still runs, and its one answer serves both
 			send(earlierAnswer)
 		}

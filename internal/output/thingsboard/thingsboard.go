@@ -142,7 +142,8 @@ func (p *profile) RemoveReader(name string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	status := envelope.ReaderStatus{
-		State: envelope.Offline, Since: event.At(time.Now()), Protocol: p.readers[name].Protocol.Name, LastError: "removed from the config",
+		State: envelope.Offline, Since: event.At(time.Now()), Protocol: p.readers[name].Protocol.Name,
+		LastError: "removed from the config",
 	}
 	delete(p.readers, name)
 	p.host.EndState(connectKey(name), p.connect(name))

@@ -242,25 +242,27 @@ func TestEveryProfileCountsAnEventThatIsTooLarge(t *testing.T) {
 func TestEveryProfileRunsACommandOnceAndOnlyIfAllowed(t *testing.T) {
 	underEachProfile(t, func(t *testing.T, s *platformSite) {
 		s.runUntilOnline()
-		s.rfe.Field().Add(newTag(s.rfe.newID()))
-		tag := idOf(s.rfe.Field().Tags()[0])
-		write := fmt.Sprintf(`{"tag":%q,"data":"0007"}`, tag)
-		call, first := s.command("write_tag", write)
-		changes := s.rfe.Changes()
-		call.Repeat()
-		if second := s.answers(call, 2)[1]; !first.OK || !second.OK || changes == 0 {
-			t.Errorf("the answers are %+v and %+v, after %d changes", first, second, changes)
+		const reserved, user = 0, 3 // the tag's banks
+		tag := s.rfe.show()
+		write := func(bank string) (*platformtest.Call, platformtest.Answer) {
+			return s.command("write_tag", fmt.Sprintf(`{"tag":%q,"bank":%q,"data":"0007"}`, idOf(tag), bank))
 		}
+		written := func(bank int) bool { return tag.Memory(bank)[1] == 7 }
 
-		_, refusal := s.command("kill_tag", fmt.Sprintf(`{"tag":%q,"password":"00000001"}`, tag))
-		if refusal.OK || refusal.Error.Code != readers.Forbidden {
-			t.Errorf("kill_tag got %+v", refusal.Error)
+		call, answer := write("user")
+		if !answer.OK || !written(user) {
+			t.Fatalf("the write got %+v", answer.Error)
 		}
-		if s.rfe.Changes() != changes {
-			t.Error("the repeated or the forbidden command reached the reader")
+		must(t, tag.Write(user, 0, []byte{0, 0}, nil))
+		call.Repeat()
+		if answer = s.answers(call, 2)[1]; !answer.OK || written(user) {
+			t.Errorf("the repeat got %+v, and ran: %t", answer.Error, written(user))
 		}
-		if _, again := s.command("write_tag", write); !again.OK || s.rfe.Changes() == changes {
-			t.Errorf("the same command, sent anew, did not run: %+v", again)
+		if _, answer = write("user"); !answer.OK || !written(user) {
+			t.Errorf("the same write, sent anew, did not run: %+v", answer.Error)
+		}
+		if _, answer = write("reserved"); answer.OK || answer.Error.Code != readers.Forbidden || written(reserved) {
+			t.Errorf("the destructive write got %+v, and ran: %t", answer.Error, written(reserved))
 		}
 	})
 }

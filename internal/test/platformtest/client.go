@@ -93,7 +93,8 @@ func (c *client) take(p packets.Packet) {
 func (c *client) connect(p packets.Packet) {
 	c.version, c.id = p.ProtocolVersion, p.Connect.ClientIdentifier
 	if login := p.Connect; login.WillFlag {
-		c.will = &packets.Packet{FixedHeader: packets.FixedHeader{Retain: login.WillRetain}, TopicName: login.WillTopic, Payload: login.WillPayload}
+		c.will = &packets.Packet{TopicName: login.WillTopic, Payload: login.WillPayload}
+		c.will.FixedHeader.Retain = login.WillRetain
 	}
 	var ack packets.Packet
 	ack.ReasonCode = c.server.behaviour.connect(c, p.Connect, &ack.Properties)

@@ -137,7 +137,7 @@ func TestEventsWaitForIoTHubsDailyQuota(t *testing.T) {
 	withIoTHub(t, func(t *testing.T, hub *IoTHub, r *rig) {
 		hub.SetDailyQuota(20)
 		r.putReads(2000)
-		pass(time.Hour)
+		pass(20 * time.Minute)
 		if r.uplink.Status().Problem == "" {
 			t.Error("no problem is shown")
 		}
@@ -159,7 +159,8 @@ func TestDirectMethods(t *testing.T) {
 		} {
 			hub.Invoke("beep", payload)
 			c := r.oneArrived()
-			if got := fmt.Sprintf("%s %s %v %s %v %v", c.Reader, c.ID, c.Args, c.Expiry, c.Refused, c.Malformed); !strings.HasPrefix(got, want) {
+			got := fmt.Sprintf("%s %s %v %s %v %v", c.Reader, c.ID, c.Args, c.Expiry, c.Refused, c.Malformed)
+			if !strings.HasPrefix(got, want) {
 				t.Errorf("%s: got %q, want %q", payload, got, want)
 			}
 		}

@@ -25,7 +25,8 @@ func installDeviceClient(t *testing.T) string {
 	dir := filepath.Join(cache, "rfid-agent", strings.Join(deviceClient, "+"))
 	installed := filepath.Join(dir, "installed")
 	if _, err := os.Stat(installed); err != nil {
-		args := append([]string{"install", "--prefix", dir, "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock"}, deviceClient...)
+		args := []string{"install", "--prefix", dir, "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock"}
+		args = append(args, deviceClient...)
 		if out, err := exec.Command(testenv.Program(t, "npm"), args...).CombinedOutput(); err != nil {
 			testenv.Missing(t, "Microsoft's device client, which npm could not install:\n"+string(out))
 		}

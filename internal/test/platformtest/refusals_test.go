@@ -6,16 +6,26 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 )
+
+// newClient returns a connection whose answers, up to this many, stay in its queue.
+func newClient(s *server, answers int) *client {
+	unused, _ := net.Pipe()
+	return &client{server: s, conn: unused, out: make(chan []byte, answers)}
+}
 
 // session plays an accepted connection, and returns what the stand-in did about the last publish:
 // "ack" with its code if that is not 0, and "hang-up".
 func session(s *server, version byte, publishes ...packets.Packet) (answer string) {
-	unused, _ := net.Pipe()
-	defer unused.Close()
-	c := &client{server: s, conn: unused, version: version, accepted: true, out: make(chan []byte, len(publishes))}
+	c := newClient(s, len(publishes))
+	c.version, c.accepted = version, true
 	for i, m := range publishes {
 		m.FixedHeader.Type, m.FixedHeader.Remaining, m.PacketID = packets.Publish, len(m.TopicName)+len(m.Payload), uint16(i+1)
 		s.locked(func() { c.take(m) })
@@ -89,4 +99,39 @@ func TestTheThingsBoardStandInOverwritesAndConverts(t *testing.T) {
 	if got != `1 map[a:7 b:10000000000 c:{"d":"007"}]` {
 		t.Errorf("got %s", got)
 	}
+}
+
+func TestTheStandInsRefuseLogins(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		aws, hub, grid := NewAWS(t), NewIoTHub(t), NewEventGrid(t)
+		newRig(t, aws, append(aws.Keys()[1:], `mqtt.url = "mqtts://127.0.0.1:443"`)...) // all but the profile
+		newRig(t, hub, hub.Keys()[1:]...)
+		newRig(t, grid)
+		newRig(t, grid, append(grid.Keys(), `mqtt.client_id = "second"`)...)
+		for want, s := range map[string]Service{"no ALPN": aws, "MQTT 5": hub, "user name": hub, "a second session": grid} {
+			if got := fmt.Sprint(s.Refusals()); !strings.Contains(got, want) {
+				t.Errorf("want a refusal for %s, got %.200s", want, got)
+			}
+		}
+	})
+}
+
+func TestTheIoTHubStandInHangsUpWhenATokenExpires(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		hub := NewIoTHub(t)
+		c, err := config.Parse("", []byte(strings.Join(hub.Keys(), "\n")), nil)
+		hub.must(err)
+		login, err := c.Profile(envelope.AgentStatus{}).Session().Login(output.Login{Password: ConnectionString})
+		hub.must(err)
+		device := newClient(hub.server, 2)
+		hub.locked(func() {
+			device.connect(packets.Packet{ProtocolVersion: 4, Connect: packets.ConnectParams{
+				ClientIdentifier: login.ClientID, Username: []byte(login.Username), Password: []byte(login.Password),
+			}})
+		})
+		pass(time.Hour)
+		if got := fmt.Sprint(hub.Refusals()); hub.Logins() != 1 || got != "[token: it has expired]" {
+			t.Errorf("after %d logins, got %s", hub.Logins(), got)
+		}
+	})
 }

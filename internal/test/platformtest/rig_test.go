@@ -117,7 +117,8 @@ func (r *rig) logged() string {
 func (r *rig) addReader(name string) {
 	r.AddReader(output.Reader{Name: name, Protocol: rfe.Protocol})
 	r.SetStatus(name, envelope.ReaderStatus{State: envelope.Offline, Protocol: "rfe", LastError: "not yet"})
-	r.SetStatus(name, envelope.ReaderStatus{State: envelope.Online, Protocol: "rfe", Device: event.Device{Serial: "000123", Firmware: "3.10"}})
+	device := event.Device{Serial: "000123", Firmware: "3.10"}
+	r.SetStatus(name, envelope.ReaderStatus{State: envelope.Online, Protocol: "rfe", Device: device})
 }
 
 // put spools an event n times, each with an id of its own.

@@ -46,7 +46,8 @@ func TestThingsBoardMakesNoNumberOfAnID(t *testing.T) {
 			Details: event.Details{Barcode: &event.Barcode{Text: "0614141123452", GTIN: "00614141123452"}},
 		})
 		pass(2 * time.Second)
-		if e := board.Events()[0]; e.Tag.ID.String() != "1E10" || e.Barcode.Text != "0614141123452" || e.Barcode.GTIN != "00614141123452" {
+		e := board.Events()[0]
+		if e.Tag.ID.String() != "1E10" || e.Barcode.Text != "0614141123452" || e.Barcode.GTIN != "00614141123452" {
 			t.Errorf("got %s and %+v", e.Tag.ID, e.Barcode)
 		}
 		reader, own := board.Device("gw-dock").Attributes["device"], board.Device("gw.agent").Attributes["agent"]
@@ -182,7 +183,8 @@ func TestTheParamsOfAnRPC(t *testing.T) {
 		} {
 			board.Call("dock", "beep", params)
 			c := r.oneArrived()
-			if got := fmt.Sprintf("%s %v %s %v", c.ID, c.Args, c.Expiry, c.Malformed); !strings.HasPrefix(got, want) || c.Reader != "dock" {
+			got := fmt.Sprintf("%s %v %s %v", c.ID, c.Args, c.Expiry, c.Malformed)
+			if !strings.HasPrefix(got, want) || c.Reader != "dock" {
 				t.Errorf("%s: got %q for %s, want %q", params, got, c.Reader, want)
 			}
 		}
