@@ -31,9 +31,6 @@ func (c *Config) Profile(status envelope.AgentStatus) output.Profile {
 	return c.platform().New(settings)
 }
 
-// OneSession reports whether a second connection with the agent's login would be refused, or would end the agent's.
-func (c *Config) OneSession() bool { return c.platform().OneSession }
-
 // RequireOwnTopics returns why a tool that speaks the agent's own topics cannot work under the profile.
 func (c *Config) RequireOwnTopics(tool string) error {
 	switch p := c.platform(); {

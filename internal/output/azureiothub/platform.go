@@ -11,7 +11,7 @@ import (
 const service = "IoT Hub"
 
 // Platform declares the profile.
-var Platform = platform.Platform{Name: "azure-iot-hub", OneSession: true, Rules: rules, New: newProfile}
+var Platform = platform.Platform{Name: "azure-iot-hub", Rules: rules, New: newProfile}
 
 func rules(s platform.Settings) []platform.Rule {
 	limits := []platform.Rule{

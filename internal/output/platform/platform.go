@@ -15,7 +15,7 @@ import (
 type Platform struct {
 	Name       string
 	OwnTopics  bool // it carries the agent's own topics, which the tools and the metrics need
-	OneSession bool // a second connection with the same login is refused, or ends the first
+	OneSession bool // with OwnTopics: a login has only one connection, so a tool cannot share the agent's
 
 	// Rules gets the settings as the user gave them, and New gets them with the rules applied.
 	Rules func(Settings) []Rule

@@ -5,7 +5,7 @@ import "github.com/rfid-agent/rfid-agent/internal/output/platform"
 const service = "ThingsBoard"
 
 // Platform declares the profile.
-var Platform = platform.Platform{Name: "thingsboard", OneSession: true, Rules: rules, New: newProfile}
+var Platform = platform.Platform{Name: "thingsboard", Rules: rules, New: newProfile}
 
 func rules(s platform.Settings) []platform.Rule {
 	rules := []platform.Rule{
