@@ -76,7 +76,8 @@ func backlogRows() {
 
 func diskRow(run, when string) {
 	written, payload := results.median(run+"disk B/event"), results.median(run+"B/event")
-	row(written <= 1.5*payload, "Bytes written to disk per event, "+when+" | at most 1.5 times its payload | # B (# times) | payload: # B",
+	row(written <= 1.5*payload, "Bytes written to disk per event, "+when+" | at most 1.5 times its payload | # B (# times) |"+
+		" payload: # B",
 		written, written/payload, payload)
 }
 

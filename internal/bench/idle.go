@@ -43,8 +43,9 @@ func idle() {
 	c.record("agent disk B", a.written()-written)
 	c.record("node-red % CPU", 100*(nodeRED.cpu()-nodeCPU)/seconds)
 	c.record("node-red MiB", nodeRED.rss())
-	c.record("agent anonymous MiB", fileNumber(a.proc("status"), "RssAnon:")/1024) // the rest is the binary's own pages
-	must(a.get("/readyz"))                                                         // a reader that had dropped out would have cost nothing
+	// The rest is the binary's own pages.
+	c.record("agent anonymous MiB", fileNumber(a.proc("status"), "RssAnon:")/1024)
+	must(a.get("/readyz")) // a reader that had dropped out would have cost nothing
 }
 
 func idleRows() {

@@ -18,8 +18,12 @@ import (
 // idPrefix is an SGTIN-96 but for the last four bytes of its serial, which number the read.
 const idPrefix = "3074257BF7194E40"
 
+// inventoryInterrupt is the RFE frame that reports a read.
+const inventoryInterrupt = 0x9002
+
 // blankRead is the frame of read 0, with its RSSI and antenna. The number starts at numberAt.
-var blankRead = rfesim.Frame(0x9002, slices.Concat([]byte{1, 12}, must(hex.DecodeString(idPrefix)), []byte{0, 0, 0, 0, 2, 0x37, 0x31, 5, 1}))
+var blankRead = rfesim.Frame(inventoryInterrupt,
+	slices.Concat([]byte{1, 12}, must(hex.DecodeString(idPrefix)), []byte{0, 0, 0, 0, 2, 0x37, 0x31, 5, 1}))
 
 const numberAt = 11 + len(idPrefix)/2
 
@@ -95,7 +99,7 @@ func (r *reader) send(reads int, next func() uint32) { r.sendBytes(reads*len(bla
 // sendTag sends one read of a tag, with the two bytes of its signal strength.
 func (r *reader) sendTag(serial uint32, q, i byte) {
 	id := binary.BigEndian.AppendUint32(must(hex.DecodeString(idPrefix)), serial)
-	_, _ = r.Write(rfesim.Frame(0x9002, slices.Concat([]byte{1, 12}, id, []byte{2, q, i, 5, 1}))) // it never fails
+	_, _ = r.Write(rfesim.Frame(inventoryInterrupt, slices.Concat([]byte{1, 12}, id, []byte{2, q, i, 5, 1}))) // it never fails
 }
 
 // finish sends the rest of a read that was cut.

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/topics"
@@ -128,22 +130,25 @@ func shelfPresence() {
 	s.record("reads", float64(s.reads-reads))
 }
 
-// outage fills a spool with the shelf's reads, 50 times as fast as they would come, until it drops some.
-// It then delivers them, to see that they are all there and how large they are.
+// outage fills a spool with the shelf's reads until it drops some. They come as fast as the spool
+// compresses them. It then delivers them, to see that they are all there and how large they are.
 func outage() {
-	const perMillisecond = 50 * lineRate / 1000
 	maxSize := max(int(*scale*32*mebibyte), 2*mebibyte)
 	s := newShelf("outage agent")
 	defer s.close()
 	a := startWithSpool(maxSize, s.address, batchKeys, s.readers[0].table("shelf"), everyRead)
 	await("the reader to scan", s.readers[0].device.Scanning)
 	for number(a.metrics(), "rfid_events_dropped_total") == 0 {
-		every(time.Millisecond, 100*time.Millisecond, func(int) {
-			for range perMillisecond {
-				s.read()
-			}
+		for range min(maxSize>>14, 2000) { // at most half a segment
+			s.read()
+		}
+		await("the spool to compress", func() bool {
+			metrics := a.metrics()
+			return number(metrics, "rfid_tag_reads_total") >= float64(s.reads) &&
+				(number(metrics, "rfid_spool_bytes") < float64(maxSize/2) || plainSegments(maxSize) <= 1)
 		})
 	}
+	s.record("peak MiB", a.peakRSS())
 	a.stop()
 
 	s.open()
@@ -160,6 +165,17 @@ func outage() {
 	s.record("events", float64(got.all()))
 	// The most that spool format 1 held: each event with its topic and a header of 35 bytes.
 	s.record("uncompressed events", math.Floor(float64(maxSize)/(got.eventSize()+35+float64(len(tree.Reader("shelf", topics.Tags))))))
+}
+
+// plainSegments counts the spool's files that are too large to be compressed ones.
+func plainSegments(maxSize int) (count int) {
+	segmentSize := int64(min(maxSize/16, 4*mebibyte))
+	for _, path := range must(filepath.Glob(filepath.Join(dataDir(), "spool", "*.seg"))) {
+		if info, err := os.Stat(path); err == nil && info.Size() > segmentSize/4 {
+			count++
+		}
+	}
+	return count
 }
 
 func shelfRows() {
@@ -189,6 +205,7 @@ func presenceRows() {
 func outageRows() {
 	m := results.median
 	held, plain := m("outage agent events"), m("outage agent uncompressed events")
-	row(held >= 8*plain, "Events that a spool of # MiB holds in an outage | 8 times those without compression | # (# times) | without: #",
-		m("outage agent max_size MiB"), held, held/plain, plain)
+	row(held >= 8*plain, "Events that a spool of # MiB holds in an outage | 8 times those without compression | "+
+		"# (# times), in # MiB of memory | without: #",
+		m("outage agent max_size MiB"), held, held/plain, m("outage agent peak MiB"), plain)
 }

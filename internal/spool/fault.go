@@ -22,6 +22,9 @@ func (s *Spool) degrade(err error) {
 
 // retryDisk tries everything that a healthy disk can do.
 func (s *Spool) retryDisk() error {
+	s.readMu.Lock()
+	s.oldScan.close() // so that trim has to open a segment
+	s.readMu.Unlock()
 	s.thinQueue()
 	err := s.attach()
 	if err == nil {

@@ -56,8 +56,9 @@ func (s *Spool) thinQueue() {
 }
 
 // Oldest returns the oldest waiting record of a held stream whose Seq is above after, or false if there
-// is none. Its payload stays valid, and must not be changed. The very oldest is remembered, so it costs
-// little to ask again, and it counts as handed out: Hold with its Seq acknowledges it.
+// is none; it does not look far ahead of Next. The payload stays valid, and must not be changed. The very
+// oldest is remembered, so it costs little to ask again, and it counts as handed out: Hold with its Seq
+// acknowledges it.
 func (s *Spool) Oldest(name output.Stream, after uint64) (Record, bool) {
 	r, err := s.handOutOldest(name, after)
 	s.degrade(err)
@@ -77,7 +78,7 @@ func (s *Spool) handOutOldest(name output.Stream, after uint64) (Record, error) 
 	err := s.updateOldest(st)
 	r := st.oldest
 	if err == nil && r.Seq != 0 && r.Seq <= after {
-		r, err = s.search(st, s.numberOf(after)+1)
+		r, err = s.search(st, s.numberOf(after)+1, s.searchEnd(s.numberOf(after)))
 	}
 	if err != nil {
 		return Record{}, err
@@ -103,12 +104,13 @@ func (s *Spool) updateOldest(st *stream) (err error) {
 	if s.waits(st, s.numberOf(st.oldest.Seq)) {
 		return nil
 	}
-	start, end := max(st.from, s.first), s.next
+	start := max(st.from, s.first)
 	if !st.lags {
 		start = max(start, s.passed)
 	}
+	end := s.searchEnd(start)
 	st.flight = nil
-	if st.oldest, err = s.search(st, start); err != nil {
+	if st.oldest, err = s.search(st, start, end); err != nil {
 		return err
 	}
 	if st.oldest.Seq != 0 {
@@ -120,9 +122,14 @@ func (s *Spool) updateOldest(st *stream) (err error) {
 	return nil
 }
 
-// search returns a copy of the first waiting record of st from number n on, or the zero Record.
-func (s *Spool) search(st *stream, n uint64) (Record, error) {
-	for n < s.next {
+// searchEnd keeps a search from reading the whole backlog, which would hold up the other streams.
+func (s *Spool) searchEnd(start uint64) uint64 {
+	return min(max(start, s.passed, s.read)+maxSkips, s.next)
+}
+
+// search returns a copy of the first waiting record of st from number n up to end, or the zero Record.
+func (s *Spool) search(st *stream, n, end uint64) (Record, error) {
+	for n < end {
 		r, err := s.peek(&s.oldScan, n)
 		if err != nil {
 			return Record{}, err

@@ -46,7 +46,8 @@ func (r *rig) expectEachOnce(lost int) {
 	r.drain()
 	distinct := len(slices.Compact(slices.Sorted(slices.Values(r.received))))
 	if distinct != len(r.received) || distinct != r.appended-lost || r.lost() != lost {
-		r.t.Fatalf("of %d events, got %d (%d distinct) and the gaps %+v, want %d lost", r.appended, len(r.received), distinct, r.reported, lost)
+		r.t.Fatalf("of %d events, got %d (%d distinct) and the gaps %+v, want %d lost",
+			r.appended, len(r.received), distinct, r.reported, lost)
 	}
 }
 
@@ -230,12 +231,18 @@ func TestDamageBehindAHoldCountsOnlyWaitingEvents(t *testing.T) {
 	})
 }
 
-func TestSkippedRecordsTakeNoMemory(t *testing.T) {
+func TestLongRunOfSkippedRecords(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.Hold(tagStream, 0)
 		r.append(maxSkips + 1)
 		r.streamOf = doorEvery(1)
 		r.append(1)
+		r.Hold(doorStream, 0)
+		if _, ok := r.Oldest(doorStream, 0); ok {
+			t.Fatal("one call of Oldest searched them all")
+		}
+		r.Release(doorStream)
+		r.Rewind()
 		<-r.Ready()
 		if taken := r.take(1); len(taken) > 0 {
 			t.Fatal("one call of Next skipped them all")

@@ -105,6 +105,26 @@ func TestSyncWaitsForFsyncOrAck(t *testing.T) {
 	})
 }
 
+func TestSteadyReadsShareTheirWrites(t *testing.T) {
+	const rate = 400
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.append(1)
+		r.disk.set(faults{})
+		for i := range rate {
+			r.Append(tagStream, payloadOf(i))
+			pass(time.Second / rate)
+			if waiting := i + 2 - int(r.segmentBytes())/recordBytes; waiting > rate*int(writePause)/int(time.Second) {
+				t.Fatalf("%d reads are not yet written", waiting)
+			}
+		}
+		if writes := r.disk.count("write"); writes > 55 {
+			t.Errorf("a second of reads took %d writes", writes)
+		}
+		r.Append(tagStream, payloadOf(0))
+		expectOutcome(t, r.Sync(), nil) // without waiting for the pause to end
+	})
+}
+
 func TestIdleSpoolGivesDiskBackAndRests(t *testing.T) {
 	bubble(t, Options{MaxAge: time.Hour}, func(t *testing.T, r *rig) {
 		r.append(20000)
