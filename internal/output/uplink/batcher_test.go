@@ -30,7 +30,7 @@ func TestBatchWaitCountsFromTheOldestEvent(t *testing.T) {
 	})
 }
 
-func TestSpoolKeepsAllFromTheOldestUnsettledEvent(t *testing.T) {
+func TestSpoolKeepsAllFromTheOldestUndeliveredEvent(t *testing.T) {
 	r, b := testBatcher(t, 2, 0)
 	r.add(4, 2)
 	first, _ := take(b, time.Now())  // events 0 and 2
