@@ -58,7 +58,7 @@ func (d *doctor) checkLimits(limits uplink.Limits) {
 	}
 	d.say(passed, "Logged in with MQTT %s. The broker has %s, and %s.",
 		limits.Version, stated(limits.Window, "messages in flight"), stated(limits.MaxPacket, "bytes in a message"))
-	if limits.Version != "5" {
+	if limits.Version != "5" && d.Config.HasOwnTopics() { // the other platforms leave no choice
 		d.say(warned, "With MQTT 3.1.1, a broker can discard a forbidden event without saying so. Use MQTT 5 where the broker has it.")
 	}
 	if min(limits.MaxQoS, d.Config.MQTT.QoS) == 0 {
