@@ -14,7 +14,6 @@ type codec interface {
 	connect(w io.Writer, h hello) error
 	publish(w io.Writer, id uint16, m Message, qos byte) error
 	subscribe(w io.Writer, id uint16, filter string) error
-	unsubscribe(w io.Writer, id uint16, filter string) error
 	// disconnect leaves without setting off the will.
 	disconnect(w io.Writer) error
 	decode(packet []byte) (incoming, error)
@@ -33,7 +32,7 @@ type packetKind int
 const (
 	unexpectedPacket packetKind = iota
 	connectAnswer
-	requestAnswer // PUBACK, SUBACK or UNSUBACK
+	requestAnswer // PUBACK or SUBACK
 	pingAnswer
 	inboundMessage
 	disconnection

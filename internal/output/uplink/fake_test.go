@@ -216,10 +216,6 @@ func answerTo(r request, reaction reaction, v5 bool) []byte {
 		return []byte{packets.SUBACK << 4, 4, high, low, 0, c}
 	case r.kind == packets.SUBSCRIBE:
 		return []byte{packets.SUBACK << 4, 3, high, low, min(c, 0x80)}
-	case r.kind == packets.UNSUBSCRIBE && v5:
-		return []byte{packets.UNSUBACK << 4, 4, high, low, 0, 0}
-	case r.kind == packets.UNSUBSCRIBE:
-		return []byte{packets.UNSUBACK << 4, 2, high, low}
 	case v5:
 		_, _ = (&packets.Puback{PacketID: r.id, ReasonCode: c, Properties: &packets.Properties{ReasonString: reaction.reason}}).WriteTo(&out)
 	default:

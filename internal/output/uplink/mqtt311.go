@@ -40,11 +40,6 @@ func (mqtt311) subscribe(w io.Writer, id uint16, filter string) error {
 	return (&packets.SubscribePacket{FixedHeader: header, MessageID: id, Topics: []string{filter}, Qoss: []byte{1}}).Write(w)
 }
 
-func (mqtt311) unsubscribe(w io.Writer, id uint16, filter string) error {
-	header := packets.FixedHeader{MessageType: packets.Unsubscribe, Qos: 1}
-	return (&packets.UnsubscribePacket{FixedHeader: header, MessageID: id, Topics: []string{filter}}).Write(w)
-}
-
 func (mqtt311) disconnect(w io.Writer) error {
 	return packets.NewControlPacket(packets.Disconnect).Write(w)
 }
@@ -75,8 +70,6 @@ func (mqtt311) decode(packet []byte) (incoming, error) {
 			return incoming{}, errors.New("a SUBACK does not have one return code")
 		}
 		return incoming{kind: requestAnswer, id: p.MessageID, verdict: verdict{code: code(p.ReturnCodes[0])}}, nil
-	case *packets.UnsubackPacket:
-		return incoming{kind: requestAnswer, id: p.MessageID}, nil
 	case *packets.PingrespPacket:
 		return incoming{kind: pingAnswer}, nil
 	case *packets.PublishPacket:

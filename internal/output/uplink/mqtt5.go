@@ -45,10 +45,6 @@ func (mqtt5) subscribe(w io.Writer, id uint16, filter string) error {
 	return write5(w, &packets.Subscribe{PacketID: id, Subscriptions: []packets.SubOptions{options}})
 }
 
-func (mqtt5) unsubscribe(w io.Writer, id uint16, filter string) error {
-	return write5(w, &packets.Unsubscribe{PacketID: id, Topics: []string{filter}})
-}
-
 func (mqtt5) disconnect(w io.Writer) error { return write5(w, &packets.Disconnect{}) }
 
 func (mqtt5) decode(packet []byte) (incoming, error) {
@@ -72,8 +68,6 @@ func (mqtt5) decode(packet []byte) (incoming, error) {
 			return incoming{}, errors.New("a SUBACK does not have one reason code")
 		}
 		return incoming{kind: requestAnswer, id: p.PacketID, verdict: verdict5(p.Reasons[0], p.Properties)}, nil
-	case *packets.Unsuback:
-		return incoming{kind: requestAnswer, id: p.PacketID}, nil
 	case *packets.Pingresp:
 		return incoming{kind: pingAnswer}, nil
 	case *packets.Publish:

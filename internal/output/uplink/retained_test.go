@@ -16,37 +16,49 @@ import (
 )
 
 func TestRetainedCommandsAndTheirClearingAreMarked(t *testing.T) {
-	bothVersions(t, func(t *testing.T, o Options) {
-		server, s := mosquitto(t)
-		o.URL, o.CheckRetained = server.URL(), true
-		s.Publish("cmd/stored", "old", true)
-		r := newRig(t, o).start()
-		r.awaitConnected()
-		testenv.Eventually(t, "the stored command", func() bool { return len(r.received()) == 1 })
-		for i, c := range []struct {
-			topic, payload string
-			retained       bool
-		}{
-			{"cmd/stop", "", false},
-			{"cmd/stop", "{}", true},
-			{"cmd/stop", "other", false},
-			{"cmd/stop", "", false}, // an ordinary one, while the retained one is still there
-			{"cmd/stop", "", true},
-			{"cmd/stop", "", false},
-			{"cmd/stop", "{}", false},
-			{"cmd/stored", "", true},
-			{"cmd/stored", "", false},
-		} {
-			s.Publish(c.topic, c.payload, c.retained)
-			testenv.Eventually(t, "the command", func() bool { return len(r.received()) > i+1 })
-			if got := r.received()[i+1]; got.Topic != c.topic || string(got.Payload) != c.payload || got.Retained != c.retained || got.Repeated {
-				t.Fatalf("command %d, %+v, came as %+v", i, c, got)
+	t.Parallel()
+	for name, c := range map[string]struct {
+		version string
+		start   func(testing.TB) *brokertest.Server
+	}{
+		"Mosquitto 5":     {version5, func(t testing.TB) *brokertest.Server { return brokertest.Mosquitto(t) }},
+		"Mosquitto 3.1.1": {version311, func(t testing.TB) *brokertest.Server { return brokertest.Mosquitto(t) }},
+		"NATS":            {version311, brokertest.NATS},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			server, o := c.start(t), options("")
+			s := brokertest.Subscribe(t, server.OpenAddr, "none")
+			o.Version = c.version
+			o.URL, o.CheckRetained = server.URL(), true
+			s.Publish("cmd/stored", "old", true)
+			r := newRig(t, o).start()
+			r.awaitConnected()
+			testenv.Eventually(t, "the stored command", func() bool { return len(r.received()) == 1 })
+			for i, c := range []struct {
+				topic, payload string
+				retained       bool
+			}{
+				{"cmd/stop", "", false},
+				{"cmd/stop", "{}", true},
+				{"cmd/stop", "other", false},
+				{"cmd/stop", "", false}, // an ordinary one, while the retained one is still there
+				{"cmd/stop", "", true},
+				{"cmd/stop", "", false},
+				{"cmd/stop", "{}", false},
+				{"cmd/stored", "", true},
+				{"cmd/stored", "", false},
+			} {
+				s.Publish(c.topic, c.payload, c.retained)
+				testenv.Eventually(t, "the command", func() bool { return len(r.received()) > i+1 })
+				if got := r.received()[i+1]; got.Topic != c.topic || string(got.Payload) != c.payload || got.Retained != c.retained || got.Repeated {
+					t.Fatalf("command %d, %+v, came as %+v", i, c, got)
+				}
 			}
-		}
-	})
+		})
+	}
 }
 
-// NATS sends a message once for each subscription that matches it.
 func TestCheckedCommandsKeepTheirOrderAndComeOnce(t *testing.T) {
 	t.Parallel()
 	for name, server := range map[string]*brokertest.Server{"Mosquitto": brokertest.Mosquitto(t), "NATS": brokertest.NATS(t)} {
@@ -62,9 +74,7 @@ func TestCheckedCommandsKeepTheirOrderAndComeOnce(t *testing.T) {
 		testenv.Eventually(t, "the last command", func() bool {
 			got = nil
 			for _, m := range r.received() {
-				if !m.Repeated {
-					got = append(got, string(m.Payload))
-				}
+				got = append(got, string(m.Payload))
 			}
 			return slices.Contains(got, "99")
 		})
@@ -78,8 +88,15 @@ func TestCommandsRunUncheckedIfTheBrokerRefusesTheCheck(t *testing.T) {
 	t.Parallel()
 	for _, way := range []reaction{{code: unspecified, how: answers}, {how: hangsUp}, {how: ignores}} {
 		synctest.Test(t, func(t *testing.T) {
+			subscriptions := 0
 			f, o := newFake(t, version311, func(r request) reaction {
-				if r.kind == packets.SUBSCRIBE && r.topic == "cmd/beep" {
+				if r.kind == packets.CONNECT {
+					subscriptions = 0
+				}
+				if r.kind != packets.SUBSCRIBE {
+					return reaction{}
+				}
+				if subscriptions++; subscriptions > 1 {
 					return way
 				}
 				return reaction{}
@@ -93,7 +110,7 @@ func TestCommandsRunUncheckedIfTheBrokerRefusesTheCheck(t *testing.T) {
 				f.send(command.Bytes())
 			}
 			time.Sleep(time.Second)
-			if refused := r.Status().Refused; len(r.received()) != 3 || f.count(&f.refusals) != 1 || len(refused) != 1 || !strings.Contains(refused[0], "cmd/beep") {
+			if refused := r.Status().Refused; len(r.received()) != 3 || f.count(&f.refusals) != 1 || len(refused) != 1 || !strings.Contains(refused[0], "not checked") {
 				t.Errorf("%s: %d commands, and %q", way.how, len(r.received()), refused)
 			}
 			within(t, uncheckedFor, "the refusal to be forgotten", func() bool { return r.Status().Refusals == 0 })

@@ -117,12 +117,6 @@ func (s *session) subscribe(filter string, to chan<- answer) uint16 {
 	return id
 }
 
-func (s *session) unsubscribe(filter string, to chan<- answer) uint16 {
-	id := s.newID(to)
-	s.queue(func(w io.Writer) error { return s.codec.unsubscribe(w, id, filter) })
-	return id
-}
-
 func (s *session) ping(to chan<- answer) uint16 {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -65,7 +65,7 @@ func New(o Options, s *spool.Spool) *Uplink {
 		batcher: newBatcher(s, o), pace: newPace(o), holds: map[*stream]*hold{}, retainedAt: map[string]time.Time{},
 	}
 	u.refusals = &refusals{log: o.Log, onChange: u.setRefused, standings: map[subject]*standing{}, interruptedBy: map[kind]time.Time{}}
-	u.retained = &retainedCheck{deliver: o.OnMessage, notices: o.Notices, report: u.setUnchecked, stored: map[string]bool{}}
+	u.retained = &retainedCheck{deliver: o.OnMessage, report: u.setUnchecked, stored: map[digest]digest{}}
 	return u
 }
 
