@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 	"time"
@@ -34,6 +35,7 @@ func runCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		limitCores(len(c.Readers))
 		var t *trace.Writer
 		if *traceFile != "" {
 			out, openErr := os.OpenFile(*traceFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
@@ -53,6 +55,16 @@ func runCommand() *cobra.Command {
 		return s.stop()
 	}
 	return cmd
+}
+
+// limitCores runs Go code on one core for each 32 readers, unless GOMAXPROCS says otherwise. With a spare
+// core, each hand-off between goroutines wakes a thread: a third of the CPU for reads that come one by one.
+func limitCores(readers int) {
+	const readersPerCore = 32
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.SetDefaultGOMAXPROCS()
+		runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), 1+readers/readersPerCore))
+	}
 }
 
 // service is an agent with its web server.
@@ -127,6 +139,7 @@ func (s *service) reload(file *configFile) {
 		return
 	}
 	s.logWarnings(next)
+	limitCores(len(next.Readers))
 	if keys := s.agent.Reload(next); keys != nil {
 		s.log.Warn("these keys need a restart", "keys", strings.Join(keys, ", "))
 	}

@@ -34,7 +34,7 @@ func dialBluetooth(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) 
 		unix.Close(fd)
 		return nil, fmt.Errorf("connect to %s: %w", e.Address, explainBluetooth(err))
 	}
-	return polledPort{boundedWrites{os.NewFile(uintptr(fd), e.Address.String())}, e.Address.String()}, nil
+	return newPolledPort(os.NewFile(uintptr(fd), e.Address.String())), nil
 }
 
 func connectRFCOMM(ctx context.Context, fd int, peer bluetoothPeer) error {

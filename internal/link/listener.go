@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rfid-agent/rfid-agent/internal/backoff"
+	"github.com/rfid-agent/rfid-agent/internal/rawio"
 )
 
 const (
@@ -143,7 +144,7 @@ func (l *listener) next(ctx context.Context) (io.ReadWriteCloser, error) {
 	timeout := time.After(l.patience)
 	for {
 		if conn := l.take(0); conn != nil {
-			return caller{boundedWrites{conn}, l}, nil
+			return caller{boundedWrites{rawio.Conn(conn)}, l}, nil
 		}
 		select {
 		case <-l.arrived:

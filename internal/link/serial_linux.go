@@ -11,6 +11,8 @@ import (
 
 	"go.bug.st/serial"
 	"golang.org/x/sys/unix"
+
+	"github.com/rfid-agent/rfid-agent/internal/rawio"
 )
 
 // dialSerial has the serial library set the port up, and then uses a descriptor of its own through
@@ -30,7 +32,7 @@ func dialSerial(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {
 		return nil, openError(device, err)
 	}
 	file := os.NewFile(uintptr(fd), device)
-	return terminal{polledPort{boundedWrites{file}, device}, file}, nil
+	return terminal{newPolledPort(file), file}, nil
 }
 
 func setUpTerminal(ctx context.Context, fd int, device string, baud int) error {
@@ -50,12 +52,17 @@ func setUpTerminal(ctx context.Context, fd int, device string, baud int) error {
 
 // polledPort is a serial port or a Bluetooth socket.
 type polledPort struct {
-	io.ReadWriteCloser
-	name string
+	io.WriteCloser
+	reader io.Reader
+	name   string
+}
+
+func newPolledPort(f *os.File) polledPort {
+	return polledPort{boundedWrites{f}, rawio.Reader(f), f.Name()}
 }
 
 func (p polledPort) Read(b []byte) (int, error) {
-	n, err := p.ReadWriteCloser.Read(b)
+	n, err := p.reader.Read(b)
 	if errors.Is(err, io.EOF) {
 		return n, fmt.Errorf("%s went away", p.name)
 	} else if failed, ok := errors.AsType[*fs.PathError](err); ok {
@@ -65,7 +72,7 @@ func (p polledPort) Read(b []byte) (int, error) {
 }
 
 func (p polledPort) Write(b []byte) (int, error) {
-	n, err := p.ReadWriteCloser.Write(b)
+	n, err := p.WriteCloser.Write(b)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return n, fmt.Errorf("%s takes no more bytes", p.name)
 	}

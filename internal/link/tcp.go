@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 
+	"github.com/rfid-agent/rfid-agent/internal/rawio"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -48,5 +49,5 @@ func connect(ctx context.Context, hostPort string) (net.Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w (check the address, and that nothing else is connected to it)", err)
 	}
-	return conn, nil
+	return rawio.Conn(conn), nil
 }

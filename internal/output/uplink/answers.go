@@ -17,7 +17,7 @@ func (p *pump) processAnswers() {
 	for len(p.answers) > 0 {
 		p.hear(<-p.answers)
 	}
-	p.flights.removeIf(p.now, func(f *flight) bool { return p.flights.certain(f, p.now) && p.conclude(f) })
+	p.flights.removeIf(p.now, func(f *flight) bool { return p.concludeIf(p.flights.certain(f, p.now), f) })
 	p.batcher.commit()
 	if p.rewinding && !p.flights.any(func(f *flight) bool { return f.batch != nil && !f.retry }) {
 		p.rewind()
@@ -37,9 +37,10 @@ func (p *pump) rewind() {
 	p.rewinding = false
 }
 
-// conclude acts on an answered flight, and returns true.
-func (p *pump) conclude(f *flight) bool {
+// concludeIf acts on a flight if its outcome is known, and reports whether it is.
+func (p *pump) concludeIf(known bool, f *flight) bool {
 	switch {
+	case !known:
 	case f.void || f.kind == kindWill:
 	case !f.verdict.refused():
 		p.accepted(f)
@@ -48,7 +49,7 @@ func (p *pump) conclude(f *flight) bool {
 	default:
 		p.refused(f, f.verdict)
 	}
-	return true
+	return known
 }
 
 func (p *pump) accepted(f *flight) {

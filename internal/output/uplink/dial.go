@@ -9,6 +9,8 @@ import (
 	"net/http"
 
 	"github.com/gorilla/websocket"
+
+	"github.com/rfid-agent/rfid-agent/internal/rawio"
 )
 
 // dial opens the stream that carries MQTT: TCP, perhaps through a proxy, and on it TLS or a WebSocket.
@@ -32,7 +34,8 @@ func (e *endpoint) dialTCP(ctx context.Context, address string) (net.Conn, error
 	if e.proxy != nil {
 		return dialThrough(ctx, e.proxy, e.dialer, address)
 	}
-	return e.dialer.DialContext(ctx, "tcp", address)
+	conn, err := e.dialer.DialContext(ctx, "tcp", address)
+	return rawio.Conn(conn), err
 }
 
 func (e *endpoint) dialWebSocket(ctx context.Context) (net.Conn, error) {

@@ -19,7 +19,7 @@ func (p *pump) abandon() error {
 		p.hear(<-p.answers)
 	}
 	p.flights.removeIf(p.now, func(f *flight) bool {
-		return (f.answered() && f.verdict.refused() || p.flights.certain(f, time.Time{})) && p.conclude(f)
+		return p.concludeIf(f.answered() && f.verdict.refused() || p.flights.certain(f, time.Time{}), f)
 	})
 
 	err := explainLoss(p.session.err())

@@ -6,11 +6,16 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output"
+	"github.com/rfid-agent/rfid-agent/internal/rawio"
 )
 
 const (
 	maxFlights = maxWindow + 32 // some are answered, and wait to be confirmed or for an earlier one
 	renewTime  = 5 * time.Second
+
+	// gatherTime follows the write that fills the window, so that a nearby broker's answers are read together
+	// and not one by one. In a flood that saves a fifth of the agent's CPU.
+	gatherTime = 30 * time.Microsecond
 )
 
 // A pump publishes on one session, from one goroutine.
@@ -66,6 +71,9 @@ func (p *pump) run(ctx context.Context) {
 		sent, idle := p.fill()
 		if sent > 0 {
 			p.session.flush()
+		}
+		if sent > 0 && p.flights.unanswered >= p.window {
+			rawio.Pause(gatherTime)
 		}
 		if !p.answerLocally() {
 			p.sleep(stop, sent > 0, idle)

@@ -47,6 +47,9 @@ func (s *session) read() (incoming, error) {
 	if err != nil {
 		return incoming{}, err
 	}
+	if in, ok := plainAcceptance(packet); ok {
+		return in, nil
+	}
 	in, err := s.codec.decode(packet)
 	if err != nil {
 		return incoming{}, fmt.Errorf("%w: %s", errMalformed, err.Error()) // an EOF in it is no hang-up

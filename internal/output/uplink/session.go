@@ -105,7 +105,13 @@ func (s *session) publish(m Message, qos byte, to chan<- answer) (id uint16) {
 		id = s.newID(to)
 	}
 	m.Retained = m.Retained && s.retains()
-	if s.queue(func(w io.Writer) error { return s.codec.publish(w, id, m, qos) }) >= flushAt {
+	var queued int
+	if isPlain(m, qos) {
+		queued = s.queuePlain(s.limits.Version, id, m)
+	} else {
+		queued = s.queue(func(w io.Writer) error { return s.codec.publish(w, id, m, qos) })
+	}
+	if queued >= flushAt {
 		s.flush()
 	}
 	return id
