@@ -112,7 +112,7 @@ func (r *refusals) accept(s subject, topic string) {
 		return
 	}
 	r.log.Info("the broker no longer refuses a topic", "topic", clip(topic))
-	for _, other := range r.standings { // what has mended a lasting refusal may have mended its like
+	for _, other := range r.standings { // whatever ended a lasting refusal may have ended others with the same code
 		other.early = other.early || was.failures > 1 && other.failures > 0 && other.code == was.code
 	}
 	r.changed()

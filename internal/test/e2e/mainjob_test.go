@@ -29,6 +29,12 @@ var rfeManualReads = []string{
 
 const rfeManualTag = "300833B23333014035050000"
 
+// The IDBLUE manual prints no whole report. This is its marker for an event, and then the answer that it lays out
+// for GET_TAG_ID, with the tag of its appendix A. The Baracoda manual prints no capture and no tag at all.
+var idblueManualRead = []string{"70 0000", "01 000F 1A0301091E00 08 99010000070000E0"}
+
+const idblueManualTag = "E000000700000199"
+
 // Two tag codes from real BLUEBOX readers, as their users have posted them, and the tags in them.
 var postedBlueboxCodes = map[string]string{
 	"34003030313433353530303830315166":         "303031343335353030383031",
@@ -90,15 +96,18 @@ func TestRealFramesSurviveARenameOnASlowLink(t *testing.T) {
 		keys: []string{fmt.Sprintf("mqtt.tls.ca_file = %q", ca.File), `mqtt.password = "secret"`},
 	}
 	dock, gate := s.onPTY("rfe", everyRead...), s.onPTY("bluebox", everyRead...)
-	dock.behindSer2net(t)
-	gate.behindSer2net(t)
+	pen := s.onPTY("idblue", "inventory = false")
+	for _, r := range s.readers {
+		r.behindSer2net(t)
+	}
 	bluebox, engine := gate.Device.(*blueboxsim.Reader), engineTraffic(t)
 
+	const readsInRound = 5
 	rounds := 0
 	runAs := func(name string) {
 		s.env = []string{"RFID_AGENT_AGENT__ID=" + name, "RFID_AGENT_MQTT__USERNAME=" + name}
 		s.start()
-		s.metricIs(2, "rfid_reader_up")
+		s.metricIs(3, "rfid_reader_up")
 	}
 	read := func(n int) {
 		before := int(max(s.metric("rfid_tag_reads_total"), 0))
@@ -107,13 +116,14 @@ func TestRealFramesSurviveARenameOnASlowLink(t *testing.T) {
 			for _, literal := range rfeManualReads {
 				dock.port.Inject(withXORChecksum(literal))
 			}
+			pen.port.Inject(append(withXORChecksum(idblueManualRead[0]), withXORChecksum(idblueManualRead[1])...))
 			for code := range postedBlueboxCodes {
 				gate.port.Inject(engine[rounds%len(engine)])
 				bluebox.StoreGarbage(testenv.Bytes(code)) // which is to say, exactly these bytes
 			}
 			bluebox.Chatter(testenv.Bytes(uhfID))
 		}
-		s.metricIs(before+4*n, "rfid_tag_reads_total")
+		s.metricIs(before+readsInRound*n, "rfid_tag_reads_total")
 		s.agent.await("the BLUEBOX's queue to be empty", func() bool {
 			queued, _ := bluebox.Waiting()
 			return queued == 0
@@ -124,7 +134,7 @@ func TestRealFramesSurviveARenameOnASlowLink(t *testing.T) {
 	read(5)
 	s.metricIs(0, "rfid_spool_events")
 	link.Swallow(true)
-	read(25) // 100 events wait
+	read(20) // 100 events wait
 	s.agent.stop()
 	link.Swallow(false)
 	runAs("new")
@@ -135,8 +145,9 @@ func TestRealFramesSurviveARenameOnASlowLink(t *testing.T) {
 	for _, phase := range []struct {
 		topics, agent string
 		rounds        int
-	}{{"gw", "gw", 5}, {"new", "gw", 25}, {"new", "new", 5}} {
+	}{{"gw", "gw", 5}, {"new", "gw", 20}, {"new", "new", 5}} {
 		want[fmt.Sprintf("rfid/%s/rfe/tags %s %s", phase.topics, phase.agent, rfeManualTag)] = 2 * phase.rounds
+		want[fmt.Sprintf("rfid/%s/idblue/tags %s %s", phase.topics, phase.agent, idblueManualTag)] = phase.rounds
 		for _, tag := range postedBlueboxCodes {
 			want[fmt.Sprintf("rfid/%s/bluebox/tags %s %s", phase.topics, phase.agent, tag)] = phase.rounds
 		}
@@ -147,7 +158,7 @@ func TestRealFramesSurviveARenameOnASlowLink(t *testing.T) {
 			seen[e.ID] = true
 			got[fmt.Sprint(m.Topic, " ", e.Agent, " ", e.Tag.ID.String())]++
 		}
-		return len(seen) == 4*rounds
+		return len(seen) == readsInRound*rounds
 	})
 	if !maps.Equal(got, want) || s.metric("rfid_mqtt_refused") != 0 || s.metric("rfid_events_dropped_total") != 0 {
 		t.Errorf("got\n%v, want\n%v", got, want)

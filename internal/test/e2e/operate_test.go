@@ -121,7 +121,7 @@ func TestHealthAndReadiness(t *testing.T) {
 		return launch(t, []string{"RFID_AGENT_HTTP__LISTEN=" + strings.TrimPrefix(s.page, "http://")}, binary, "health", "-c", s.config())
 	}
 	readiness(http.StatusServiceUnavailable, 2, "broker: ", "refused", `reader "rfe": `, dock.address)
-	health().exits(0) // a restart would mend neither
+	health().exits(0) // a restart would fix neither
 	s.broker.Start()
 	readiness(http.StatusServiceUnavailable, 1, `reader "rfe": `)
 	must(t, dock.port.Plug())

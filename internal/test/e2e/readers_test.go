@@ -109,7 +109,7 @@ func TestReaderComesBackByItself(t *testing.T) {
 			s.start()
 			s.status("other", envelope.Online)
 
-			recovers := func(mend func()) {
+			recovers := func(repair func()) {
 				t.Helper()
 				later.event(protocol, event.ReaderOffline, "")
 				s.metricIs(0, "rfid_reader_up", "reader="+protocol)
@@ -118,7 +118,7 @@ func TestReaderComesBackByItself(t *testing.T) {
 					t.Errorf("the retained status is %+v", status)
 				}
 				later = s.now()
-				mend()
+				repair()
 				later.event(protocol, event.ReaderOnline, "")
 				s.reads(sick)
 				s.metricIs(1, "rfid_reader_up", "reader="+protocol)
