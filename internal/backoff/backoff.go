@@ -8,8 +8,8 @@ import (
 
 // The limits of a delay.
 const (
-	Min = 100 * time.Millisecond
-	Max = 10 * time.Second
+	Shortest = 100 * time.Millisecond
+	Longest  = 10 * time.Second
 )
 
 // A Backoff gives growing delays, with jitter so that a fleet does not return all at once.
@@ -18,7 +18,7 @@ type Backoff struct{ ceiling time.Duration }
 
 // Next returns how long to wait before the next try.
 func (b *Backoff) Next() time.Duration {
-	b.ceiling = min(max(b.ceiling*3/2, Min), Max)
+	b.ceiling = min(max(b.ceiling*3/2, Shortest), Longest)
 	return b.ceiling/2 + rand.N(b.ceiling/2)
 }
 

@@ -113,7 +113,7 @@ func (e *Exporter) takeStatus(name string, payload []byte) error {
 		return nil // the broker's copy again, which says nothing new
 	}
 	if !a.isUp(time.Now()) { // its old readers must not come up with it
-		e.replace(a, a.snapshot.lastingPart())
+		e.replace(a, a.lastingPart())
 	}
 	a.status, a.offline, a.heard = status, status.State == envelope.Offline, time.Now()
 	a.interval = asInterval(status.MetricsInterval)

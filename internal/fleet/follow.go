@@ -19,7 +19,7 @@ func (e *Exporter) Follow(ctx context.Context, o uplink.Options) {
 		if err == nil {
 			began := time.Now()
 			logged, err = "", e.hold(ctx, client)
-			if time.Since(began) > backoff.Max {
+			if time.Since(began) > backoff.Longest {
 				retry.Reset()
 			}
 		}

@@ -69,7 +69,7 @@ func parseReport(report []byte) (snapshot, error) {
 	parser := expfmt.NewTextParser(model.LegacyValidation)
 	parsed, err := parser.TextToMetricFamilies(bytes.NewReader(text))
 	if err != nil {
-		return snapshot{}, fmt.Errorf("%.200q", err)
+		return snapshot{}, fmt.Errorf("%.200q", err.Error())
 	}
 	s := snapshot{families: make([]family, 0, len(parsed))}
 	for name, samples := range parsed {

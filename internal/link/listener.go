@@ -93,7 +93,7 @@ func (l *listener) accept() {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil { // such as too many open files
-			time.Sleep(backoff.Min)
+			time.Sleep(backoff.Shortest)
 			continue
 		}
 		ip := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()

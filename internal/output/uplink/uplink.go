@@ -21,7 +21,7 @@ import (
 const (
 	// A connection must last this long to reset the backoff. Two clients with one id each stay
 	// connected for as long as the other backs off.
-	stableAfter = 2 * backoff.Max
+	stableAfter = 2 * backoff.Longest
 	flapping    = 3 // short connections in a row that count as one lasting failure
 
 	drainTime = 1500 * time.Millisecond // for what is left to send at a stop
