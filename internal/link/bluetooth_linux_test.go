@@ -44,7 +44,10 @@ func TestBluetooth(t *testing.T) {
 	} {
 		run := func(what, peer string, test func(t *testing.T, address string, channel int)) {
 			channel++
-			t.Run(name+"/"+what, func(t *testing.T) { test(t, addressOf(t, peer, channel), channel) })
+			t.Run(name+"/"+what, func(t *testing.T) {
+				awaitIdleStack(t)
+				test(t, addressOf(t, peer, channel), channel)
+			})
 		}
 		run("a slow peer is waited for, each time", handheld, slowPeer)
 		run("a slow handheld comes online", handheld, slowHandheld)
@@ -52,6 +55,16 @@ func TestBluetooth(t *testing.T) {
 		run("a closed channel", handheld, failsWith("refused"))
 		run("out of range", absent, failsWith("out of range"))
 	}
+}
+
+// awaitIdleStack waits until the kernel has only its own listening socket. It resets a connection that meets the
+// end of an earlier one. The agent would try again, but these tests accept each connection by hand.
+func awaitIdleStack(t *testing.T) {
+	testenv.Eventually(t, "earlier connections to end", func() bool {
+		sockets, err := os.ReadFile("/proc/1/net/l2cap")
+		must(t, err)
+		return strings.Count(string(sockets), "\n") <= 2 // with the heading
+	})
 }
 
 func bind(t *testing.T, peer string, channel int) (device string) {
@@ -110,6 +123,7 @@ func slowPeer(t *testing.T, address string, channel int) {
 func awaitsSlowPeer(t *testing.T, open openFunc, address string, channel int) {
 	accept := listenSlowly(t, channel)
 	for range 2 {
+		awaitIdleStack(t)
 		var returned atomic.Bool
 		opened := opening(t.Context(), open, endpoint(t, idblue.Protocol, address))
 		opened = sync.OnceValues(opened)

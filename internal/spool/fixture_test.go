@@ -68,9 +68,10 @@ func TestOpensFullSpoolOfTheFirstRelease(t *testing.T) {
 		r.SetAside(gap, "refused")
 		r.Ack(gap.Seq)
 		r.restart()
-		r.take(200)
-		synctest.Wait()
-		if r.deliver(r.take(1)...); r.lost() != 17+161 {
+		taken := r.take(200)
+		synctest.Wait() // for the new gap event, which may or may not be among those
+		r.deliver(slices.DeleteFunc(append(taken, r.take(1)...), func(rec Record) bool { return rec.Stream != gapStream })...)
+		if r.lost() != 17+161 {
 			t.Errorf("got the gaps %+v", r.reported)
 		}
 	})

@@ -194,8 +194,11 @@ func TestASlowDiskHoldsUpNoChangeAndMemoryIsBounded(t *testing.T) {
 			r.note(event.TagDeparted, "x")
 		}
 		r.note(event.TagArrived, "b")
-		if time.Since(began) > 0 || len(r.changes) > mostWaiting {
-			t.Errorf("that took %s, and %d changes wait", time.Since(began), len(r.changes))
+		r.File.mu.Lock()
+		waiting := len(r.changes)
+		r.File.mu.Unlock()
+		if time.Since(began) > 0 || waiting > mostWaiting {
+			t.Errorf("that took %s, and %d changes wait", time.Since(began), waiting)
 		}
 		r.after(2*time.Minute, "a", "b")
 	})

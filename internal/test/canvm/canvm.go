@@ -36,7 +36,7 @@ func Run(t *testing.T, variables ...string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	command := fmt.Sprintf("%s=1 %q -test.v -test.run '^%s$'", guestVariable, binary, t.Name())
+	command := fmt.Sprintf("%s=1 %q -test.v -test.timeout 4m -test.run '^%s$'", guestVariable, binary, t.Name())
 	guest := exec.CommandContext(t.Context(), filepath.Join(strings.TrimSpace(string(root)), ".ci", "canvm"), command)
 	guest.Env = append(os.Environ(), variables...)
 	out, err := guest.CombinedOutput()
