@@ -150,6 +150,14 @@ func TestIDs(t *testing.T) {
 		present(r, rfesim.Quirks{PCPrefix: true})
 		r.Do("read_tag", `{"tag":"`+manualTag+`","length":2}`)
 	})
+	subject.Run(t, "with auto, a PC word and an XPC word stay in the id, and doctor advises always", func(r *rig) {
+		r.Tag.SetXPC(0x00, 0x04)
+		reader(r).SetQuirks(rfesim.Quirks{PCPrefix: true})
+		r.Examination()
+		if got := r.Advice("pc_prefix"); got != `pc_prefix = "always"` || r.Reads(testenv.Bytes("3A00 0004"+manualTag)) == nil {
+			r.Errorf("the advice is %q, and the first read %+v", got, r.Await(event.TagRead).Tag)
+		}
+	})
 	subject.Run(t, "an empty EPC is counted, and is no read", func(r *rig) {
 		r.Configure(`{"pc_prefix":"always"}`)
 		r.Connect()
