@@ -44,7 +44,7 @@ func (c *Conn) setUp() (event.Device, error) {
 		c.restarted = false
 		var err error
 		if device, err = c.driver.Open(); err != nil {
-			return device, fmt.Errorf("identify: %w", err)
+			return device, openFailure(err)
 		}
 		scanner, ok := c.driver.(interface{ ScansByItself() bool })
 		scansUnasked := ok && c.HasPresets() && scanner.ScansByItself()
@@ -61,6 +61,14 @@ func (c *Conn) setUp() (event.Device, error) {
 		}
 	}
 	return device, Offline.Errorf("the reader keeps restarting while it is being set up: check its power supply")
+}
+
+// openFailure names the step, unless the device has answered: then a config key does not fit it, or it is in use.
+func openFailure(err error) error {
+	if code := AsError(err).Code; code == BadRequest || code == Busy {
+		return err
+	}
+	return fmt.Errorf("identify: %w", err)
 }
 
 func (c *Conn) runPresets(scansUnasked bool) error {

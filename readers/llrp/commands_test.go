@@ -3,12 +3,14 @@ package llrp
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/llrpsim"
+	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/drivertest"
@@ -192,5 +194,32 @@ func TestAnAccessSpecDoesNotOutliveItsCommand(t *testing.T) {
 				arrivesLater(r)
 			})
 		}
+	}
+}
+
+func TestAHeldResultIsConcealedInTheNextTrace(t *testing.T) {
+	for name, q := range map[string]llrpsim.Quirks{"released at once": {}, "released late": {SlowRelease: true}} {
+		subject.Run(t, name, func(r *rig) {
+			var traced strings.Builder
+			r.Trace = trace.NewWriter(&traced)
+			setPasswords(r)
+			reader(r).SetQuirks(q)
+			r.Connect()
+			time.AfterFunc(searchTime/2, r.Port.Unplug)
+			r.Refused("read_tag", `{"tag":"`+firstTag+`","bank":"reserved","length":8}`, readers.Offline)
+			loseLink(r)
+			r.Device.Field().Add(r.Tag)
+			reader(r).Scan()
+			r.Settings.Memory = new(readers.Memory) // as after a restart of the agent
+			r.Connect()
+			time.Sleep(5 * time.Second)
+			if err := r.Stop(); err != nil || !r.AwaitRead(r.Tag.ID()).Stored {
+				r.Fatalf("stopped with %v, or no read was held", err)
+			}
+			err := r.Trace.Close()
+			if strings.Contains(traced.String(), "DEAD0001") || !strings.Contains(traced.String(), firstTag) || err != nil {
+				r.Errorf("the trace has the passwords, or no live read (%v)", err)
+			}
+		})
 	}
 }

@@ -163,6 +163,9 @@ func TestPowerAndAntennas(t *testing.T) {
 			if wantEnd(r, want); r.Device.Changes() != 0 || reader(r).State().Connected {
 				r.Errorf("the reader took %d changes, and is %+v", r.Device.Changes(), reader(r).State())
 			}
+			if reason := r.Stop().Error(); !strings.HasPrefix(reason, want) {
+				r.Errorf("the reason does not start with the key: %s", reason)
+			}
 		})
 	}
 }

@@ -19,6 +19,7 @@ type takeover struct {
 	leftovers []uint32 // the ids of the earlier ROSpecs, whose reads are stored ones whenever they come
 	holding   bool     // the reader holds, or may hold, all reports and events until it is asked for them
 	released  bool     // one of those has come
+	cutShort  bool     // an ROSpec is left of a command, whose result may be among the held reports
 	occupied  string   // why an examination must not scan, if it must not
 }
 
@@ -35,7 +36,7 @@ func (d *driver) setUp() (device event.Device, err error) {
 	}
 	device = describe(d.caps, current)
 	if d.radio, err = planRadio(d.options, d.caps, current); err != nil {
-		return device, err
+		return device, readers.BadRequest.Errorf("%v", err)
 	}
 	if err := d.enableExtensions(); err != nil {
 		return device, err
@@ -48,7 +49,11 @@ func (d *driver) setUp() (device event.Device, err error) {
 		}
 	}
 	if !d.Examining() {
-		if err := d.takeOver(); err != nil {
+		takeOver := d.takeOver
+		if d.cutShort && !d.tookOver {
+			takeOver = d.takeOverConcealed
+		}
+		if err := takeOver(); err != nil {
 			return device, err
 		}
 	}
@@ -85,6 +90,7 @@ func (d *driver) survey() error {
 			found = append(found, fmt.Sprint(kind.name, " ", spec.id))
 			if kind == roSpecs {
 				d.leftovers = append(d.leftovers, spec.id)
+				d.cutShort = d.cutShort || spec.timed
 			}
 		}
 	}
@@ -134,6 +140,19 @@ func (d *driver) takeOver() error {
 	}
 	d.hasROSpec, d.hasAccessSpec = true, true
 	return d.clear()
+}
+
+// takeOverConcealed keeps the held reports out of the trace, since a command's result may be a tag's passwords.
+func (d *driver) takeOverConcealed() error {
+	return d.Concealed(func() error {
+		if err := d.takeOver(); err != nil || !d.holding {
+			return err
+		}
+		if err := d.Optional(d.await(pollTimeout, func() bool { return d.released })); err != nil {
+			return err
+		}
+		return d.Ping() // its answer comes behind the last of them
+	})
 }
 
 func (d *driver) release() error {

@@ -132,6 +132,7 @@ func (s accessSpec) encode() []byte {
 type listedSpec struct {
 	id      uint32
 	running bool // of an ROSpec
+	timed   bool // the ROSpec ends by itself, as a command's does
 }
 
 func parseSpecs(d *decoder) (specs []listedSpec) {
@@ -140,10 +141,26 @@ func parseSpecs(d *decoder) (specs []listedSpec) {
 		switch p.kind {
 		case pROSpec:
 			id, _, state := p.u32(), p.u8(), p.u8()
-			specs = append(specs, listedSpec{id, state == active})
+			specs = append(specs, listedSpec{id, state == active, endsByItself(&p)})
 		case pAccessSpec:
 			specs = append(specs, listedSpec{id: p.u32()})
 		}
 	}
 	return specs
+}
+
+// endsByItself reads the parameters of an ROSpec.
+func endsByItself(d *decoder) bool {
+	const afterDuration = 1
+	for boundary := range d.params() {
+		if boundary.kind != pROBoundarySpec {
+			continue
+		}
+		for trigger := range boundary.params() {
+			if trigger.kind == pROSpecStopTrigger {
+				return trigger.u8() == afterDuration
+			}
+		}
+	}
+	return false
 }

@@ -29,6 +29,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/llrp"
 )
 
 func parse(t *testing.T, lines ...string) *config.Config {
@@ -180,6 +181,23 @@ func TestAReaderThatIsSilentOrGoneFails(t *testing.T) {
 		d.checkReaders(t.Context(), io.Discard, io.Discard)
 		want(t, d.verdicts.String(), "(?s)warn +It read nothing.*FAIL +The connection ended.*FAIL +It does not come online.*FAIL +Cannot connect")
 	})
+}
+
+func TestAReaderThatAnswersIsNotSentToTheProbe(t *testing.T) {
+	for reason, c := range map[string]struct {
+		quirks llrpsim.Quirks
+		key    string
+	}{
+		"power_dbm: the reader can send with 10 to 30 dBm": {key: "power_dbm = 33"},
+		"another client is connected":                      {quirks: llrpsim.Quirks{OtherClient: true}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			verdicts := visitSimulator(t, llrp.Protocol, quirky(llrpsim.New, c.quirks)(), c.key)
+			if want(t, verdicts, "FAIL +It does not come online: "+reason); strings.Contains(verdicts, "probe") {
+				t.Errorf("got\n%s", verdicts)
+			}
+		})
+	}
 }
 
 func TestBesideARunningAgentNothingElseIsTouched(t *testing.T) {

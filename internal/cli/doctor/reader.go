@@ -62,9 +62,17 @@ func (d *doctor) checkReader(ctx context.Context, dialer *link.Dialer, r config.
 			d.say(failed, "The connection ended: %v", v.err)
 		}
 	case <-v.ended:
-		d.say(failed, "It does not come online: %v. `rfid-agent probe %s` finds a reader's protocol and speed.", v.err, r.Address)
+		d.say(failed, "It does not come online: %v.%s", v.err, probeAdvice(v.err, r))
 	}
 	d.judge(v.examiner, r)
+}
+
+// probeAdvice is empty for a reader that has answered, and only does not fit a config key or is in use.
+func probeAdvice(failure error, r config.Reader) string {
+	if e, ok := errors.AsType[*readers.Error](failure); ok && (e.Code == readers.BadRequest || e.Code == readers.Busy) {
+		return ""
+	}
+	return fmt.Sprintf(" `rfid-agent probe %s` finds a reader's protocol and speed.", r.Address)
 }
 
 // waitsForButton is false for a fixed reader even if it is set not to scan, since it could not show a tag otherwise.
