@@ -128,7 +128,8 @@ func (c *retainedCheck) takeWaiting() (commands []arrival, ask bool) {
 	return commands, c.shown != nil
 }
 
-// ask subscribes again, and then waits for a ping, since retained messages may follow the SUBACK.
+// ask subscribes again, and then pings until the broker has no more to show. Retained messages follow
+// the SUBACK, and a ping overtakes those that wait for the acknowledgement of earlier ones.
 func (c *retainedCheck) ask(s *session) {
 	ctx, cancel := context.WithTimeoutCause(context.Background(), checkTimeout, errCheckIgnored)
 	defer cancel()
@@ -136,11 +137,21 @@ func (c *retainedCheck) ask(s *session) {
 	for _, filter := range s.options.Commands {
 		err = cmp.Or(err, s.call(ctx, func(to chan<- answer) uint16 { return s.subscribe(filter, to) }))
 	}
-	if err = cmp.Or(err, s.call(ctx, s.ping)); err != nil && !errors.Is(err, errClosed) {
+	for seen := -1; err == nil && seen < c.countShown(); {
+		seen = c.countShown()
+		err = s.call(ctx, s.ping)
+	}
+	if err != nil && !errors.Is(err, errClosed) {
 		c.offUntil = time.Now().Add(uncheckedFor)
 		c.report(fmt.Errorf("for now, commands are not checked for being retained, because subscribing to them again failed: %w", err))
 		time.AfterFunc(uncheckedFor, func() { c.report(nil) })
 	}
+}
+
+func (c *retainedCheck) countShown() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.shown)
 }
 
 // mark sets the Retained flag of each command that the broker retains, or that has cleared one.

@@ -117,3 +117,20 @@ func TestCommandsRunUncheckedIfTheBrokerRefusesTheCheck(t *testing.T) {
 		})
 	}
 }
+
+// Mosquitto sends 20 messages and waits for their acknowledgements, but answers a ping at once.
+func TestTheCheckSeesMoreRetainedCommandsThanTheBrokerSendsAtOnce(t *testing.T) {
+	t.Parallel()
+	server := brokertest.Mosquitto(t, "max_inflight_messages 2")
+	o := options(server.URL())
+	o.Version, o.CheckRetained = version311, true
+	r, s := newRig(t, o).start(), brokertest.Subscribe(t, server.OpenAddr, "none")
+	r.awaitConnected()
+	for i := range 12 {
+		s.Publish(fmt.Sprint("cmd/", i), "{}", true)
+		testenv.Eventually(t, "the command", func() bool { return len(r.received()) > i })
+		if got := r.received()[i]; got.Topic != fmt.Sprint("cmd/", i) || !got.Retained {
+			t.Fatalf("command %d came as %+v", i, got)
+		}
+	}
+}
