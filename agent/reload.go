@@ -13,6 +13,7 @@ import (
 func (a *Agent) Reload(next *config.Config) (needRestart []string) {
 	a.changing.Lock()
 	defer a.changing.Unlock()
+	a.site.rules.configure(next.PreparedRules()) // first, or stopping a reader would fire rules that have been removed
 	if changed := a.apply(next, map[string][]tagstate.Entry{}); changed {
 		a.site.state.Rewrite()
 	}

@@ -101,7 +101,7 @@ func (n *Engine) Offer(e *event.Event) {
 	rules := *n.rules.Load()
 	for i := range rules {
 		rule := &rules[i]
-		if rule.When != e.Type || !rule.matches(e, before) {
+		if rule.When != e.Type || len(rule.Plans[e.Reader]) == 0 || !rule.matches(e, before) {
 			continue
 		}
 		outcome := n.fire(rule, e)
