@@ -84,7 +84,8 @@ func compareMessage(t *testing.T, m message, want element) {
 	case getConfig.response():
 		compareConfig(t, parsed(t, m.body, parseConfig), want)
 	case addROSpec:
-		same(t, "ROSpec", parsed(t, m.body, parseSpecs), "[{"+want.at("ROSpecID")+" false}]")
+		timed := want.at("ROSpecStopTrigger", "ROSpecStopTriggerType") == "Duration"
+		same(t, "ROSpec", parsed(t, m.body, parseSpecs), fmt.Sprintf("[{%s false %t}]", want.at("ROSpecID"), timed))
 	}
 }
 
