@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -54,6 +55,9 @@ type Writer struct {
 	lines   chan string
 	skipped atomic.Int64
 	done    chan error
+
+	mu     sync.RWMutex
+	closed bool
 }
 
 // NewWriter starts logging to w.
@@ -79,6 +83,11 @@ func (t *Writer) Log(l Line) {
 	if t == nil {
 		return
 	}
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if t.closed {
+		return
+	}
 	select {
 	case t.lines <- l.String():
 	default:
@@ -86,11 +95,14 @@ func (t *Writer) Log(l Line) {
 	}
 }
 
-// Close writes what is queued. Call it once every link is closed.
+// Close writes what is queued. Later lines are left out, since a closed link may still log its last bytes.
 func (t *Writer) Close() error {
 	if t == nil {
 		return nil
 	}
+	t.mu.Lock()
+	t.closed = true
 	close(t.lines)
+	t.mu.Unlock()
 	return <-t.done
 }

@@ -31,6 +31,16 @@ func TestLines(t *testing.T) {
 	}
 }
 
+// A link that was closed may still be logging the last bytes that it read.
+func TestALineAfterCloseIsLeftOut(t *testing.T) {
+	var log strings.Builder
+	w := NewWriter(&log)
+	err := w.Close()
+	if w.Log(Line{Source: "dock", Direction: In, Data: []byte{1}}); err != nil || log.Len() > 0 {
+		t.Errorf("closed with %v, and wrote %q", err, &log)
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for text := range samples {
 		f.Add(text)
