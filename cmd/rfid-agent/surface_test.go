@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -19,8 +20,10 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/fleet"
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
@@ -187,9 +190,19 @@ func (s surface) addMetrics(t *testing.T) {
 	reader.Battery(50)
 	reader.Temperature(20)
 	reader.Antenna(1, true)
+	set.AddSite(func() envelope.Site {
+		return envelope.Site{Zones: []envelope.Zone{{Name: "door"}}, Rules: []envelope.Rule{{Name: "lamp"}}}
+	})
+	s.addMetricsOf(t, "metric", set.Handler())
 
+	exporter := fleet.NewExporter(topics.Tree{Prefix: "rfid", Agent: "+"}, 1, slog.New(slog.DiscardHandler))
+	exporter.Receive(output.Message{Topic: "rfid/gw1/metrics", Payload: fleet.Report("", time.Minute, 0)})
+	s.addMetricsOf(t, "exporter metric", exporter)
+}
+
+func (s surface) addMetricsOf(t *testing.T, kind string, server http.Handler) {
 	page := httptest.NewRecorder()
-	set.Handler().ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	server.ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	parser := expfmt.NewTextParser(model.UTF8Validation)
 	families, err := parser.TextToMetricFamilies(page.Body)
 	if err != nil {
@@ -203,6 +216,6 @@ func (s surface) addMetrics(t *testing.T) {
 		for _, label := range family.GetMetric()[0].GetLabel() {
 			labels = append(labels, label.GetName())
 		}
-		s.add("metric %s is a %s with labels %v", name, family.GetType(), labels)
+		s.add("%s %s is a %s with labels %v", kind, name, family.GetType(), labels)
 	}
 }
