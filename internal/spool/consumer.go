@@ -174,6 +174,17 @@ func (s *Spool) Ack(seq uint64) {
 	}
 }
 
+// AckStream acknowledges the records of one stream that were handed out, up to and including seq,
+// unless the stream is held. Gap events, and earlier records of other streams, go on waiting.
+func (s *Spool) AckStream(name output.Stream, seq uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if st := s.streams[name]; st != nil && !st.held {
+		s.acknowledge(st, s.numberOf(seq))
+		s.advance()
+	}
+}
+
 // Rewind makes Next hand out everything unacknowledged again, except the records of held streams.
 func (s *Spool) Rewind() {
 	s.readMu.Lock()

@@ -66,6 +66,20 @@ func (m *model) ack() {
 	m.flying = m.flying[n:]
 }
 
+// ackStream has the broker take some of a stream's records, ahead of the other streams.
+func (m *model) ackStream() {
+	name, left, last := m.someStream(), m.some(len(m.flying)), uint64(0)
+	m.flying = slices.DeleteFunc(m.flying, func(rec Record) bool {
+		if left == 0 || rec.Stream != name || name == gapStream {
+			return false
+		}
+		m.receive(rec)
+		left, last = left-1, rec.Seq
+		return true
+	})
+	m.AckStream(name, last)
+}
+
 func (m *model) reject() {
 	if len(m.flying) > 0 {
 		m.SetAside(m.flying[0], "refused")
@@ -191,6 +205,7 @@ func TestEveryEventIsDeliveredOrCounted(t *testing.T) {
 				"append":  func(*rapid.T) { r.append(m.some(600)) },
 				"take":    func(*rapid.T) { m.take() },
 				"ack":     func(*rapid.T) { m.ack() },
+				"ackOne":  func(*rapid.T) { m.ackStream() },
 				"reject":  func(*rapid.T) { m.reject() },
 				"hold":    func(*rapid.T) { m.hold() },
 				"oldest":  func(*rapid.T) { m.tryOldest() },

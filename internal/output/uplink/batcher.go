@@ -69,6 +69,9 @@ func newBatcher(s *spool.Spool, o Options) *batcher {
 // rewind forgets every batch; what was not delivered is read again.
 func (b *batcher) rewind() {
 	b.commit()
+	for _, s := range b.streams {
+		b.spool.AckStream(s.name, s.done) // or a limit could drop what has arrived, and count it in a gap
+	}
 	b.spool.Rewind()
 	for _, unfinished := range b.growing {
 		unfinished.stream.open = nil

@@ -47,6 +47,21 @@ func TestSpoolKeepsAllFromTheOldestUndeliveredEvent(t *testing.T) {
 	}
 }
 
+func TestDeliveredEventsBehindAnUndeliveredOneLeaveTheSpoolAtARewind(t *testing.T) {
+	r, b := testBatcher(t, 2, 0)
+	r.add(4, 2)
+	take(b, time.Now())              // events 0 and 2
+	second, _ := take(b, time.Now()) // 1 and 3
+	second.markDelivered()
+	b.rewind()
+	if n := r.spool.Stats().Events; n != 2 {
+		t.Errorf("%d events are left for a limit to drop and count, want 2", n)
+	}
+	if again, _ := take(b, time.Now()); again == nil || string(again.payload) != `[{"id":0,"pad":""},{"id":2,"pad":""}]` {
+		t.Errorf("got %+v, want the undelivered events again", again)
+	}
+}
+
 func TestQuietTopicDoesNotWaitForTheWholeBacklog(t *testing.T) {
 	const size = 10_000
 	r, b := testBatcher(t, 10, time.Hour)
