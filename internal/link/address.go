@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -38,7 +39,7 @@ func (a *Address) UnmarshalText(text []byte) error {
 	if !found {
 		scheme, target = string(readers.Serial), scheme
 	}
-	if strings.ContainsAny(scheme, quotes) || hasStrayQuotes(target) {
+	if strings.ContainsAny(scheme, userfile.Quotes) || hasStrayQuotes(target) {
 		return errors.New("has quotation marks inside its value; take them out")
 	}
 	name := readers.LinkKind(strings.ToLower(scheme))
@@ -57,13 +58,11 @@ func (a *Address) UnmarshalText(text []byte) error {
 	return nil
 }
 
-const quotes = "\"'`“”„‘’«»"
-
 // hasStrayQuotes reports whether quotes got into a value, as they do from an environment file or
 // a web page. A device's name may hold an apostrophe, and a file that exists is taken as it is.
 func hasStrayQuotes(target string) bool {
-	enclosed := strings.Trim(target, quotes) != target
-	if !enclosed && (strings.Contains(target, "/") || !strings.ContainsAny(target, quotes)) {
+	enclosed := strings.Trim(target, userfile.Quotes) != target
+	if !enclosed && (strings.Contains(target, "/") || !strings.ContainsAny(target, userfile.Quotes)) {
 		return false
 	}
 	_, err := os.Lstat(target)

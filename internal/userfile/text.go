@@ -14,6 +14,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
+// Quotes are the quotation marks that get into a value from an environment file or a web page.
+const Quotes = "\"'`“”„‘’«»"
+
 // UTF8 returns a document as UTF-8 with plain line feeds, however an editor saved it:
 // with a byte-order mark, as UTF-16 or as Windows-1252.
 func UTF8(data []byte) []byte {

@@ -74,11 +74,10 @@ func (o Options) endpoint() (*endpoint, error) {
 
 // parseURL never shows a password, as the errors of url.Parse would.
 func parseURL(of, address, example string) (*url.URL, error) {
-	const quotes = "\"'`“”‘’"
 	shown := Redact(address)
 	u, err := url.Parse(address)
 	switch {
-	case strings.ContainsAny(shown, quotes) && (err != nil || u.Host == "" || strings.ContainsAny(u.Host, quotes)):
+	case strings.ContainsAny(shown, userfile.Quotes) && (err != nil || u.Host == "" || strings.ContainsAny(u.Host, userfile.Quotes)):
 		return nil, fmt.Errorf("%s URL %s has quotation marks inside its value (remove them, to leave %s)", of, shown, example)
 	case err != nil || u.Hostname() == "" || strings.Contains(u.EscapedPath()+u.RawQuery+u.Fragment, "@"):
 		// A stray "@" means that part of a password passed for the host.
