@@ -58,7 +58,8 @@ type Event struct {
 	Zone         string `json:"zone,omitempty"`
 	Signal       Signal `json:"signal,omitzero"`
 	FrequencyKHz int    `json:"frequency_khz,omitempty"`
-	Count        int    `json:"count,omitempty"` // the reads that this event stands for
+	Count        int    `json:"count,omitempty"`    // the reads that this event stands for
+	PeakTime     Time   `json:"peak_time,omitzero"` // of the strongest of them, if the reader gives dBm
 
 	Details
 

@@ -29,6 +29,9 @@ func (e *Event) AppendJSON(b []byte) []byte {
 	b = e.Signal.appendJSON(b)
 	b = optionalInt(b, `,"frequency_khz":`, e.FrequencyKHz)
 	b = optionalInt(b, `,"count":`, e.Count)
+	if !e.PeakTime.IsZero() {
+		b = e.PeakTime.appendJSON(append(b, `,"peak_time":`...))
+	}
 	if e.Details != (Details{}) {
 		if object, _ := json.Marshal(e.Details); len(object) > len("{}") { // no field of it can fail
 			b = append(append(b, ','), object[1:len(object)-1]...)
