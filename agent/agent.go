@@ -91,7 +91,7 @@ func (a *Agent) Stop() error {
 	defer a.changing.Unlock()
 	a.site.rules.Configure(nil) // the readers go offline now, which is no reason to switch anything
 	stopAllBut(*a.readers.Load(), nil)
-	a.site.locator.close()
+	a.site.close()
 	a.hangUp()
 	return a.site.state.Close(a.site.events.spool.Close)
 }

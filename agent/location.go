@@ -4,15 +4,11 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/refine/location"
+	"github.com/rfid-agent/rfid-agent/internal/refine"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -21,108 +17,39 @@ import (
 // mostGTINs bounds the counts in one reply to locate.
 const mostGTINs = 2000
 
-// locator gives a location.Locator its lock and its clock.
-type locator struct {
-	enabled atomic.Bool // so that a read takes no lock while location is off
-
-	mu      sync.Mutex
-	tags    *location.Locator
-	zones   []string         // by name; nil while location is off
-	entries map[string]int64 // moves, by the zone that they led into
-	sweeper *time.Timer      // nil while there are no tags
-	closed  bool
-}
-
-func newLocator(saved []tagstate.Entry, publish func(*event.Event)) *locator {
-	l := &locator{entries: map[string]int64{}}
-	l.tags = location.New(saved, time.Now(), func(e *event.Event) {
-		l.entries[e.To]++
-		publish(e)
-	})
-	return l
-}
-
-// configure tells of every reader even while location is off, so that a reload that turns it on knows which are watching.
-func (l *locator) configure(c *config.Config) {
-	options := location.Options{Settle: c.Location.Settle, MaxTags: c.Location.MaxTags}
-	for _, r := range c.Readers {
-		zone := r.ZoneOf
-		if !c.Location.Enabled {
-			zone = func(int) string { return "" }
-		}
-		options.Readers = append(options.Readers, location.Reader{
-			Name: r.Name, Protocol: r.Protocol.Name, Labels: r.Labels,
-			Handheld: r.Protocol.Handheld, DepartAfter: *r.DepartAfter, Zone: zone,
-		})
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.enabled.Store(c.Location.Enabled)
-	l.zones = nil
-	if c.Location.Enabled {
-		l.zones = c.Zones()
-	}
-	l.tags.Configure(options, time.Now())
-	l.planSweep()
-}
-
-func (l *locator) read(reader string, antenna int, tag *event.Tag, signal event.DBm, at time.Time) {
-	if !l.enabled.Load() {
-		return
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.tags.Read(reader, antenna, tag, signal, at)
-	l.planSweep()
-}
-
-func (l *locator) watch(reader string, on bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.tags.Watch(reader, on, time.Now())
-}
-
-func (l *locator) planSweep() {
-	if l.sweeper == nil && l.tags.Tracked() > 0 {
-		l.sweeper = time.AfterFunc(location.SweepInterval, l.sweep)
-	}
-}
-
-func (l *locator) sweep() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if !l.closed {
-		l.sweeper = nil
-		l.tags.Sweep(time.Now())
-		l.planSweep()
-	}
-}
-
-// close ends the moves. The readers have stopped.
-func (l *locator) close() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.closed = true
-	if l.sweeper != nil {
-		l.sweeper.Stop()
-	}
-}
-
-// list returns the tags that are in a zone: all of them, or the one with this id.
-func (l *locator) list(id event.Hex) []tagstate.Entry {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+// located returns the tags that are in a zone: all of them, or the one with this id.
+func (s *site) located(id event.Hex) []tagstate.Entry {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if id != nil {
-		return l.tags.Find(id)
+		return s.refiner.Locator.Find(id)
 	}
-	return l.tags.List()
+	return s.refiner.Locator.List()
 }
 
-func (l *locator) overview() (zones []envelope.Zone) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, name := range l.zones {
-		zones = append(zones, envelope.Zone{Name: name, Tags: l.tags.Count(name), Entries: l.entries[name]})
+func (s *site) zones() (zones []envelope.Zone) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, name := range s.zoneNames {
+		zones = append(zones, envelope.Zone{Name: name, Tags: s.refiner.Locator.Count(name), Entries: s.entries[name]})
+	}
+	return zones
+}
+
+// zones describes the zones by name, or returns nil if location is off.
+func (a *Agent) zones() []envelope.Zone {
+	zones := a.site.zones()
+	if zones == nil {
+		return nil
+	}
+	var watched []string
+	for _, r := range *a.readers.Load() {
+		if status := r.currentStatus(); status.State == envelope.Online && status.Inventory {
+			watched = append(watched, r.config.Zones()...)
+		}
+	}
+	for i := range zones {
+		zones[i].Watching = slices.Contains(watched, zones[i].Name)
 	}
 	return zones
 }
@@ -140,13 +67,13 @@ func (a *Agent) locate(q catalog.LocationQuery) (catalog.Location, error) {
 	if q.Zone != "" && !slices.Contains(names, q.Zone) {
 		return catalog.Location{}, readers.BadRequest.Errorf("zone: is no reader's zone; %s", schema.Suggest(q.Zone, names))
 	}
-	found := slices.DeleteFunc(a.site.locator.list(q.Tag), func(e tagstate.Entry) bool { return q.Zone != "" && e.Zone != q.Zone })
+	found := slices.DeleteFunc(a.site.located(q.Tag), func(e tagstate.Entry) bool { return q.Zone != "" && e.Zone != q.Zone })
 
 	result := catalog.Location{Total: len(found), Zones: []catalog.Zone{}, Tags: []catalog.LocatedTag{}}
 	totals, products := map[string]int{}, map[stock]int{}
 	for _, e := range found {
 		tag := e.Tag()
-		decode(&tag)
+		refine.Decode(&tag)
 		totals[e.Zone]++
 		if tag.EPC.GTIN != "" {
 			products[stock{e.Zone, tag.EPC.GTIN}]++

@@ -35,9 +35,9 @@ func (a *Agent) Overview() envelope.Overview {
 }
 
 func (p *pipeline) activity() (present int, rate []int) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.tracker.Present(), p.rate.lastMinute(time.Now())
+	p.site.mu.Lock()
+	defer p.site.mu.Unlock()
+	return p.refiner.Tracker.Present(), p.rate.lastMinute(time.Now())
 }
 
 // rate counts reads by the second, with no timer: a slot is cleared when its second comes round again.

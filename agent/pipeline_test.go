@@ -53,7 +53,7 @@ func newRig(t testing.TB, keys string) rig {
 	})
 	p = newPipeline(c.Readers[0], site, set.Reader("dock", "rfe"))
 	site.state.Start()
-	t.Cleanup(func() { p.close(); site.state.Close(s.Close) })
+	t.Cleanup(func() { p.close(); site.close(); site.state.Close(s.Close) })
 	p.Watching(true)
 	return rig{p, t, set}
 }

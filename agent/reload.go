@@ -52,7 +52,7 @@ func (a *Agent) apply(next *config.Config, arrived map[string][]tagstate.Entry) 
 
 	a.readers.Store(&after) // before any starts, so that a rule on its first event finds the others
 	a.site.rules.configure(next.PreparedRules())
-	a.site.locator.configure(next)
+	a.site.configure(next)
 	for _, r := range added {
 		r.start()
 	}

@@ -1,28 +1,44 @@
 package agent
 
 import (
-	"slices"
+	"sync"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
+	"github.com/rfid-agent/rfid-agent/internal/refine"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
-// site is what all readers' events go to. Locks are taken in the order pipeline, locator, and then any one of the others.
+// alarmGap is the least time between two rings of the site's alarm. Each read also does its reader's work that
+// is due, so a shelf of tags whose windows end one after another need not wake the agent for each.
+const alarmGap = 50 * time.Millisecond
+
+// site gives a refine.Site its lock and its clock, and takes its events to the spool, the state file and the rules.
+// Their locks may be taken while mu is held, and never the other way round.
 type site struct {
-	events  *eventWriter
-	state   *tagstate.File
-	locator *locator
-	rules   *ruleRunner
+	events *eventWriter
+	state  *tagstate.File
+	rules  *ruleRunner
+
+	mu        sync.Mutex
+	refiner   *refine.Site
+	pipelines map[*pipeline]struct{} // those that are not closed
+	zoneNames []string               // nil while location is off
+	entries   map[string]int64       // moves, by the zone that they led into
+	alarm     *time.Timer
+	alarmAt   time.Time // zero while the alarm is not set
+	rangAt    time.Time
+	closed    bool
 }
 
 // newSite returns the site, and by reader the tags that were present when the last run ended.
 // Its state file is not written before state.Start.
 func newSite(events *eventWriter, rules *ruleRunner, state tagstate.Options) (*site, map[string][]tagstate.Entry) {
-	s := &site{events: events, rules: rules}
+	s := &site{events: events, rules: rules, pipelines: map[*pipeline]struct{}{}, entries: map[string]int64{}}
 	state.Sync = events.spool.Sync
 	var saved, located []tagstate.Entry
 	s.state, saved = tagstate.Open(state)
@@ -36,13 +52,63 @@ func newSite(events *eventWriter, rules *ruleRunner, state tagstate.Options) (*s
 		}
 	}
 	moves := output.NewStream("", topics.Location)
-	s.locator = newLocator(located, func(e *event.Event) { s.publish(moves, e) })
+	s.refiner = refine.NewSite(located, time.Now(), func(e *event.Event) {
+		s.entries[e.To]++
+		s.publish(moves, e)
+	})
+	s.alarm = time.AfterFunc(time.Hour, s.ring)
+	s.alarm.Stop()
 	return s, present
+}
+
+// change runs f, which changes the refiner, under the lock. It then sets the alarm for the refiner's next work.
+func (s *site) change(f func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f()
+	due, ok := s.refiner.Due()
+	if earliest := s.rangAt.Add(alarmGap); due.Before(earliest) {
+		due = earliest
+	}
+	if ok && !s.closed && (s.alarmAt.IsZero() || due.Before(s.alarmAt)) {
+		s.alarmAt = due
+		s.alarm.Reset(time.Until(due))
+	}
+}
+
+func (s *site) ring() {
+	s.change(func() {
+		if s.closed {
+			return
+		}
+		s.alarmAt, s.rangAt = time.Time{}, time.Now()
+		s.refiner.Advance(s.rangAt)
+		for p := range s.pipelines {
+			p.measure()
+		}
+	})
+}
+
+func (s *site) configure(c *config.Config) {
+	s.change(func() {
+		s.zoneNames = nil
+		if c.Location.Enabled {
+			s.zoneNames = c.Zones()
+		}
+		s.refiner.Configure(c, time.Now())
+	})
+}
+
+// close ends the site's events. The readers have stopped.
+func (s *site) close() {
+	s.change(func() {
+		s.closed = true
+		s.alarm.Stop()
+	})
 }
 
 // publish spools an event, and then lets the state file and the rules know of it.
 func (s *site) publish(stream output.Stream, e *event.Event) {
-	decode(&e.Tag)
 	s.events.put(stream, e)
 	if e.Type == event.TagArrived || e.Type == event.TagDeparted || e.Type == event.TagMoved {
 		s.state.Note(e)
@@ -53,9 +119,11 @@ func (s *site) publish(stream output.Stream, e *event.Event) {
 // dismiss publishes the departures of tags that no pipeline will follow any more.
 func (s *site) dismiss(present []tagstate.Entry, reason string) {
 	for _, p := range present {
+		tag := p.Tag()
+		refine.Decode(&tag)
 		s.publish(output.NewStream(p.Reader, topics.Presence), &event.Event{
 			Type: event.TagDeparted, Time: event.At(time.Now()), Reader: p.Reader, Protocol: p.Protocol, Labels: p.Labels,
-			Tag: p.Tag(), Antenna: p.Antenna, Zone: p.Zone, Count: p.Count,
+			Tag: tag, Antenna: p.Antenna, Zone: p.Zone, Count: p.Count,
 			Details: event.Details{FirstSeen: p.FirstSeen, LastSeen: p.LastSeen, Reason: reason},
 		})
 	}
@@ -63,7 +131,7 @@ func (s *site) dismiss(present []tagstate.Entry, reason string) {
 
 // snapshot returns all that consumers have been told about where tags are.
 func (a *Agent) snapshot() []tagstate.Entry {
-	entries := a.site.locator.list(nil)
+	entries := a.site.located(nil)
 	for _, r := range *a.readers.Load() {
 		if r.config.PublishesPresence() {
 			entries = append(entries, r.presentTags()...)
@@ -77,22 +145,4 @@ func (a *Agent) siteOverview() envelope.Site {
 	state := a.site.state.Stats()
 	o.StateFile.Damaged, o.StateFile.Problem = state.Damaged, state.Problem
 	return o
-}
-
-// zones describes the zones by name, or returns nil if location is off.
-func (a *Agent) zones() []envelope.Zone {
-	zones := a.site.locator.overview()
-	if zones == nil {
-		return nil
-	}
-	var watched []string
-	for _, r := range *a.readers.Load() {
-		if status := r.currentStatus(); status.State == envelope.Online && status.Inventory {
-			watched = append(watched, r.config.Zones()...)
-		}
-	}
-	for i := range zones {
-		zones[i].Watching = slices.Contains(watched, zones[i].Name)
-	}
-	return zones
 }

@@ -1,0 +1,151 @@
+package refine
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
+	"github.com/rfid-agent/rfid-agent/internal/refine/presence"
+	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
+)
+
+// Output takes one reader's events. It borrows each for the call, and must not call the Site.
+type Output struct {
+	Publish func(*event.Event)
+	// Withhold takes the events that the reader's publish key leaves out. Their EPC is not decoded.
+	Withhold func(*event.Event)
+}
+
+// Reader takes one reader's reports through its filters, dedupe and presence, and on to the Site.
+type Reader struct {
+	Tracker *presence.Tracker // for queries
+
+	config   config.Reader
+	site     *Site
+	output   Output
+	watching bool
+}
+
+// AddReader returns a Reader that is not yet watching. An earlier one of the same name is closed.
+func (s *Site) AddReader(c config.Reader, output Output) *Reader {
+	r := &Reader{config: c, site: s, output: output}
+	r.Tracker = presence.New(presence.Options{Dedupe: *c.Dedupe, DepartAfter: *c.DepartAfter, MaxTags: c.MaxTags, Emit: r.emit})
+	s.readers = append(s.readers, r)
+	return r
+}
+
+// Take takes any event of the reader, at e.Time. It reports false for a read that a filter leaves out.
+func (r *Reader) Take(e *event.Event) bool {
+	switch e.Type {
+	case event.TagRead:
+		return r.read(e)
+	case event.BarcodeRead:
+		epc.DescribeBarcode(e.Barcode)
+	}
+	r.emit(e)
+	return true
+}
+
+func (r *Reader) read(e *event.Event) bool {
+	e.Count = max(e.Count, 1) // a reader may have folded reads itself
+	switch {
+	case !r.admits(&e.Tag):
+		return false
+	case e.Stored: // it says nothing of what is in the field now
+		r.emit(e)
+	default:
+		r.Tracker.Read(e)
+		r.site.Locator.Read(r.config.Name, e.Antenna, &e.Tag, e.Signal.RSSI, e.Time.Time)
+		r.plan(e.Time.Time)
+	}
+	return true
+}
+
+// Seen says that a tag is in the field, which is not a new read.
+func (r *Reader) Seen(tag event.Tag, antenna int, now time.Time) {
+	if r.admits(&tag) {
+		r.Tracker.Seen(tag, antenna, now)
+		r.site.Locator.Read(r.config.Name, antenna, &tag, event.DBm{}, now)
+		r.plan(now)
+	}
+}
+
+// Watch says whether a tag's silence means, from now on, that it is absent.
+func (r *Reader) Watch(on bool, now time.Time) {
+	r.watching = on
+	r.Tracker.Watch(on, now)
+	r.site.Locator.Watch(r.config.Name, on, now)
+	r.plan(now)
+}
+
+// Watching returns what Watch said last.
+func (r *Reader) Watching() bool { return r.watching }
+
+// Close emits the reads that dedupe still holds. After it, the Reader only answers queries.
+func (r *Reader) Close() {
+	r.Tracker.Flush()
+	r.site.remove(r)
+}
+
+// PresentTags returns the tags that have arrived and not departed, the longest unseen first.
+func (r *Reader) PresentTags() []tagstate.Entry {
+	tags := r.Tracker.List(math.MaxInt)
+	for i := range tags {
+		e := &tags[i]
+		e.Reader, e.Protocol, e.Labels, e.Zone = r.config.Name, r.config.Protocol.Name, r.config.Labels, r.config.ZoneOf(e.Antenna)
+	}
+	slices.Reverse(tags)
+	return tags
+}
+
+// Restore is the reverse of PresentTags, for a new Reader.
+func (r *Reader) Restore(tags []tagstate.Entry, now time.Time) {
+	for i := range tags {
+		r.Tracker.Restore(&tags[i], now)
+	}
+	r.plan(now)
+}
+
+// plan follows each change, so that the Site knows when it next has work.
+func (r *Reader) plan(now time.Time) {
+	r.site.dueBy(r.Tracker.Due())
+	r.site.plan(now)
+}
+
+func (r *Reader) admits(tag *event.Tag) bool {
+	include, exclude := r.config.Include, r.config.Exclude
+	if len(include)+len(exclude) == 0 {
+		return true
+	}
+	Decode(tag)
+	matches := func(pattern epc.Pattern) bool { return pattern.Match(tag) }
+	return (len(include) == 0 || slices.ContainsFunc(include, matches)) && !slices.ContainsFunc(exclude, matches)
+}
+
+func (r *Reader) emit(e *event.Event) {
+	e.Reader, e.Protocol, e.Labels = r.config.Name, r.config.Protocol.Name, r.config.Labels
+	if e.Antenna != 0 || len(e.Tag.ID) > 0 || e.Barcode != nil {
+		e.Zone = r.config.ZoneOf(e.Antenna)
+	}
+	if !r.publishes(e) {
+		r.output.Withhold(e)
+		return
+	}
+	Decode(&e.Tag)
+	r.output.Publish(e)
+}
+
+// publishes applies the reader's publish key. A stored scan always goes out, because it is about to
+// be erased from the reader and has no part in presence.
+func (r *Reader) publishes(e *event.Event) bool {
+	switch e.Type {
+	case event.TagRead:
+		return e.Stored || r.config.PublishesReads()
+	case event.TagArrived, event.TagDeparted:
+		return r.config.PublishesPresence()
+	}
+	return true
+}
