@@ -2,13 +2,10 @@
 package web
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"crypto/subtle"
 	"crypto/tls"
-	"embed"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"net"
 	"net/http"
@@ -24,9 +21,6 @@ import (
 
 // mostConnections keeps descriptor numbers low: the serial library cannot wait on one above 1023.
 const mostConnections = 64
-
-//go:embed page
-var files embed.FS
 
 // Agent is what is shown. Each request takes a copy and then writes it, so no viewer can slow the agent.
 type Agent interface {
@@ -80,40 +74,22 @@ func fingerprint(user, password string) [sha256.Size]byte {
 func (s *Server) URL() string { return s.scheme + "://" + s.listener.Addr().String() }
 
 // Serve answers requests until Close.
-func (s *Server) Serve(a Agent) {
-	page, _ := fs.Sub(files, "page") // it is embedded
-	mux := http.NewServeMux()
-	mux.Handle("GET /", http.FileServerFS(page))
-	mux.Handle("GET /metrics", a.Metrics())
-	mux.HandleFunc("GET /overview.json", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(envelope.JSON(a.Overview())) // fails only if the viewer has gone
-	})
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		a.Overview() // it does not return from a stuck agent
-		fmt.Fprintln(w, "ok")
-	})
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		o := a.Overview()
-		if reasons := notReady(o); reasons != nil {
-			http.Error(w, strings.Join(append(reasons, warnings(o)...), "\n"), http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, strings.Join(append([]string{"ready"}, warnings(o)...), "\n"))
-	})
-	s.serve(mux)
-}
+func (s *Server) Serve(a Agent) { s.serve(s.agentRoutes(a)) }
 
 // ServeMetrics answers only /metrics and /healthz, until Close.
 func (s *Server) ServeMetrics(metrics http.Handler) {
-	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", metrics)
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	s.serve(mux)
+	s.serve(routes{
+		"GET /metrics": metrics.ServeHTTP,
+		"GET /healthz": func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") },
+	})
 }
 
-func (s *Server) serve(routes http.Handler) {
-	s.server.Handler = s.guard(routes)
+func (s *Server) serve(all routes) {
+	mux := http.NewServeMux()
+	for pattern, handler := range all {
+		mux.Handle(pattern, handler)
+	}
+	s.server.Handler = s.guard(mux)
 	_ = s.server.Serve(s.listener) // it retries all but a closed listener
 }
 
@@ -148,30 +124,4 @@ func isLoopback(host string) bool {
 		host = name
 	}
 	return strings.EqualFold(host, "localhost") || net.ParseIP(strings.Trim(host, "[]")).IsLoopback()
-}
-
-func notReady(o envelope.Overview) (reasons []string) {
-	if !o.Broker.Connected || o.Broker.Problem != "" {
-		reasons = append(reasons, "broker: "+cmp.Or(o.Broker.Problem, "connecting"))
-	}
-	if o.Spool.Degraded != "" {
-		reasons = append(reasons, "spool: "+o.Spool.Degraded)
-	}
-	for _, r := range o.Readers {
-		if r.State != envelope.Online {
-			reasons = append(reasons, fmt.Sprintf("reader %q: %s", r.Name, cmp.Or(r.LastError, "connecting")))
-		}
-	}
-	return reasons
-}
-
-// warnings lists what is wrong without stopping the reads.
-func warnings(o envelope.Overview) (lines []string) {
-	for _, refusal := range o.Broker.Refused {
-		lines = append(lines, "warning: "+refusal)
-	}
-	if o.Broker.Lag != "" {
-		lines = append(lines, "warning: "+o.Broker.Lag)
-	}
-	return lines
 }

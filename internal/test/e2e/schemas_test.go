@@ -26,7 +26,7 @@ import (
 )
 
 func TestAsyncAPIReferencesResolve(t *testing.T) {
-	c, used := published(), map[string]bool{"asyncapi.json": true}
+	c, used := published(), map[string]bool{"asyncapi.json": true, "openapi.json": true}
 	eachObject(c.files["asyncapi.json"], func(object map[string]any) {
 		if ref, ok := object["$ref"].(string); ok {
 			file, pointer, _ := strings.Cut(ref, "#")
