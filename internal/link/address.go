@@ -43,7 +43,7 @@ func (a *Address) UnmarshalText(text []byte) error {
 		return errors.New("has quotation marks inside its value; take them out")
 	}
 	name := readers.LinkKind(strings.ToLower(scheme))
-	k := kinds[name]
+	k := findKind(name)
 	if k == nil {
 		return errUnknownKind()
 	}
@@ -52,7 +52,7 @@ func (a *Address) UnmarshalText(text []byte) error {
 	case err != nil && !found:
 		return errUnknownKind()
 	case err != nil:
-		return fmt.Errorf("%w, such as %s", err, k.example())
+		return fmt.Errorf("%w, such as %s", err, k.traits().example)
 	}
 	*a = Address{Kind: name, Target: target}
 	return nil
@@ -70,7 +70,7 @@ func hasStrayQuotes(target string) bool {
 }
 
 func errUnknownKind() error {
-	return errors.New("must be a serial device such as COM3, or look like " + examples(allKinds))
+	return errors.New("must be a serial device such as COM3, or look like " + examples(func(readers.LinkKind) bool { return true }))
 }
 
 // For returns the address as a reader of this protocol has it: with the protocol's port, if it names none.
@@ -81,11 +81,11 @@ func (a Address) For(p *readers.Protocol) (Address, error) {
 		if p.OnBus() {
 			what = "a CAN bus for " + p.Name
 		}
-		return a, fmt.Errorf("must be %s: %s", what, examples(p.Links))
+		return a, fmt.Errorf("must be %s: %s", what, examples(p.Takes))
 	}
-	if k, ok := kinds[a.Kind].(networkKind); ok && !k.hasPort(a.Target) {
+	if k, ok := findKind(a.Kind).(networkKind); ok && !k.hasPort(a.Target) {
 		if p.Ports[a.Kind] == 0 {
-			return a, fmt.Errorf("needs a host and a port, such as %s", k.example())
+			return a, fmt.Errorf("needs a host and a port, such as %s", k.traits().example)
 		}
 		a.Target = fmt.Sprintf("%s:%d", a.Target, p.Ports[a.Kind])
 	}
@@ -93,15 +93,13 @@ func (a Address) For(p *readers.Protocol) (Address, error) {
 }
 
 // IsCAN reports whether the address is a bus, which several readers may share.
-func (a Address) IsCAN() bool {
-	return a.Kind == readers.CAN || a.Kind == readers.SLCAN || a.Kind == readers.SLCANOverTCP
-}
+func (a Address) IsCAN() bool { return a.traits().bus }
 
-// IsDevice reports whether Target is a serial port of this machine.
-func (a Address) IsDevice() bool { return a.Kind == readers.Serial || a.Kind == readers.SLCAN }
+// IsDevice reports whether Target is a device file of this machine.
+func (a Address) IsDevice() bool { return a.traits().device }
 
 // HasBaud reports whether the serial speed is ours to set.
-func (a Address) HasBaud() bool { return a.IsDevice() || a.Kind == readers.RFC2217 }
+func (a Address) HasBaud() bool { return a.traits().baud }
 
 func (a Address) String() string {
 	if a.Kind == readers.Serial || a.Kind == "" {

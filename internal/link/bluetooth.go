@@ -14,7 +14,9 @@ import (
 // bluetoothKind is an RFCOMM socket.
 type bluetoothKind struct{}
 
-func (bluetoothKind) example() string { return "bt://00:02:C3:21:DE:FA" }
+func (bluetoothKind) traits() traits {
+	return traits{name: readers.Bluetooth, example: "bt://00:02:C3:21:DE:FA"}
+}
 
 func (bluetoothKind) parse(target string) (string, error) {
 	peer, err := parsePeer(target)

@@ -12,7 +12,9 @@ import (
 // canKind is a SocketCAN interface.
 type canKind struct{}
 
-func (canKind) example() string { return "can://can0" }
+func (canKind) traits() traits {
+	return traits{name: readers.CAN, example: "can://can0", bus: true}
+}
 
 func (canKind) parse(target string) (string, error) {
 	if target == "" || strings.ContainsAny(target, "/ :") {

@@ -47,7 +47,7 @@ type Dialer struct {
 
 // Open connects to a reader.
 func (d *Dialer) Open(ctx context.Context, e Endpoint) (readers.Link, error) {
-	k := kinds[e.Address.Kind]
+	k := findKind(e.Address.Kind)
 	if k == nil {
 		return nil, errUnknownKind()
 	}

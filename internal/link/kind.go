@@ -12,8 +12,7 @@ import (
 
 // kind is one way to reach a reader.
 type kind interface {
-	// example returns a whole address, for messages.
-	example() string
+	traits() traits
 	// parse checks what follows the scheme, and returns it in its usual spelling.
 	// Its error says what is needed.
 	parse(target string) (string, error)
@@ -21,29 +20,44 @@ type kind interface {
 	open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error)
 }
 
-// allKinds is in the order in which messages list them.
-var allKinds = []readers.LinkKind{
-	readers.Serial, readers.TCP, readers.TLS, readers.RFC2217, readers.Listen, readers.Bluetooth,
-	readers.CAN, readers.SLCAN, readers.SLCANOverTCP,
+// traits is what the rest of the agent has to know of a kind.
+type traits struct {
+	name    readers.LinkKind
+	example string // a whole address, for messages
+	device  bool   // the target is a device file of this machine
+	baud    bool   // the serial speed is ours to set
+	bus     bool   // several readers may share it
 }
 
-var kinds = map[readers.LinkKind]kind{
-	readers.Serial:       serialKind{},
-	readers.TCP:          tcpKind{},
-	readers.TLS:          tlsKind{},
-	readers.RFC2217:      rfc2217Kind{},
-	readers.Listen:       listenKind{},
-	readers.Bluetooth:    bluetoothKind{},
-	readers.CAN:          canKind{},
-	readers.SLCAN:        slcanKind{},
-	readers.SLCANOverTCP: slcanOverTCPKind{},
+// kinds is the one list of them, in the order in which messages name them.
+var kinds = []kind{
+	serialKind{}, tcpKind{}, tlsKind{}, rfc2217Kind{}, listenKind{}, bluetoothKind{}, canKind{}, slcanKind{}, slcanOverTCPKind{},
 }
 
-// examples returns an address of each kind, as a list in words.
-func examples(names []readers.LinkKind) string {
+// findKind returns nil if there is no kind of that name.
+func findKind(name readers.LinkKind) kind {
+	for _, k := range kinds {
+		if k.traits().name == name {
+			return k
+		}
+	}
+	return nil
+}
+
+func (a Address) traits() traits {
+	if k := findKind(a.Kind); k != nil {
+		return k.traits()
+	}
+	return traits{}
+}
+
+// examples returns an address of each wanted kind, as a list in words.
+func examples(wanted func(readers.LinkKind) bool) string {
 	var list []string
-	for _, name := range names {
-		list = append(list, kinds[name].example())
+	for _, k := range kinds {
+		if t := k.traits(); wanted(t.name) {
+			list = append(list, t.example)
+		}
 	}
 	if last := len(list) - 1; last > 0 {
 		return strings.Join(list[:last], ", ") + " or " + list[last]

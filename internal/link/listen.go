@@ -15,7 +15,9 @@ import (
 // listenKind is a serial server or reader that dials in.
 type listenKind struct{ hostPort }
 
-func (listenKind) example() string { return "listen://0.0.0.0:4001" }
+func (listenKind) traits() traits {
+	return traits{name: readers.Listen, example: "listen://0.0.0.0:4001"}
+}
 
 func (k listenKind) parse(target string) (string, error) {
 	if strings.HasPrefix(target, ":") {

@@ -29,7 +29,9 @@ const (
 // rfc2217Kind is a serial server in telnet mode, which takes its speed from us.
 type rfc2217Kind struct{ hostPort }
 
-func (rfc2217Kind) example() string { return "rfc2217://192.0.2.7:4001" }
+func (rfc2217Kind) traits() traits {
+	return traits{name: readers.RFC2217, example: "rfc2217://192.0.2.7:4001", baud: true}
+}
 
 func (rfc2217Kind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
 	return d.openStream(ctx, e, d.dialComPort)

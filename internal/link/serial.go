@@ -19,7 +19,9 @@ type serialKind struct{}
 
 var windowsPort = regexp.MustCompile(`^(?i)(\\\\\.\\)?COM\d+$`)
 
-func (serialKind) example() string { return "/dev/ttyUSB0" }
+func (serialKind) traits() traits {
+	return traits{name: readers.Serial, example: "/dev/ttyUSB0", device: true, baud: true}
+}
 
 func (serialKind) parse(target string) (string, error) {
 	if !strings.ContainsRune(target, '/') && !windowsPort.MatchString(target) {

@@ -10,7 +10,9 @@ import (
 // slcanKind is a CAN adapter on a serial port.
 type slcanKind struct{ serialKind }
 
-func (slcanKind) example() string { return "slcan:///dev/ttyACM0" }
+func (slcanKind) traits() traits {
+	return traits{name: readers.SLCAN, example: "slcan:///dev/ttyACM0", device: true, baud: true, bus: true}
+}
 
 func (slcanKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
 	return d.openAdapter(ctx, e, d.orStandIn(dialSerial))
@@ -19,7 +21,9 @@ func (slcanKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link,
 // slcanOverTCPKind is a CAN adapter behind a serial server.
 type slcanOverTCPKind struct{ hostPort }
 
-func (slcanOverTCPKind) example() string { return "slcan+tcp://192.0.2.7:4001" }
+func (slcanOverTCPKind) traits() traits {
+	return traits{name: readers.SLCANOverTCP, example: "slcan+tcp://192.0.2.7:4001", bus: true}
+}
 
 func (slcanOverTCPKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
 	return d.openAdapter(ctx, e, d.dialSerialServer)

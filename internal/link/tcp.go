@@ -13,7 +13,9 @@ import (
 // tcpKind is a serial server, or a reader on the network.
 type tcpKind struct{ hostPort }
 
-func (tcpKind) example() string { return "tcp://192.0.2.7:4001" }
+func (tcpKind) traits() traits {
+	return traits{name: readers.TCP, example: "tcp://192.0.2.7:4001"}
+}
 
 func (tcpKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
 	return d.openStream(ctx, e, d.dialSerialServer)

@@ -23,7 +23,9 @@ const handshakeTimeout = 15 * time.Second
 // tlsKind is a reader on the network, encrypted.
 type tlsKind struct{ hostPort }
 
-func (tlsKind) example() string { return "tls://192.0.2.7:5085" }
+func (tlsKind) traits() traits {
+	return traits{name: readers.TLS, example: "tls://192.0.2.7:5085"}
+}
 
 func (tlsKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link, error) {
 	return d.openStream(ctx, e, d.orStandIn(dialTLS))
