@@ -14,6 +14,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/demo"
 	"github.com/rfid-agent/rfid-agent/internal/demo/broker"
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
+	"github.com/rfid-agent/rfid-agent/internal/service"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -72,7 +74,7 @@ func demoCommand() *cobra.Command {
 
 		page := demo.FreeUnless(cmd.Flags().Changed("http-listen"), *httpListen)
 		head := fmt.Sprintf(demoConfig, dir, "mqtt://"+b.Addr(), page, *allow)
-		c, err := config.Parse("demo", []byte(head+site.Config), nil)
+		c, err := config.Parse("demo", []byte(head+site.Config), nil, protocols.All...)
 		if err != nil {
 			return badInput{err}
 		}
@@ -80,12 +82,12 @@ func demoCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		s, err := startService(c, nil)
+		s, err := service.Start(c, starter(nil))
 		if err != nil {
 			return err
 		}
-		fmt.Printf(demoAdvice, s.page, " --url "+c.MQTT.URL, demo.UHFTag, demo.HFTag, b.Addr())
-		return errors.Join(w.Print(ctx, os.Stdout, os.Stderr, false), s.stop())
+		fmt.Printf(demoAdvice, s.Page, " --url "+c.MQTT.URL, demo.UHFTag, demo.HFTag, b.Addr())
+		return errors.Join(w.Print(ctx, os.Stdout, os.Stderr, false), s.Stop())
 	}
 	return cmd
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/fleet"
+	"github.com/rfid-agent/rfid-agent/internal/service"
 	"github.com/rfid-agent/rfid-agent/internal/web"
 )
 
@@ -29,7 +30,7 @@ func exporterCommand() *cobra.Command {
 			return err
 		}
 		tree.Agent = cmp.Or(flags.agent, "+") // a config file lends only its broker
-		log := newLogger(config.Log{Level: "info"})
+		log := service.NewLogger(config.Log{Level: "info"})
 		server, err := web.Listen(config.HTTP{Listen: *listen}, log)
 		if err != nil {
 			return err

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"os/signal"
 	"runtime"
@@ -15,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 )
 
 // version is set by the linker for a release.
@@ -89,7 +89,7 @@ func (f *configFile) load() (*config.Config, error) {
 	if _, err := os.Stat(defaultConfig); f.path == "" && !errors.Is(err, os.ErrNotExist) {
 		f.path = defaultConfig
 	}
-	c, err := config.Load(f.path)
+	c, err := config.Load(f.path, protocols.All...)
 	if err != nil {
 		return nil, badInput{err}
 	}
@@ -103,14 +103,4 @@ func (f *configFile) loadAgent() (*config.Config, error) {
 		return nil, badInput{errors.New("there is no " + defaultConfig + ": name a file with -c, or try `rfid-agent demo`")}
 	}
 	return c, err
-}
-
-func newLogger(c config.Log) *slog.Logger {
-	var level slog.Level
-	_ = level.UnmarshalText([]byte(c.Level)) // the config allows only slog's names
-	options := &slog.HandlerOptions{Level: level}
-	if c.Format == "json" {
-		return slog.New(slog.NewJSONHandler(os.Stderr, options))
-	}
-	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -9,19 +8,16 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"os/signal"
 	"runtime"
 	"strings"
-	"syscall"
 	"time"
 
-	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
 	"github.com/rfid-agent/rfid-agent/agent"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
-	"github.com/rfid-agent/rfid-agent/internal/web"
+	"github.com/rfid-agent/rfid-agent/internal/service"
 )
 
 func runCommand() *cobra.Command {
@@ -29,13 +25,6 @@ func runCommand() *cobra.Command {
 	file := configFlag(cmd)
 	traceFile := cmd.Flags().String("trace", "", "also log every byte or CAN frame to `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		hangups := make(chan os.Signal, 1)
-		signal.Notify(hangups, syscall.SIGHUP)
-		c, err := file.loadAgent()
-		if err != nil {
-			return err
-		}
-		limitCores(len(c.Readers))
 		var t *trace.Writer
 		if *traceFile != "" {
 			out, openErr := os.OpenFile(*traceFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
@@ -45,105 +34,33 @@ func runCommand() *cobra.Command {
 			t = trace.NewWriter(out)
 			defer func() { err = errors.Join(err, t.Close(), out.Close()) }()
 		}
-		s, err := startService(c, t)
-		if err != nil {
-			return err
+		load := func() (*config.Config, error) {
+			c, err := file.loadAgent()
+			if err == nil {
+				limitCores(len(c.Readers))
+			}
+			return c, err
 		}
-		s.log.Info("started", "version", buildVersion(), "agent", c.Agent.ID, "readers", len(c.Readers), "page", s.page)
-		s.serve(cmd.Context(), hangups, file)
-		s.log.Info("stopping")
-		return s.stop()
+		return service.Run(cmd.Context(), load, starter(t))
 	}
 	return cmd
 }
 
+// starter starts agents of this version. The trace may be nil.
+func starter(t *trace.Writer) service.StartFunc {
+	return func(c *config.Config, log *slog.Logger) (service.Agent, error) {
+		return agent.Start(c, buildVersion(), log, t)
+	}
+}
+
 // limitCores runs Go code on one core for each 32 readers, unless GOMAXPROCS says otherwise. With a spare
-// core, each hand-off between goroutines wakes a thread: a third of the CPU for reads that come one by one.
+// core, each hand-off between goroutines wakes a thread, which costs more than the work does.
 func limitCores(readers int) {
 	const readersPerCore = 32
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.SetDefaultGOMAXPROCS()
 		runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), 1+readers/readersPerCore))
 	}
-}
-
-// service is an agent with its web server.
-type service struct {
-	agent *agent.Agent
-	web   *web.Server // nil if it is off
-	page  string
-	log   *slog.Logger
-}
-
-func startService(c *config.Config, t *trace.Writer) (_ *service, err error) {
-	s := &service{log: newLogger(c.Log), page: "off"}
-	s.logWarnings(c)
-	if c.HTTP.Listen != "" {
-		if s.web, err = web.Listen(c.HTTP, s.log); err != nil {
-			return nil, err
-		}
-		s.page = s.web.URL()
-	}
-	if s.agent, err = agent.Start(c, buildVersion(), s.log, t); err != nil {
-		return nil, err
-	}
-	if s.web != nil {
-		go s.web.Serve(s.agent)
-	}
-	return s, nil
-}
-
-func (s *service) logWarnings(c *config.Config) {
-	for _, warning := range c.Warnings {
-		s.log.Warn("doubtful config", "problem", warning)
-	}
-}
-
-func (s *service) stop() error {
-	if s.web != nil {
-		defer s.web.Close()
-	}
-	return s.agent.Stop()
-}
-
-// serve reloads on request and keeps systemd informed, until ctx ends.
-func (s *service) serve(ctx context.Context, hangups <-chan os.Signal, file *configFile) {
-	notify := func(state string) {
-		if _, err := daemon.SdNotify(false, state); err != nil {
-			s.log.Warn("cannot notify systemd", "error", err)
-		}
-	}
-	notify(daemon.SdNotifyReady)
-	limit, _ := daemon.SdWatchdogEnabled(false) // zero, and so no ticks, without a watchdog
-	watchdog := time.Tick(limit / 3)
-	for {
-		select {
-		case <-hangups:
-			s.reload(file)
-		case <-watchdog:
-			s.agent.Overview() // it does not return from a stuck agent
-			notify(daemon.SdNotifyWatchdog)
-		case <-ctx.Done():
-			notify(daemon.SdNotifyStopping)
-			return
-		}
-	}
-}
-
-func (s *service) reload(file *configFile) {
-	next, err := file.loadAgent()
-	if err != nil {
-		for problem := range strings.SplitSeq(err.Error(), "\n") {
-			s.log.Error("reload refused, and nothing changed", "problem", problem)
-		}
-		return
-	}
-	s.logWarnings(next)
-	limitCores(len(next.Readers))
-	if keys := s.agent.Reload(next); keys != nil {
-		s.log.Warn("these keys need a restart", "keys", strings.Join(keys, ", "))
-	}
-	s.log.Info("reloaded", "readers", len(next.Readers))
 }
 
 func checkCommand() *cobra.Command {

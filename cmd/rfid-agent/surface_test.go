@@ -27,6 +27,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/internal/service"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -164,12 +165,12 @@ func (s surface) addRoutes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	running, err := startService(c, nil)
+	running, err := service.Start(c, starter(nil))
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, route := range []string{"/", "/metrics", "/overview.json", "/healthz", "/readyz"} {
-		response, err := http.Get(running.page + route)
+		response, err := http.Get(running.Page + route)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -177,7 +178,7 @@ func (s surface) addRoutes(t *testing.T) {
 		response.Body.Close()
 		s.add("route GET %s answers %d with no broker", route, response.StatusCode)
 	}
-	if err := running.stop(); err != nil {
+	if err := running.Stop(); err != nil {
 		t.Error(err)
 	}
 }

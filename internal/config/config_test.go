@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -28,7 +29,7 @@ func example(t testing.TB) string {
 
 func parse(t *testing.T, text string, environ ...string) *Config {
 	t.Helper()
-	c, err := Parse("/etc/agent.toml", []byte(text), environ)
+	c, err := Parse("/etc/agent.toml", []byte(text), environ, protocols.All...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -54,7 +55,7 @@ func TestExample(t *testing.T) {
 
 func TestExampleKeysThatAreCommentedOutExist(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^# (\w+ = |\[)`).ReplaceAllString(example(t), "$1")
-	_, err := Parse("agent.toml", []byte(text), nil)
+	_, err := Parse("agent.toml", []byte(text), nil, protocols.All...)
 	if lines := strings.Split(err.Error(), "\n"); len(lines) != 2 || !strings.Contains(lines[0], "mqtt.password_file") || !strings.Contains(lines[1], "mqtt.tls") {
 		t.Errorf("want only the missing files, got:\n%v", err)
 	}
@@ -128,7 +129,7 @@ address = "tcp://host:4001"
 		`f:19: readers.d e: the name must be up to 64 letters, digits, - and _, such as "d-e"`,
 		`f:21: readers.d e.address: must be a CAN bus`,
 	}
-	_, err := Parse("f", []byte(text), []string{"RFID_AGENT_MQTT__QOS=2"})
+	_, err := Parse("f", []byte(text), []string{"RFID_AGENT_MQTT__QOS=2"}, protocols.All...)
 	if !slices.EqualFunc(strings.Split(err.Error(), "\n"), want, strings.HasPrefix) || strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("got:\n%v", err)
 	}
@@ -152,7 +153,7 @@ func TestSingleProblems(t *testing.T) {
 		bus + "node=1\ntimezone='Mars/Base'": "f:8: readers.b.timezone: ",
 		bus + "node=1\ninclude=['30','urn:epc:idpat:nope']": "f:8: readers.b.include[1]: ",
 	} {
-		_, err := Parse("f", []byte(text), nil)
+		_, err := Parse("f", []byte(text), nil, protocols.All...)
 		if err == nil || !strings.HasPrefix(err.Error(), want) || strings.Contains(err.Error(), "\n") || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s\n got %v\nwant %s", text, err, want)
 		}
@@ -165,7 +166,7 @@ func TestOnePortUnderTwoNames(t *testing.T) {
 		t.Skip(err)
 	}
 	text := "readers.a = {protocol='rfe', address='" + os.DevNull + "'}\nreaders.b = {protocol='rfe', address='" + alias + "'}"
-	if _, err := Parse("f", []byte(text), nil); err == nil || !strings.HasPrefix(err.Error(), "f:2: readers.b.address: is the same port") {
+	if _, err := Parse("f", []byte(text), nil, protocols.All...); err == nil || !strings.HasPrefix(err.Error(), "f:2: readers.b.address: is the same port") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -183,7 +184,7 @@ func FuzzParse(f *testing.F) {
 		if strings.Contains(text, "_file") { // it would read whatever the fuzzer names
 			return
 		}
-		if _, err := Parse("f", []byte(text), nil); err != nil && !strings.HasPrefix(err.Error(), "f:") {
+		if _, err := Parse("f", []byte(text), nil, protocols.All...); err != nil && !strings.HasPrefix(err.Error(), "f:") {
 			t.Errorf("a problem with no place: %v", err)
 		}
 	})

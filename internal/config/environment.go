@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 const (
@@ -41,7 +41,7 @@ func envKeys(name string, table map[string]any) []string {
 
 // ignoredVariables warns of each variable that seems meant for the agent, and sets nothing.
 // They are not errors, because a config that ran with them must go on running.
-func ignoredVariables(environ []string) (warnings []string) {
+func ignoredVariables(environ []string, protocols []*readers.Protocol) (warnings []string) {
 	for _, variable := range slices.Sorted(slices.Values(environ)) {
 		name, _, _ := strings.Cut(variable, "=")
 		isKey := strings.HasPrefix(name, envPrefix) && envKeys(name, nil) != nil
@@ -49,7 +49,7 @@ func ignoredVariables(environ []string) (warnings []string) {
 			continue
 		}
 		fix := "the levels of a key are joined by two underscores, as in RFID_AGENT_MQTT__URL"
-		if meant, ok := meantVariable(name); ok {
+		if meant, ok := meantVariable(name, protocols); ok {
 			fix = "did you mean " + meant + "?"
 		}
 		warnings = append(warnings, fmt.Sprintf("%s: is ignored, since it names no key; %s", strings.TrimSpace(name), fix))
@@ -58,10 +58,10 @@ func ignoredVariables(environ []string) (warnings []string) {
 }
 
 // meantVariable returns the right spelling of a variable's name.
-func meantVariable(name string) (string, bool) {
+func meantVariable(name string, protocols []*readers.Protocol) (string, bool) {
 	words := strings.FieldsFunc(strings.ToUpper(name), isPunctuation)
 	if start := slices.Index(words, "READERS"); start >= 0 {
-		return meantReaderVariable(words[start+1:])
+		return meantReaderVariable(words[start+1:], protocols)
 	}
 	typed, byBareName := strings.TrimPrefix(bare(name), bare(envPrefix)), map[string]string{}
 	var bareNames []string
@@ -76,9 +76,9 @@ func meantVariable(name string) (string, bool) {
 }
 
 // meantReaderVariable takes the words after READERS: a reader's name, and then one of its keys.
-func meantReaderVariable(words []string) (string, bool) {
+func meantReaderVariable(words []string, protocols []*readers.Protocol) (string, bool) {
 	keys := slices.Concat(variableKeys(reflect.TypeFor[Reader]()), variableKeys(reflect.TypeFor[Bus]()))
-	for _, p := range protocols.All {
+	for _, p := range protocols {
 		keys = append(keys, variableKeys(reflect.TypeOf(p.Options()).Elem())...)
 	}
 	for split := 1; split < len(words); split++ {

@@ -35,7 +35,7 @@ func TestLinkKeys(t *testing.T) {
 	}
 	for protocol, tables := range cases {
 		for keys, want := range tables {
-			_, err := Parse("f", []byte("[readers.a]\nprotocol = '"+protocol+"'\n"+keys), nil)
+			_, err := Parse("f", []byte("[readers.a]\nprotocol = '"+protocol+"'\n"+keys), nil, protocols.All...)
 			if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), "readers.a."+want) {
 				t.Errorf("%s\ngot %v, want %q", keys, err, want)
 			}

@@ -18,13 +18,14 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/internal/userfile"
+	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 const delimiter = "\x1f" // between koanf's levels, since a label's name may hold a dot
 
-// Load reads a file, or none if file is empty, and lays the environment over it.
-func Load(file string) (*Config, error) {
+// Load reads a file, or none if file is empty, and lays the environment over it. Its readers may have any of the protocols.
+func Load(file string, protocols ...*readers.Protocol) (*Config, error) {
 	var text []byte
 	if file != "" {
 		var err error
@@ -32,17 +33,17 @@ func Load(file string) (*Config, error) {
 			return nil, err
 		}
 	}
-	return Parse(file, text, os.Environ())
+	return Parse(file, text, os.Environ(), protocols...)
 }
 
 // Parse is Load for a file that has been read. Its error has a line for each problem.
-func Parse(file string, text []byte, environ []string) (*Config, error) {
+func Parse(file string, text []byte, environ []string, protocols ...*readers.Protocol) (*Config, error) {
 	text = userfile.UTF8(text)
 	k := koanf.New(delimiter)
 	if err := k.Load(fileText(text), toml.Parser()); err != nil {
 		return nil, syntaxError(file, text, err)
 	}
-	l := loader{file: file, origins: keyLines(file, text), warnings: ignoredVariables(environ)}
+	l := loader{file: file, protocols: protocols, origins: keyLines(file, text), warnings: ignoredVariables(environ, protocols)}
 	inFile := k.Raw()
 	override := func(name, value string) (string, any) {
 		keys := envKeys(name, inFile)
@@ -69,10 +70,11 @@ func (t fileText) ReadBytes() ([]byte, error)    { return t, nil }
 func (t fileText) Read() (map[string]any, error) { return nil, errors.ErrUnsupported }
 
 type loader struct {
-	file     string
-	origins  map[string]origin
-	problems []schema.Problem
-	warnings []string
+	file      string
+	protocols []*readers.Protocol
+	origins   map[string]origin
+	problems  []schema.Problem
+	warnings  []string
 }
 
 // refuse notes a problem, unless that key has one already.

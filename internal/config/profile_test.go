@@ -12,6 +12,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/profiles"
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/platformtest"
 )
@@ -83,7 +84,7 @@ func TestAKeyThatAProfileCannotHonourSaysWhy(t *testing.T) {
 		key, value, _ := strings.Cut(c.setting, "=")
 		variable := "RFID_AGENT_" + strings.ToUpper(strings.ReplaceAll(key, ".", "__"))
 		for profile := range strings.FieldsSeq(c.profiles) {
-			_, err := Parse("agent.toml", []byte(underProfile(t, profile)), []string{variable + "=" + value})
+			_, err := Parse("agent.toml", []byte(underProfile(t, profile)), []string{variable + "=" + value}, protocols.All...)
 			explains := func(line string) bool {
 				return strings.HasPrefix(line, variable+": "+key+": ") && strings.Contains(line, c.want)
 			}
@@ -95,7 +96,7 @@ func TestAKeyThatAProfileCannotHonourSaysWhy(t *testing.T) {
 }
 
 func TestAHostedProfileNeedsItsURL(t *testing.T) {
-	_, err := Parse("agent.toml", []byte(`mqtt.profile = "AWS-IoT"`), nil)
+	_, err := Parse("agent.toml", []byte(`mqtt.profile = "AWS-IoT"`), nil, protocols.All...)
 	if want := `agent.toml:1: mqtt.url: is required with the profile aws-iot, such as "mqtts://`; !strings.HasPrefix(fmt.Sprint(err), want) {
 		t.Errorf("got %v", err)
 	}
@@ -132,7 +133,7 @@ func TestNoErrorShowsAConnectionString(t *testing.T) {
 		"PASSWORD=HostName=hub.example.net;DeviceId=gw;x509=true":                     "the connection string has no key",
 		"PASSWORD=SharedAccessSignature sr=x&sig=" + platformtest.DeviceKey + "&se=1": "would expire",
 	} {
-		_, err := Parse("agent.toml", []byte(`mqtt.profile = "azure-iot-hub"`), []string{"RFID_AGENT_MQTT__" + setting})
+		_, err := Parse("agent.toml", []byte(`mqtt.profile = "azure-iot-hub"`), []string{"RFID_AGENT_MQTT__" + setting}, protocols.All...)
 		if text := fmt.Sprint(err); !strings.Contains(text, want) || strings.Contains(text, platformtest.DeviceKey[:12]) {
 			t.Errorf("%s: got %v, want %q and no key", setting, err, want)
 		}

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
-	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -43,10 +42,10 @@ type Reader struct {
 func (l *loader) addReader(c *Config, name string, table map[string]any) {
 	r, path := Reader{Name: name}, "readers."+name
 	var err error
-	if r.Protocol, err = protocols.Find(fmt.Sprint(table["protocol"])); err != nil {
+	if r.Protocol, err = schema.Pick(fmt.Sprint(table["protocol"]), l.protocols, func(p *readers.Protocol) string { return p.Name }); err != nil {
 		// Any protocol's keys may be meant, so none of them is called unknown.
 		others := []any{new(Bus)}
-		for _, p := range protocols.All {
+		for _, p := range l.protocols {
 			others = append(others, p.Options())
 		}
 		l.problems = append(l.problems, schema.Fill(&r, table, path, others...)...)

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 )
 
 const siteReaders = `readers.dock = { protocol = "rfe", address = "COM1", antennas = { 1 = "door" } }
@@ -72,7 +74,7 @@ func TestProblemsOfTheSite(t *testing.T) {
 		{alone + "publish = ['tags']", "readers.a.publish[0]: "},
 		{alone + "on_connect = [{ command = 'reboot' }]", "readers.a.on_connect[0]: reboot ends the connection"},
 	} {
-		_, err := Parse("f", []byte(c[0]), nil)
+		_, err := Parse("f", []byte(c[0]), nil, protocols.All...)
 		if err == nil || !strings.Contains(err.Error(), c[1]) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%s\n got %v\nwant %s", strings.TrimPrefix(c[0], siteReaders), err, c[1])
 		}

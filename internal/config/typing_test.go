@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 )
 
 func TestAVariableThatSetsNothingIsNamedWithItsRightSpelling(t *testing.T) {
@@ -62,7 +64,7 @@ func TestASyntaxErrorNamesWhatIsReallyThere(t *testing.T) {
 		`data_dir = "C:\\hunter2\"`:     "a backslash starts an escape",
 		`id = hunter2`:                  "plain quotes around text",
 	} {
-		_, err := Parse("f", []byte("[agent]\n"+line+"\n"), nil)
+		_, err := Parse("f", []byte("[agent]\n"+line+"\n"), nil, protocols.All...)
 		if err == nil || !strings.HasPrefix(err.Error(), "f:2: ") || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s\n got %v\nwant %s", line, err, want)
 		}
@@ -89,7 +91,7 @@ func TestADoubtfulValueStillRunsWithAWarning(t *testing.T) {
 
 func TestAProblemInAnArrayOfTablesHasItsOwnLine(t *testing.T) {
 	const rule = "[[rules]]\nwhen = 'tag.arrived'\n[[rules.run]]\ncommand = 'stop_inventory'\n"
-	_, err := Parse("f", []byte("readers.a = {protocol='rfe', address='COM1'}\n"+rule+rule+"[[rules.run]]\ncommand = 'nope'\n"), nil)
+	_, err := Parse("f", []byte("readers.a = {protocol='rfe', address='COM1'}\n"+rule+rule+"[[rules.run]]\ncommand = 'nope'\n"), nil, protocols.All...)
 	if err == nil || !strings.HasPrefix(err.Error(), "f:10: rules[1].run[1]") {
 		t.Errorf("got %v", err)
 	}

@@ -56,9 +56,5 @@ func Names() (names []string) {
 
 // Find returns the protocol with this name, in any case.
 func Find(name string) (*readers.Protocol, error) {
-	name, err := schema.Choose(name, Names())
-	if err != nil {
-		return nil, err
-	}
-	return All[slices.Index(Names(), name)], nil
+	return schema.Pick(name, All, func(p *readers.Protocol) string { return p.Name })
 }

@@ -20,6 +20,19 @@ func Choose(text string, names []string) (string, error) {
 	return "", fmt.Errorf("must be one of %s", strings.Join(names, ", "))
 }
 
+// Pick returns the choice whose name text is, in any case.
+func Pick[T any](text string, choices []T, nameOf func(T) string) (choice T, err error) {
+	var names []string
+	for _, c := range choices {
+		names = append(names, nameOf(c))
+	}
+	name, err := Choose(text, names)
+	if err != nil {
+		return choice, err
+	}
+	return choices[slices.Index(names, name)], nil
+}
+
 // Suggest says which of names a mistyped one was meant to be, or else lists them.
 func Suggest(typed string, names []string) string {
 	const listable = 24

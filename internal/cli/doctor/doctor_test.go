@@ -34,7 +34,7 @@ import (
 
 func parse(t *testing.T, lines ...string) *config.Config {
 	t.Helper()
-	c, err := config.Parse(filepath.Join(t.TempDir(), "config.toml"), []byte("agent.id = 'gw1'\nagent.data_dir = 'data'\n"+strings.Join(lines, "\n")), nil)
+	c, err := config.Parse(filepath.Join(t.TempDir(), "config.toml"), []byte("agent.id = 'gw1'\nagent.data_dir = 'data'\n"+strings.Join(lines, "\n")), nil, protocols.All...)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -71,7 +71,7 @@ func TestEachDeviceIsFound(t *testing.T) {
 			if err != nil || found.Protocol != p {
 				t.Fatalf("found %+v, %v", found, err)
 			}
-			if c, err := config.Parse("table", []byte(found.Table()), nil); err != nil || c.Readers[0].Protocol != p {
+			if c, err := config.Parse("table", []byte(found.Table()), nil, protocols.All...); err != nil || c.Readers[0].Protocol != p {
 				t.Errorf("%v in\n%s", err, found.Table())
 			}
 		})
@@ -204,7 +204,7 @@ func TestEveryKindOfAddressFindsItsDevices(t *testing.T) {
 				if err != nil || found.Protocol != p || dials != 1 {
 					t.Fatalf("found %+v on connection %d, %v", found, dials, err)
 				}
-				c, err := config.Parse("table", []byte(found.Table()), nil)
+				c, err := config.Parse("table", []byte(found.Table()), nil, protocols.All...)
 				if err != nil {
 					t.Fatalf("%v in\n%s", err, found.Table())
 				}

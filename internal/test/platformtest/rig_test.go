@@ -15,6 +15,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/readers/rfe"
 )
@@ -53,7 +54,7 @@ func newRig(t *testing.T, service Service, keys ...string) *rig {
 	if !strings.Contains(text, "mqtt.url") {
 		text += fmt.Sprintf("\nmqtt.url = %q", url)
 	}
-	c, err := config.Parse("agent.toml", []byte(text), []string{"RFID_AGENT_AGENT__ID=" + agent})
+	c, err := config.Parse("agent.toml", []byte(text), []string{"RFID_AGENT_AGENT__ID=" + agent}, protocols.All...)
 	if err != nil {
 		t.Fatal(err)
 	}
