@@ -16,6 +16,7 @@ const (
 	CAN          LinkKind = "can"       // a SocketCAN interface
 	SLCAN        LinkKind = "slcan"     // a CAN adapter on a serial port
 	SLCANOverTCP LinkKind = "slcan+tcp" // a CAN adapter behind a serial server
+	Input        LinkKind = "input"     // a USB reader that types; the link carries its text, and ASCII's CAN where keys were lost
 )
 
 // SerialLinks returns the kinds that lead to a device with a serial port.

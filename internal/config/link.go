@@ -13,6 +13,7 @@ type Link struct {
 	Address link.Address   `json:"address" doc:"A serial device, or an address such as tcp://host:port; see [Links](links.md)."`
 	Baud    int            `json:"baud,omitempty" range:"300..4000000" doc:"The default is the protocol's usual speed."`
 	From    []link.Network `json:"from,omitempty" doc:"For listen://, the IP addresses or networks that may connect."`
+	Layout  string         `json:"layout,omitempty" enum:"us,de,fr" doc:"For input://, the keyboard that the device pretends to be. The default is us."`
 	TLS     ReaderTLS      `json:"tls,omitzero"`
 }
 
@@ -57,7 +58,7 @@ func (l *loader) completeLink(r *Reader) {
 // Endpoint returns where a reader is.
 func (c *Config) Endpoint(r Reader) link.Endpoint {
 	e := link.Endpoint{
-		Name: r.Name, Protocol: r.Protocol, Address: r.Address, Baud: r.Baud, Trust: r.TLS.trust(), From: r.From,
+		Name: r.Name, Protocol: r.Protocol, Address: r.Address, Baud: r.Baud, Layout: r.Layout, Trust: r.TLS.trust(), From: r.From,
 		Bitrate: r.Bus.Bitrate, Node: r.Bus.Node, Source: r.Bus.Source,
 	}
 	for _, other := range c.Readers {

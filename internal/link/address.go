@@ -38,6 +38,9 @@ func (a *Address) UnmarshalText(text []byte) error {
 	scheme, target, found := strings.Cut(strings.TrimSpace(string(text)), "://")
 	if !found {
 		scheme, target = string(readers.Serial), scheme
+		if strings.Contains(target, "/dev/input/") {
+			scheme = string(readers.Input)
+		}
 	}
 	if strings.ContainsAny(scheme, userfile.Quotes) || hasStrayQuotes(target) {
 		return errors.New("has quotation marks inside its value; take them out")

@@ -23,6 +23,7 @@ type Endpoint struct {
 	Protocol *readers.Protocol // without it, no telnet greeting or echo is looked for
 	Address  Address
 	Baud     int
+	Layout   string    // for input://, one of keyboard.Layouts
 	Trust    Trust     // for tls://
 	From     []Network // for listen://; without any, only this machine may connect
 

@@ -31,7 +31,8 @@ type traits struct {
 
 // kinds is the one list of them, in the order in which messages name them.
 var kinds = []kind{
-	serialKind{}, tcpKind{}, tlsKind{}, rfc2217Kind{}, listenKind{}, bluetoothKind{}, canKind{}, slcanKind{}, slcanOverTCPKind{},
+	serialKind{}, tcpKind{}, tlsKind{}, rfc2217Kind{}, listenKind{}, bluetoothKind{}, inputKind{},
+	canKind{}, slcanKind{}, slcanOverTCPKind{},
 }
 
 // findKind returns nil if there is no kind of that name.

@@ -1,4 +1,4 @@
-// Package canvm runs a test again under .ci/canvm, a virtual machine whose kernel has CAN and Bluetooth.
+// Package canvm runs a test again under .ci/canvm, a virtual machine whose kernel has CAN, Bluetooth and input devices.
 package canvm
 
 import (
@@ -23,7 +23,7 @@ func InGuest() bool { return os.Getenv(guestVariable) != "" }
 func Run(t *testing.T, variables ...string) {
 	testenv.Program(t, "qemu-system-x86_64")
 	cache, _ := os.UserCacheDir()
-	if _, err := os.Stat(filepath.Join(cache, "canvm-bluetooth", "vmlinuz")); err != nil || runtime.GOARCH != "amd64" {
+	if _, err := os.Stat(filepath.Join(cache, "canvm-input", "vmlinuz")); err != nil || runtime.GOARCH != "amd64" {
 		testenv.Missing(t, "an amd64 machine with the kernel that `.ci/canvm true` prepares")
 	}
 	goTool, binary := testenv.Program(t, "go"), filepath.Join(t.TempDir(), "guest.test")
