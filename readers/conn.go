@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/loans"
 )
 
 // Conn is a driver's way to its device and to the agent. Whenever the driver waits in it,
@@ -20,13 +21,15 @@ type Conn struct {
 	examiner Examiner // the sink, if it is one
 	timer    *time.Timer
 	alarms   chan func()
-	abort    <-chan struct{} // ends any wait, at shutdown
+	stop     <-chan struct{} // closed when the conversation is to end
+	abort    <-chan struct{} // ends any wait, some time after that
 	failed   error           // why the link is of no more use
 
 	restarted   bool // the device has to be set up again
 	concealed   bool
 	presetting  bool
-	failedTends int // in a row
+	unfit       bool // a preset has failed, so the device must not scan
+	failedTends int  // in a row
 
 	receivedAt time.Time // of the chunk being parsed, else zero
 	heardAt    time.Time // of the last good frame
@@ -36,6 +39,8 @@ type Conn struct {
 	allow      Level // of the job being run
 	battery    *event.Battery
 	scratch    event.Event // keeps emitted events off the heap
+
+	borrowing
 }
 
 func newConn(p *Protocol, s Settings, link Link, sink Sink) *Conn {
@@ -43,7 +48,12 @@ func newConn(p *Protocol, s Settings, link Link, sink Sink) *Conn {
 		Settings: s, link: link, sink: sink,
 		timer: time.NewTimer(time.Hour), alarms: make(chan func(), 8), heardAt: time.Now(),
 	}
-	c.examiner, _ = sink.(Examiner)
+	if c.examiner, _ = sink.(Examiner); c.examiner != nil {
+		c.Settings.Visit = true
+	}
+	if s.Loans == nil {
+		c.Settings.Loans = loans.Open("", nil).Account("", "", 0)
+	}
 	c.driver = p.New(c)
 	return c
 }
@@ -79,7 +89,7 @@ func (c *Conn) Sleep(d time.Duration) error {
 // Sync returns a receipt for all that was emitted so far. Nothing may be acknowledged or erased
 // on a device until Kept accepts the receipt.
 func (c *Conn) Sync() <-chan error {
-	if c.Examining() {
+	if c.Settings.Visit {
 		return make(chan error) // never good
 	}
 	return c.sink.Sync()
@@ -114,7 +124,7 @@ func (c *Conn) await(timeout time.Duration, done func() bool, receipt <-chan err
 		case <-c.timer.C:
 			return false, ErrTimeout
 		case <-c.abort:
-			return false, Offline.Errorf("the reader is being shut down")
+			c.failed = errStopping
 		}
 	}
 	return false, nil
@@ -140,7 +150,9 @@ func (c *Conn) receive(chunk Chunk, open bool) {
 }
 
 func (c *Conn) fail(cause error) error {
-	c.failed = Offline.Errorf("%v", cause)
+	if c.failed == nil {
+		c.failed = Offline.Errorf("%v", cause)
+	}
 	return c.failed
 }
 

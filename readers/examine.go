@@ -16,8 +16,7 @@ type Finding struct {
 	Setting    string // the config line that fits this device, such as `pc_prefix = "always"`, if one is needed
 }
 
-// An Examiner is a Sink that checks an installation. While one is connected, a driver changes no
-// saved setting and erases nothing, and its receipts from Sync are never good.
+// An Examiner is a Sink that checks an installation. Its connection is a Visit: see Settings.
 type Examiner interface {
 	// Found may be called any number of times for one assumption.
 	Found(Finding)

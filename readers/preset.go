@@ -3,6 +3,7 @@ package readers
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
@@ -31,7 +32,7 @@ func (c *Conn) Restarted() {
 func (c *Conn) HasPresets() bool { return len(c.presets()) > 0 }
 
 func (c *Conn) presets() []Preset {
-	if presetter, ok := c.sink.(Presetter); ok && !c.Examining() {
+	if presetter, ok := c.sink.(Presetter); ok && !c.Settings.Visit {
 		return presetter.Presets()
 	}
 	return nil
@@ -43,24 +44,59 @@ func (c *Conn) setUp() (event.Device, error) {
 	for range mostTries { // a device may restart meanwhile, as some do when their port is opened
 		c.restarted = false
 		var err error
-		if device, err = c.driver.Open(); err != nil {
-			return device, openFailure(err)
+		if device, err = c.open(); err != nil {
+			return device, err
 		}
 		scanner, ok := c.driver.(interface{ ScansByItself() bool })
 		scansUnasked := ok && c.HasPresets() && scanner.ScansByItself()
 		if err := c.runPresets(scansUnasked); err != nil {
 			return device, err
 		}
-		if !c.restarted && (c.Settings.Inventory || c.Settings.Stopped || scansUnasked) {
-			if err := c.setInventory(c.Settings.Inventory || !c.Settings.Stopped); err != nil {
-				return device, fmt.Errorf("set inventory: %w", err)
-			}
+		if err := c.resume(scansUnasked); err != nil {
+			return device, err
 		}
 		if !c.restarted {
 			return device, nil
 		}
 	}
 	return device, Offline.Errorf("the reader keeps restarting while it is being set up: check its power supply")
+}
+
+// open has the driver open the device, and gives back what an earlier connection borrowed and this one has not.
+func (c *Conn) open() (event.Device, error) {
+	first := !c.identified
+	for i := range c.loans {
+		c.loans[i].fresh = false
+	}
+	device, err := c.driver.Open()
+	if err != nil {
+		return device, openFailure(err)
+	}
+	if c.Identified(device); !first {
+		return device, nil
+	}
+	_, gone := c.giveBackEach(func(l loan) bool { return !l.fresh && l.Setting != Scanning && !l.Due.After(time.Now()) })
+	if examinee, ok := c.driver.(interface{ Examine() error }); ok && gone == nil && c.examiner != nil {
+		return device, c.Optional(examinee.Examine())
+	}
+	return device, gone
+}
+
+// resume puts the inventory as it should be. Where the config leaves it alone, that is as it was found.
+func (c *Conn) resume(pausedUnasked bool) error {
+	switch s := &c.Settings; {
+	case c.restarted:
+	case c.stopping():
+		return errStopping
+	case !s.Inventory && !s.Stopped && c.Borrowed(Scanning):
+		_, gone := c.giveBackEach(func(l loan) bool { return l.Setting == Scanning })
+		return gone
+	case s.Inventory || s.Stopped || pausedUnasked:
+		if err := c.setInventory(s.Inventory || !s.Stopped); err != nil {
+			return fmt.Errorf("set inventory: %w", err)
+		}
+	}
+	return nil
 }
 
 // openFailure names the step, unless the device has answered: then a config key does not fit it, or it is in use.
@@ -84,12 +120,12 @@ func (c *Conn) runPresets(scansUnasked bool) error {
 	c.presetting = true
 	defer func() { c.presetting = false }()
 	for _, preset := range c.presets() {
+		if c.stopping() {
+			return errStopping
+		}
 		if err := c.runPreset(preset.Call); err != nil {
-			err = fmt.Errorf("the on_connect command %s failed: %w", preset.Name, err)
-			if failure := c.leave(true); failure != nil {
-				return fmt.Errorf("%w, and the reader may still scan: %w", err, failure)
-			}
-			return fmt.Errorf("not scanning, since %w", err)
+			c.unfit = !c.stopping()
+			return fmt.Errorf("the on_connect command %s failed: %w", preset.Name, err)
 		}
 	}
 	return nil
@@ -105,7 +141,7 @@ func (c *Conn) runPreset(call Call) error {
 		_ = c.ping() // lets a late answer pass while it is concealed
 	}
 	if err == nil && call.effect == Reopens {
-		_, err = c.driver.Open()
+		_, err = c.open()
 	}
 	return err
 }

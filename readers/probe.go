@@ -7,10 +7,16 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
+// probeGrace lets a probe that is interrupted take leave of a device that answers.
+const probeGrace = time.Second
+
 // Probe asks whether the device on link speaks p, and changes nothing on it.
 func Probe(ctx context.Context, p *Protocol, s Settings, link Link) (event.Device, error) {
+	s.Visit = true
 	c := newConn(p, s, link, discard{})
-	c.abort = ctx.Done()
+	grace, release := after(ctx, probeGrace)
+	defer release()
+	c.abort = grace
 	return c.driver.Probe()
 }
 

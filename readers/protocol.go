@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/loans"
 )
 
 // Protocol describes one family of readers.
@@ -39,10 +40,11 @@ type Protocol struct {
 // called while another method waits in the Conn. A method that gets ErrTimeout returns it rather
 // than ask again, because the late answer could be taken for the next one.
 //
-// A driver whose device may scan without being asked to also has this method, so that the
-// scanning is paused for the presets even when the config leaves inventory alone:
+// A driver may also be a Borrower and a Switcher, and have these methods:
 //
-//	ScansByItself() bool
+//	ScansByItself() bool       // the device scans unasked, so it is paused for the presets even if the config leaves it alone
+//	SlowToStop() time.Duration // how much longer than 4 s the device may need at a stop
+//	Examine() error            // tries the Assumptions after the first Open, if the sink is an Examiner
 type Driver interface {
 	// Receive parses what the device sent, emits its events and notes its answers. It never waits.
 	Receive(Chunk)
@@ -57,7 +59,7 @@ type Driver interface {
 	// Ping asks harmless questions, of which one differs from the last request. Devices answer in order, so
 	// afterwards the device is known to be there, and no earlier answer can still be on its way.
 	Ping() error
-	// Close takes leave of the device. It has been asked to stop its inventory.
+	// Close takes leave of the device. It has been asked to stop its inventory, and to take its settings back.
 	Close() error
 	// Probe identifies the device in place of Open, and changes nothing on it. Until it has an
 	// answer, what it sends must be harmless to the devices of every other protocol too.
@@ -73,7 +75,12 @@ type Settings struct {
 	Zone      *time.Location // of the device's clock
 	SyncClock bool           // keep the device's clock set
 	Memory    *Memory        // the same for every connection to this reader; nil remembers nothing
+	Loans     *loans.Account // where borrowed settings are noted; with nil, only this connection gives them back
 	Log       *slog.Logger
+
+	// Visit is for a look at a device that keeps no event. The driver changes no saved setting and
+	// erases nothing, no preset runs, and the receipts from Sync are never good.
+	Visit bool
 }
 
 // Sink takes everything that a reader reports. No method waits for a disk or a broker.

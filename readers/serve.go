@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"sync"
 	"time"
 )
 
 const (
-	quietLimit    = 4 * time.Second // without a good frame, before the device is pinged
-	shutdownGrace = 2 * time.Second // for the exchange under way
+	quietLimit = 4 * time.Second // without a good frame, before the device is pinged
 
 	// A device that is there, but refuses or misses a request that it needs, is asked again before it is given up.
 	mostTries  = 3
@@ -29,41 +29,38 @@ type Job struct {
 	Done    func(result any, err error)
 }
 
-// Serve holds the conversation with one device, running jobs one at a time, until the link fails
-// or ctx ends. In the second case it stops the inventory, and returns nil if that went well.
+// Serve holds the conversation with one device, running jobs one at a time, until the link fails or ctx ends.
+// In the second case it stops the inventory, gives back what was borrowed, and returns nil if that went well.
 func Serve(ctx context.Context, p *Protocol, s Settings, link Link, sink Sink, jobs <-chan Job) error {
 	c := newConn(p, s, link, sink)
-	abort := make(chan struct{})
-	c.abort = abort
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(shutdownGrace, func() { close(abort) }) })()
+	stoppedAt := sync.OnceValue(time.Now)
+	defer context.AfterFunc(ctx, func() { stoppedAt() })()
+	grace, release := after(ctx, stopGrace)
+	defer release()
+	c.stop, c.abort = ctx.Done(), grace
 	defer sink.Watching(false)
 	defer c.driver.Receive(Chunk{End: true})
 
 	device, err := c.setUp()
-	if err != nil {
-		return err
+	if err == nil {
+		sink.Online(device)
+		sink.Watching(c.Settings.Inventory)
+		err = c.converse(ctx, jobs)
 	}
-	sink.Online(device)
-	sink.Watching(c.Settings.Inventory)
-	if err := c.converse(ctx, jobs); ctx.Err() == nil {
+	switch {
+	case !c.identified:
 		return err
-	}
-	c.abort = nil
-	return c.leave(c.Settings.Inventory)
-}
-
-// leave has the driver close even if the device will not stop, unless the device is gone.
-func (c *Conn) leave(stop bool) error {
-	var failure error
-	if stop {
-		if err := c.driver.SetInventory(false); err != nil {
-			failure = fmt.Errorf("stop inventory: %w", err)
+	case ctx.Err() != nil:
+		return c.shutDown(stoppedAt())
+	case c.unfit, c.failed == nil && AsError(err).Code != Offline: // the device is there, but of no use
+		if failure := c.leave(); failure != nil && c.unfit {
+			return fmt.Errorf("%w, and the reader may still scan: %w", err, failure)
+		}
+		if c.unfit {
+			return fmt.Errorf("not scanning, since %w", err)
 		}
 	}
-	if c.Optional(failure) != nil {
-		return failure
-	}
-	return errors.Join(failure, c.driver.Close())
+	return err
 }
 
 // setInventory asks again when the device refuses or misses the request, since giving up ends the connection.
@@ -100,7 +97,7 @@ func (c *Conn) converse(ctx context.Context, jobs <-chan Job) error {
 			return err
 		}
 		now := time.Now()
-		wait, admitted := min(c.tendAt.Sub(now), c.heardAt.Add(quietLimit).Sub(now)), jobs
+		wait, admitted := c.untilDue(min(c.tendAt.Sub(now), c.heardAt.Add(quietLimit).Sub(now))), jobs
 		if turn := turnEnds.Sub(now); turn > 0 {
 			wait, admitted = min(wait, turn), nil
 		}
@@ -145,8 +142,15 @@ func (c *Conn) idle(done <-chan struct{}, wait time.Duration, jobs <-chan Job) (
 	}
 }
 
-// tend does what is due: it sets up a device that restarted, checks on a quiet one, or has the driver do its periodic work.
+// tend does what is due: it ends a pulse, sets up a device that restarted, checks on
+// a quiet one, or has the driver do its periodic work.
 func (c *Conn) tend() error {
+	if c.untilDue(time.Hour) <= 0 {
+		c.Wake()
+		if err := c.giveBackDue(); err != nil {
+			return err
+		}
+	}
 	switch {
 	case c.restarted:
 		c.sink.Watching(false)
@@ -216,8 +220,12 @@ func (c *Conn) work(job Job) error {
 	switch {
 	case job.Call.effect == Disconnects && err == nil:
 		return Offline.Errorf("a command restarted or disconnected the reader")
-	case job.Call.effect >= Reopens || c.restarted:
-		if _, err := c.setUp(); err != nil {
+	case c.restarted: // tend sets it up
+	case job.Call.effect >= Reopens:
+		if _, err := c.open(); err != nil {
+			return err
+		}
+		if err := c.resume(false); err != nil {
 			return err
 		}
 	case paused:
@@ -225,7 +233,7 @@ func (c *Conn) work(job Job) error {
 			return fmt.Errorf("resume inventory: %w", err)
 		}
 	}
-	c.sink.Watching(c.Settings.Inventory)
+	c.sink.Watching(c.Settings.Inventory && !c.restarted)
 	c.Wake()
 	return nil
 }

@@ -65,12 +65,16 @@ func newDriver(c *readers.Conn) readers.Driver {
 }
 
 func (d *driver) Open() (event.Device, error) {
-	d.volatile, d.restarted = volatile{}, false
+	if d.restarted {
+		d.volatile, d.restarted = volatile{}, false
+	}
 	device, err := d.identify()
 	if err != nil {
 		return device, err
 	}
-	_, err = d.getStatus()
+	if _, err = d.getStatus(); err == nil && d.volatile.radio != nil { // a command may have changed it
+		err = d.watchRadio()
+	}
 	return device, err
 }
 

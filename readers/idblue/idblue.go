@@ -259,6 +259,9 @@ func (d *driver) Ping() error {
 	return err
 }
 
+// SlowToStop allows for a stop_timeout above the default.
+func (d *driver) SlowToStop() time.Duration { return max(d.StopTimeout-answerTimeout, 0) }
+
 func (d *driver) Close() error {
 	failure := d.giveAllBack()
 	if err := d.Optional(failure); err != nil {

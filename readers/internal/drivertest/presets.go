@@ -67,10 +67,11 @@ func (r *Rig) restartDevice(s *spy) {
 }
 
 func presets(r *Rig) {
-	s := r.addSpy()
+	s, tags := r.addSpy(), 0
 	expect := func(runs int32, when string) {
 		r.Helper()
-		r.swap(int(runs))
+		tags++
+		r.swap(tags)
 		time.Sleep(time.Minute)
 		if got := s.runs.Load(); got != runs {
 			r.Fatalf("%s, the presets have run %d times, want %d", when, got, runs)
@@ -82,9 +83,9 @@ func presets(r *Rig) {
 	if _, err := r.call(r.callOf(readers.Reopens, func() error { return nil })); err != nil {
 		r.Fatal(err)
 	}
-	expect(2, "after a command that reopens")
+	expect(1, "after a command that reopens")
 	r.restartDevice(s)
-	expect(3, "after a restart")
+	expect(2, "after a restart")
 }
 
 func failedPreset(r *Rig) {

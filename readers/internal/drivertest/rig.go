@@ -16,6 +16,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
+	"github.com/rfid-agent/rfid-agent/internal/loans"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
@@ -82,6 +83,7 @@ func (s Subject) Run(t *testing.T, name string, test func(*Rig)) {
 			r.Settings = readers.Settings{
 				Inventory: true, Zone: time.UTC, SyncClock: true, Memory: new(readers.Memory), Log: slog.New(slog.DiscardHandler),
 			}
+			r.Settings.Loans = loans.Open("", nil).Account("", "", 0)
 			r.Configure(`{}`)
 			defer r.Port.Unplug()
 			defer func() { _ = r.Stop() }() // a test that cares has asked already

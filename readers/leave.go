@@ -1,0 +1,69 @@
+package readers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Both count from the moment of the stop.
+const (
+	stopGrace = 2 * time.Second // for the exchange under way
+	stopLimit = 4 * time.Second // for everything
+)
+
+var errStopping error = Offline.Errorf("the reader did not answer before it was shut down")
+
+// after returns a channel that is closed d after ctx has ended, and a function that releases it.
+func after(ctx context.Context, d time.Duration) (<-chan struct{}, func() bool) {
+	passed := make(chan struct{})
+	return passed, context.AfterFunc(ctx, func() { time.AfterFunc(d, func() { close(passed) }) })
+}
+
+// stopping reports whether the conversation has been told to end.
+func (c *Conn) stopping() bool {
+	select {
+	case <-c.stop:
+		return true
+	default:
+		return false
+	}
+}
+
+// shutDown leaves the device at a stop, which may have cut an exchange short.
+func (c *Conn) shutDown(stoppedAt time.Time) error {
+	limit := stopLimit
+	if slow, ok := c.driver.(interface{ SlowToStop() time.Duration }); ok {
+		limit += slow.SlowToStop()
+	}
+	ctx, cancel := context.WithDeadline(context.Background(), stoppedAt.Add(limit))
+	defer cancel()
+	c.abort = ctx.Done()
+	if c.failed == errStopping { //nolint:errorlint // errors.Is would match every Offline error
+		c.failed = nil
+		if err := c.ping(); err != nil {
+			return err
+		}
+	}
+	return c.leave()
+}
+
+// leave stops the inventory, gives back what was borrowed and has the driver close.
+// It goes on after a step that fails, unless the device is gone.
+func (c *Conn) leave() error {
+	var failure error
+	if c.Settings.Inventory || c.unfit {
+		if err := c.driver.SetInventory(false); err != nil {
+			failure = fmt.Errorf("stop inventory: %w", err)
+		}
+	}
+	if c.Optional(failure) != nil {
+		return failure
+	}
+	failures, gone := c.giveBackEach(func(l loan) bool { return l.Setting != Scanning || !c.unfit })
+	if gone != nil {
+		return errors.Join(failure, failures)
+	}
+	return errors.Join(failure, failures, c.driver.Close())
+}
