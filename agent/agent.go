@@ -15,6 +15,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
+	"github.com/rfid-agent/rfid-agent/internal/loans"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
@@ -31,6 +32,7 @@ type Agent struct {
 	dialer  link.Dialer
 	metrics *metrics.Set
 	site    *site
+	loans   *loans.Book
 	profile output.Profile
 	uplink  *uplink.Uplink
 	hangUp  func() // ends the uplink, and waits for it
@@ -59,6 +61,7 @@ func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) 
 	state := tagstate.Options{
 		Path: filepath.Join(string(c.Agent.DataDir), "tags.state"), Delay: c.Spool.SyncInterval / 2, Snapshot: a.snapshot, Log: log,
 	}
+	a.loans = loans.Open(string(c.Agent.DataDir), log)
 	var arrived map[string][]tagstate.Entry
 	a.site, arrived = newSite(&eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs()}, rules, state)
 	a.metrics = metrics.New(version, backlog.Stats, func() uplink.Status { return a.uplink.Status() })
@@ -91,6 +94,7 @@ func (a *Agent) Stop() error {
 	defer a.changing.Unlock()
 	a.site.rules.Configure(nil) // the readers go offline now, which is no reason to switch anything
 	stopAllBut(*a.readers.Load(), nil)
+	a.loans.Close()
 	a.site.close()
 	a.hangUp()
 	return a.site.state.Close(a.site.events.spool.Close)

@@ -125,6 +125,7 @@ func (r *reader) connect(ctx context.Context) (err error) {
 	c := r.config
 	return readers.Serve(ctx, c.Protocol, readers.Settings{
 		Options: c.Options, Inventory: r.currentStatus().Inventory, Stopped: r.stoppedByCommand, Memory: r.memory,
+		Loans:   r.agent.loans.Account(c.Place()),
 		Refresh: *c.DepartAfter / 3, Zone: c.Timezone.Location(), SyncClock: c.SyncClock, Log: r.log,
 	}, l, r, r.jobs)
 }

@@ -52,7 +52,7 @@ func newConn(p *Protocol, s Settings, link Link, sink Sink) *Conn {
 		c.Settings.Visit = true
 	}
 	if s.Loans == nil {
-		c.Settings.Loans = loans.Open("", nil).Account("", "", 0)
+		c.Settings.Loans = loans.InMemory()
 	}
 	c.driver = p.New(c)
 	return c

@@ -186,6 +186,14 @@ func store(path string, accounts map[string][]Loan) error {
 	return nil
 }
 
+// Rewrite has the file written again, for a data folder that has been replaced. It does not wait.
+func (b *Book) Rewrite() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.stored = nil
+	b.schedule()
+}
+
 // Close brings the file up to date, unless the disk takes longer than Patience. Nothing is written afterwards.
 func (b *Book) Close() {
 	b.mu.Lock()

@@ -3,7 +3,6 @@
 package loans
 
 import (
-	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
@@ -24,7 +23,7 @@ type Loan struct {
 	Due     time.Time   `json:"-"`    // when it is to be given back, if that is a matter of time
 }
 
-// A Book has the loans of all readers. Only the account's Put and the book's Close change its file.
+// A Book has the loans of all readers.
 type Book struct {
 	path string // empty for a book that is kept in memory only
 	log  *slog.Logger
@@ -40,14 +39,11 @@ type Account struct {
 	name string
 }
 
-// Account returns the account of a protocol at an address. Node is the J1939 address on a bus, and else ignored if 0.
-func (b *Book) Account(protocol, address string, node byte) *Account {
-	name := protocol + " " + address
-	if node != 0 {
-		name += fmt.Sprint(" node ", node)
-	}
-	return &Account{b, name}
-}
+// Account returns the account of a place, which names a protocol and an address.
+func (b *Book) Account(place string) *Account { return &Account{b, place} }
+
+// InMemory returns an account that lasts as long as the program does.
+func InMemory() *Account { return Open("", nil).Account("") }
 
 // Loans returns the account's loans, oldest first.
 func (a *Account) Loans() []Loan {

@@ -16,6 +16,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
+	"github.com/rfid-agent/rfid-agent/internal/loans"
 )
 
 // Options says what to check, and where the results go.
@@ -43,6 +44,7 @@ type doctor struct {
 	secrets  secrets
 	verdicts bytes.Buffer
 	failures int
+	loans    *loans.Book
 }
 
 // Run makes every check. It returns the text of a bug report, and how many checks failed.
@@ -76,6 +78,8 @@ func (d *doctor) checkReaders(ctx context.Context, traced, logged io.Writer) {
 	log := slog.New(slog.NewTextHandler(logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	dialer := &link.Dialer{Identity: d.Config.Agent.ID, Trace: trace.NewWriter(traced), Log: log, Port: d.Port}
 	defer dialer.Trace.Close()
+	d.loans = loans.Open(string(d.Config.Agent.DataDir), log)
+	defer d.loans.Close()
 	for _, r := range d.Config.Readers {
 		if ctx.Err() == nil {
 			d.checkReader(ctx, dialer, r)

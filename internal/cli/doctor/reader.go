@@ -48,7 +48,7 @@ func (d *doctor) checkReader(ctx context.Context, dialer *link.Dialer, r config.
 		defer l.Close()
 		settings := readers.Settings{
 			Options: r.Options, Inventory: !waitsForButton(r), Refresh: *r.DepartAfter / 3,
-			Zone: r.Timezone.Location(), Log: dialer.Log.With("reader", r.Name),
+			Zone: r.Timezone.Location(), Loans: d.loans.Account(r.Place()), Log: dialer.Log.With("reader", r.Name),
 		}
 		v.err = readers.Serve(ctx, r.Protocol, settings, l, v.examiner, v.jobs)
 	}()

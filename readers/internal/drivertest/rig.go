@@ -83,7 +83,7 @@ func (s Subject) Run(t *testing.T, name string, test func(*Rig)) {
 			r.Settings = readers.Settings{
 				Inventory: true, Zone: time.UTC, SyncClock: true, Memory: new(readers.Memory), Log: slog.New(slog.DiscardHandler),
 			}
-			r.Settings.Loans = loans.Open("", nil).Account("", "", 0)
+			r.Settings.Loans = loans.InMemory()
 			r.Configure(`{}`)
 			defer r.Port.Unplug()
 			defer func() { _ = r.Stop() }() // a test that cares has asked already
