@@ -38,3 +38,27 @@ func (r *bitReader) onlyZerosLeft() bool {
 	ahead.zeros(8*len(r.id) - r.at)
 	return !ahead.invalid
 }
+
+// bitWriter builds an id from its most significant bit.
+type bitWriter struct {
+	id []byte
+	at int // in bits
+}
+
+// put appends the low bits of n.
+func (w *bitWriter) put(n uint64, bits int) {
+	for bit := bits - 1; bit >= 0; bit-- {
+		if w.at&7 == 0 {
+			w.id = append(w.id, 0)
+		}
+		w.id[w.at>>3] |= byte(n>>bit&1) << (7 - w.at&7)
+		w.at++
+	}
+}
+
+// characters appends the low bits of each character.
+func (w *bitWriter) characters(text string, bits int) {
+	for _, c := range []byte(text) {
+		w.put(uint64(c), bits)
+	}
+}

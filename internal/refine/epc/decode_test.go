@@ -139,10 +139,8 @@ func checkDecoded(t *testing.T, id []byte) {
 	if p := pattern(t, strings.Replace(e.URI, ":id:", ":idpat:", 1)); !p.Match(&event.Tag{EPC: e}) {
 		t.Errorf("%s does not match itself", e.URI)
 	}
-	if writable[e.Scheme] != 0 {
-		if again, err := Encode(e.TagURI); !bytes.Equal(again, id) {
-			t.Errorf("%X encodes back to %X, %v", id, again, err)
-		}
+	if again, err := Encode(e.TagURI); !bytes.Equal(again, id) {
+		t.Errorf("%X is %s, which encodes as %X, %v", id, e.TagURI, again, err)
 	}
 }
 

@@ -1,17 +1,16 @@
 package epc
 
 import (
+	"cmp"
+	"encoding/hex"
 	"errors"
 	"fmt"
-	"math/big"
+	"net/url"
 	"strconv"
 	"strings"
 )
 
-// writable gives the headers of the schemes that Encode takes.
-var writable = map[string]byte{"sgtin-96": 0x30, "sscc-96": 0x31}
-
-// Encode returns the 12-byte id for an SGTIN-96 or SSCC-96 tag URI.
+// Encode returns the id that has this tag URI. It takes every tag URI that Decode gives.
 func Encode(tagURI string) ([]byte, error) {
 	id, err := encode(tagURI)
 	if err != nil {
@@ -20,30 +19,113 @@ func Encode(tagURI string) ([]byte, error) {
 	return id, nil
 }
 
+// EncodeGTIN returns the id of one trade item: an SGTIN-96 if that can hold the serial, else an SGTIN-198.
+// The GTIN's company prefix has prefixLength digits.
+func EncodeGTIN(gtin, serial string, prefixLength, filter int) ([]byte, error) {
+	const sgtin96, sgtin198 = 0x30, 0x36
+	gtin, err := fullGTIN(gtin)
+	if err != nil {
+		return nil, fmt.Errorf("gtin: %w", err)
+	}
+	end := 1 + prefixLength // the indicator digit comes first
+	texts := []string{gtin[1:end], gtin[:1] + gtin[end:13], serial}
+	id, err := encodeFields(sgtin96, uint64(filter), texts)
+	if err != nil {
+		id, err = encodeFields(sgtin198, uint64(filter), texts)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("serial: %w", err)
+	}
+	return id, nil
+}
+
 func encode(tagURI string) ([]byte, error) {
+	if raw, isRaw := strings.CutPrefix(tagURI, rawPrefix); isRaw {
+		return encodeRaw(raw)
+	}
 	rest, isTag := strings.CutPrefix(tagURI, tagPrefix)
+	if !isTag {
+		return nil, errors.New("must be a tag URI, which names a scheme and a filter, such as urn:epc:tag:sgtin-96:3.0614141.812345.6789")
+	}
 	name, body, _ := strings.Cut(rest, ":")
-	header, ok := writable[name]
-	if !isTag || !ok {
-		return nil, errors.New("must be an sgtin-96 or sscc-96 tag URI, such as urn:epc:tag:sgtin-96:3.0614141.812345.6789")
+	var names []string
+	for header, s := range schemes {
+		if s != nil && s.name == name {
+			return encodeBody(byte(header), body)
+		} else if s != nil {
+			names = append(names, s.name)
+		}
 	}
-	s, texts := schemes[header], strings.Split(body, ".")
-	if len(texts) != 1+len(s.fields) {
-		return nil, fmt.Errorf("must have the form %s%s:<filter>.%s", tagPrefix, name, s.outline())
+	return nil, fmt.Errorf("the scheme must be one of %s", strings.Join(names, ", "))
+}
+
+func encodeRaw(body string) ([]byte, error) {
+	bits, hexDigits, _ := strings.Cut(body, ".x")
+	id, err := hex.DecodeString(hexDigits)
+	if err != nil || bits != strconv.Itoa(8*len(id)) {
+		return nil, fmt.Errorf("must have the form %s<bits>.x<that many bits in hex>", rawPrefix)
 	}
-	filter, texts := texts[0], texts[1:]
-	if len(filter) != 1 || filter < "0" || filter > "7" {
-		return nil, fmt.Errorf("the filter %q must be 0 to 7", filter)
+	return id, nil
+}
+
+// encodeBody takes what follows the scheme's name in a tag URI.
+func encodeBody(header byte, body string) ([]byte, error) {
+	s, filter, form := schemes[header], "0", ""
+	if s.filter > 0 {
+		filter, body, _ = strings.Cut(body, ".")
+		form = "<filter>."
 	}
+	texts := strings.SplitN(body, ".", len(s.fields)) // only the last field may hold a dot
+	if len(texts) != len(s.fields) {
+		return nil, fmt.Errorf("must have the form %s%s:%s%s", tagPrefix, s.name, form, s.outline())
+	}
+	n, err := strconv.ParseUint(filter, 10, s.filter)
+	if err != nil {
+		return nil, fmt.Errorf("the filter %q must be 0 to %d", filter, 1<<s.filter-1)
+	}
+	for i := range texts {
+		if texts[i], err = url.PathUnescape(texts[i]); err != nil {
+			return nil, err
+		}
+	}
+	return encodeFields(header, n, texts)
+}
+
+func encodeFields(header byte, filter uint64, texts []string) ([]byte, error) {
+	s := schemes[header]
 	partition, err := s.check(texts)
 	if err != nil {
 		return nil, err
 	}
-
-	id := big.NewInt(int64(header)<<6 | int64(filter[0]-'0')<<3 | int64(partition))
-	for i, text := range texts {
-		n, _ := strconv.ParseInt(text, 10, 64) // checked above
-		id.Lsh(id, uint(s.field(i, partition).bits)).Or(id, big.NewInt(n))
+	w := bitWriter{id: []byte{header}, at: 8}
+	w.put(filter, s.filter)
+	if s.partitioned() {
+		w.put(uint64(partition), 3)
 	}
-	return id.Lsh(id, uint(s.reserved)).Bytes(), nil
+	for i, text := range texts {
+		f := s.field(i, partition)
+		f.encode(&w, text)
+	}
+	w.put(0, s.reserved)
+	w.put(0, -w.at&15)
+	return w.id, nil
+}
+
+// encode appends text that the field holds.
+func (f *field) encode(w *bitWriter, text string) {
+	switch f.coding {
+	case padded, integer, afterOne:
+		if f.coding == afterOne {
+			text = "1" + text
+		}
+		n, _ := strconv.ParseUint(cmp.Or(text, "0"), 10, 64) // the field holds it
+		w.put(n, f.bits)
+	case sevenBit:
+		w.characters(text, 7)
+		w.put(0, f.bits-7*len(text))
+	case sixBit, sixBitMarked:
+		w.characters(text+"\x00", 6)
+	case spaced:
+		w.characters(fmt.Sprintf("%6s", text), f.bits/6)
+	}
 }

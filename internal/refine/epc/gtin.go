@@ -1,6 +1,7 @@
 package epc
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -63,6 +64,14 @@ func expandUPCE(s string) string {
 		return checked(s[:5] + "00000" + s[5:6] + s[7:])
 	}
 	return checked(s[:6] + "0000" + s[6:])
+}
+
+// fullGTIN returns the 14 digits of a GTIN that a user gave.
+func fullGTIN(code string) (string, error) {
+	if !slices.Contains([]int{8, 12, 13, 14}, len(code)) || strings.Trim(code, digits) != "" || checked(code) == "" {
+		return "", errors.New("must be a GTIN of 8, 12, 13 or 14 digits, with its right check digit")
+	}
+	return checked(code), nil
 }
 
 // checked pads a code to 14 digits, or returns "" if its check digit is wrong.

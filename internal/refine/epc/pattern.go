@@ -86,11 +86,11 @@ func parseHexPrefix(text string) (Pattern, error) {
 }
 
 func parseGTIN(text string) (Pattern, error) {
-	code := strings.TrimPrefix(text, gtinPrefix)
-	if !slices.Contains([]int{8, 12, 13, 14}, len(code)) || strings.Trim(code, digits) != "" || checked(code) == "" {
-		return Pattern{}, errors.New("must be a GTIN of 8, 12, 13 or 14 digits, with its right check digit")
+	gtin, err := fullGTIN(strings.TrimPrefix(text, gtinPrefix))
+	if err != nil {
+		return Pattern{}, err
 	}
-	return Pattern{text: gtinPrefix + checked(code), gtin: checked(code)}, nil
+	return Pattern{text: gtinPrefix + gtin, gtin: gtin}, nil
 }
 
 func parseEPCPattern(text string) (p Pattern, err error) {

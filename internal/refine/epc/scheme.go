@@ -7,6 +7,7 @@ import "strings"
 const (
 	idPrefix      = "urn:epc:id:"
 	tagPrefix     = "urn:epc:tag:"
+	rawPrefix     = "urn:epc:raw:"
 	patternPrefix = "urn:epc:idpat:"
 	gtinPrefix    = "gtin:"
 )
