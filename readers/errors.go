@@ -32,6 +32,7 @@ type Error struct {
 	Message    string `json:"message"`
 	DeviceCode *int   `json:"device_code,omitempty"`
 	Written    *int   `json:"written,omitempty"` // bytes known to be written before a write failed
+	Tag        string `json:"tag,omitempty"`     // the id that a tag probably has after write_epc failed, in hex
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -37,8 +37,17 @@ func TestNothingReleasedIsGoneOrChanged(t *testing.T) {
 	}
 }
 
-// keeps reports whether a promise still holds. One that ends in a range holds while the range only widens.
+// keeps reports whether a promise still holds. One that ends in a range holds while the range only widens,
+// and a list of required keys while none is added.
 func (s surface) keeps(promise string) bool {
+	if subject, promised, ok := strings.Cut(promise, " requires "); ok {
+		keys := func(list string) []string { return strings.Fields(strings.Trim(list, "[]")) }
+		for line := range s {
+			if offered, ok := strings.CutPrefix(line, subject+" requires "); ok {
+				return !slices.ContainsFunc(keys(offered), func(key string) bool { return !slices.Contains(keys(promised), key) })
+			}
+		}
+	}
 	subject, promised, isRange := strings.Cut(promise, " spans ")
 	if s[promise] || !isRange {
 		return s[promise]
@@ -67,10 +76,11 @@ func bounds(span string) (lo, hi int64) {
 }
 
 func TestARangeMayOnlyWiden(t *testing.T) {
-	offered := surface{"key a spans 1..10": true, "key b spans 1s..1m": true}
+	offered := surface{"key a spans 1..10": true, "key b spans 1s..1m": true, "args requires [a b]": true}
 	for promise, want := range map[string]bool{
 		"key a spans 2..10": true, "key a spans 4": true, "key a spans 0..10": false, "key a spans 1..11": false,
 		"key b spans 2s..30s": true, "key b spans 1s..1h": false, "key c spans 1..2": false,
+		"args requires [a b c]": true, "args requires [a c]": false, "other requires []": false,
 	} {
 		if got := offered.keeps(promise); got != want {
 			t.Errorf("%s: kept is %t", promise, got)

@@ -13,17 +13,12 @@ const wordsPerMessage = 64
 var tagCommands = []readers.Command{
 	portable.StartInventory("39"),
 	portable.StopInventory("38"),
-	portable.Inventory("18", func(d *driver) ([]event.Event, error) { return d.gather(inventory) }),
-	portable.ReadTag("19", func(d *driver, a portable.Gen2Read) ([]byte, error) {
-		return d.tagMemory(0, a.Tag, a.Bank, a.Access).ReadAt(a.Offset, a.Length)
-	}),
-	portable.WriteTag("1A", writeWith(writeTag)),
+	portable.Inventory("18", (*driver).Round),
+	portable.ReadGen2("19"),
+	portable.WriteGen2("1A"),
 	portable.WriteCommand("block_write_tag", "1D",
-		"As write_tag, with the faster BlockWrite that some tags have.", writeWith(blockWriteTag)),
-	portable.WriteEPC("1E", func(d *driver, a portable.NewEPC) error {
-		delete(d.heads, string(a.EPC))
-		return d.orderTag(writeEPC, a.Tag, a.Access, []byte(a.EPC))
-	}),
+		"As write_tag, with the faster BlockWrite that some tags have.", (*driver).blockWrite),
+	portable.WriteEPC("1E"),
 	portable.LockTag("1B", func(d *driver, a lock) error { return d.orderTag(lockTag, a.Tag, a) }),
 	portable.KillTag("1C", func(d *driver, a portable.Kill) error { return d.orderTag(killTag, a.Tag, a.Password) }),
 	tagCommand[target, qtControl](readQT, "read_qt", readers.Read, "Read the QT control of an Impinj Monza 4QT."),
@@ -42,13 +37,10 @@ type (
 		Tag event.Hex `json:"tag" len:"1..62" wire:"-" doc:"The tag's id, as in its events."`
 		portable.Access
 	}
-	lock struct {
-		target
-		KillPassword   string `json:"kill_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged" doc:"Of the kill password. Secured needs the access password."`
-		AccessPassword string `json:"access_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged" doc:"Of the access password."`
-		EPC            string `json:"epc_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged"`
-		TID            string `json:"tid_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged"`
-		User           string `json:"user_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged"`
+	lock struct { // a portable.Lock that may change nothing
+		portable.Target
+		portable.Access
+		portable.Locks
 	}
 	qtControl struct {
 		Control uint16 `json:"control" doc:"From the tag's data sheet."`
@@ -125,6 +117,19 @@ func (d *driver) orderTag(c code, id event.Hex, args ...any) error {
 	return err
 }
 
+func (d *driver) Round() ([]event.Event, error) { return d.gather(inventory) }
+
+func (d *driver) Reach(t portable.Target, run func() error) error {
+	if err := t.RefuseAim(); err != nil {
+		return err
+	}
+	return run()
+}
+
+func (d *driver) Memory(t portable.Target, bank portable.Bank, access portable.Access) (portable.Memory, error) {
+	return d.tagMemory(writeTag, t.Tag, bank, access), nil
+}
+
 func (d *driver) tagMemory(write code, id event.Hex, bank portable.Bank, access portable.Access) portable.Memory {
 	return portable.Memory{
 		Unit: 2, Most: wordsPerMessage,
@@ -138,11 +143,16 @@ func (d *driver) tagMemory(write code, id event.Hex, bank portable.Bank, access 
 			}
 			return 0, d.orderTag(write, id, access, bank, uint32(first), uint8(len(data)/2), data)
 		},
+		Rename: func(newID []byte) error {
+			delete(d.heads, string(newID))
+			return d.orderTag(writeEPC, id, access, newID)
+		},
 	}
 }
 
-func writeWith(c code) func(*driver, portable.Gen2Write) (int, error) {
-	return func(d *driver, a portable.Gen2Write) (int, error) {
-		return d.tagMemory(c, a.Tag, a.Bank, a.Access).WriteAt(a.Offset, a.Data)
+func (d *driver) blockWrite(a portable.Gen2Write) (int, error) {
+	if err := a.RefuseAim(); err != nil {
+		return 0, err
 	}
+	return d.tagMemory(blockWriteTag, a.Tag, a.Bank, a.Access).WriteAt(a.Offset, a.Data)
 }

@@ -2,7 +2,6 @@ package llrp
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -16,17 +15,11 @@ var tagCommands = []readers.Command{
 	portable.StartInventory("ADD_ROSPEC ENABLE_ROSPEC"),
 	portable.StopInventory("DELETE_ROSPEC"),
 	portable.Inventory("START_ROSPEC", (*driver).inventory),
-	portable.ReadTag("C1G2Read", func(d *driver, a portable.Gen2Read) ([]byte, error) {
-		return d.memory(a.Tag, banks[a.Bank.Bank], a.Access).ReadAt(a.Offset, a.Length)
-	}),
-	portable.WriteTag("C1G2Write", func(d *driver, a portable.Gen2Write) (int, error) {
-		return d.memory(a.Tag, banks[a.Bank.Bank], a.Access).WriteAt(a.Offset, a.Data)
-	}),
-	portable.WriteEPC("C1G2Write", func(d *driver, a portable.NewEPC) error {
-		return d.memory(a.Tag, epcBank, a.Access).WriteEPC(a.EPC)
-	}),
-	portable.LockTag("C1G2Lock", func(d *driver, a lock) error {
-		_, err := d.operate(a.Tag, pLock, a.Access, a.payloads())
+	portable.ReadGen2("C1G2Read"),
+	portable.WriteGen2("C1G2Write"),
+	portable.WriteEPC("C1G2Write"),
+	portable.LockTag("C1G2Lock", func(d *driver, a portable.Lock) error {
+		_, err := d.operate(a.Tag, pLock, a.Access, lockPayloads(a.Locks))
 		return err
 	}),
 	portable.KillTag("C1G2Kill", func(d *driver, a portable.Kill) error {
@@ -37,7 +30,17 @@ var tagCommands = []readers.Command{
 
 var banks = map[string]uint8{"reserved": reservedBank, "epc": epcBank, "tid": tidBank, "user": userBank}
 
-func (d *driver) memory(tag []byte, bank uint8, password portable.Access) portable.Memory {
+func (d *driver) Round() ([]event.Event, error) { return d.inventory() }
+
+func (d *driver) Reach(t portable.Target, run func() error) error {
+	if err := t.RefuseAim(); err != nil {
+		return err
+	}
+	return run()
+}
+
+func (d *driver) Memory(t portable.Target, b portable.Bank, password portable.Access) (portable.Memory, error) {
+	tag, bank := t.Tag, banks[b.Bank]
 	return portable.Memory{
 		Unit: 2, Most: wordsPerOperation,
 		Read: func(first, count int) ([]byte, error) {
@@ -48,32 +51,13 @@ func (d *driver) memory(tag []byte, bank uint8, password portable.Access) portab
 			result, err := d.operate(tag, pWrite, password, bank, uint16(first), wordVector(data))
 			return result.written, err
 		},
-	}
+	}, nil
 }
 
-type lock struct {
-	Tag event.Hex `json:"tag" len:"1..62" doc:"The tag's id, as in its events."`
-	portable.Access
-	KillPassword   string `json:"kill_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged" doc:"Of the kill password. Secured needs the access password."`
-	AccessPassword string `json:"access_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged" doc:"Of the access password."`
-	EPC            string `json:"epc_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged"`
-	TID            string `json:"tid_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged"`
-	User           string `json:"user_lock" default:"unchanged" enum:"open,open_forever,secured,locked_forever,unchanged"`
-}
-
-func (l lock) Check() error {
-	if l.payloads() == nil {
-		return readers.BadRequest.Errorf("args: give at least one of kill_lock, access_lock, epc_lock, tid_lock and user_lock")
-	}
-	return nil
-}
-
-func (l lock) payloads() (params []byte) {
-	privileges := []string{"secured", "locked_forever", "open_forever", "open"} // in the order of LLRP's numbers, as are the fields
-	for field, state := range []string{l.KillPassword, l.AccessPassword, l.EPC, l.TID, l.User} {
-		if privilege := slices.Index(privileges, state); privilege >= 0 {
-			params = append(params, param(pLockPayload, uint8(privilege), uint8(field))...)
-		}
+func lockPayloads(locks portable.Locks) (params []byte) {
+	privileges := [...]uint8{3, 2, 0, 1} // LLRP's number for each of Gen2's states
+	for _, c := range locks.Changes() {
+		params = append(params, param(pLockPayload, privileges[c.State], c.Area)...)
 	}
 	return params
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
 // recentTags is how many of the tags last read are always remembered.
@@ -37,19 +38,12 @@ func (s *sightings) find(id []byte) (antenna uint8, seen bool) {
 	return antenna, seen
 }
 
-// withTag calls run with the tag's name, on the antenna that last saw the tag. If the tag is not
-// there any more, it tries the working antenna, which is left as it was.
-func (d *driver) withTag(id event.Hex, run func(name counted) error) error {
-	attempt := func() error {
-		name, err := d.name(id)
-		if err != nil {
-			return err
-		}
-		return run(name)
-	}
+// onAntennaOf calls run once: on the antenna that last saw the tag if the tag is still there,
+// else on the working antenna, which is left as it was.
+func (d *driver) onAntennaOf(id event.Hex, run func() error) error {
 	seenOn, _ := d.sightings.find(id)
 	if seenOn == 0 {
-		return attempt()
+		return run()
 	}
 	var working antenna
 	known, err := d.try(getWorkingAntenna, func() (err error) {
@@ -60,26 +54,41 @@ func (d *driver) withTag(id event.Hex, run func(name counted) error) error {
 		return err
 	}
 	if known && working.Antenna != seenOn {
-		if done, err := d.onAntenna(antenna{seenOn}, working, attempt); done {
+		if done, err := d.onAntenna(antenna{seenOn}, working, id, run); done {
 			return err
 		}
 	}
-	return attempt()
+	return run()
 }
 
-// onAntenna makes an attempt on another antenna than the working one. It is not done if the tag was not reached.
-func (d *driver) onAntenna(other, working antenna, attempt func() error) (done bool, err error) {
+// onAntenna calls run on another antenna than the working one, if a harmless read finds the tag there.
+func (d *driver) onAntenna(other, working antenna, id event.Hex, run func() error) (done bool, err error) {
 	err = d.order(setWorkingAntenna, other)
 	if refused(err) {
 		return false, nil
 	}
 	if err == nil {
-		err = attempt()
+		err = d.findTag(id)
+	}
+	done = err == nil || readers.AsError(err).Code != readers.TagNotFound
+	if done && (err == nil || refused(err)) { // a tag that refuses the read is there too
+		err = run()
 	}
 	if failure := d.order(setWorkingAntenna, working); failure != nil {
 		d.Settings.Log.Warn("the working antenna could not be put back after a tag command",
 			"antenna", working.Antenna, "error", failure)
-		_ = d.Optional(failure) // lets a late answer pass; the command's own outcome is the one to report
+		if gone := d.Optional(failure); gone != nil && !done { // lets a late answer pass
+			return true, gone
+		}
 	}
-	return err == nil || readers.AsError(err).Code != readers.TagNotFound, err
+	return done, err
+}
+
+// findTag reads the tag's PC word.
+func (d *driver) findTag(id event.Hex) error {
+	m, err := d.Memory(portable.Target{Tag: id}, portable.Bank{Bank: "epc"}, portable.Access{})
+	if err == nil {
+		_, err = m.Read(1, 1)
+	}
+	return err
 }

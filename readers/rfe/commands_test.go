@@ -147,8 +147,8 @@ func TestCatalogue(t *testing.T) {
 			After: func(r *rig) { r.AwaitRead(testenv.Bytes("3074257BF7194E4000001A85")) },
 		},
 		{
-			Command: "lock_tag", Args: `{"tag":"$TAG","mode":1,"space":1}`,
-			Request: rfe + "5005 02 13 03 0C 300833b2ddd9014035050000 01 01 00000000 04",
+			Command: "lock_tag", Args: `{"tag":"$TAG","mode":1,"space":1,"password":"12345678"}`, Before: store(sim.Reserved, 4, "12345678"),
+			Request: rfe + "5005 02 13 03 0C 300833b2ddd9014035050000 01 01 12345678 04",
 		},
 		{
 			Command: "kill_tag", Before: store(sim.Reserved, 0, "12345678"), Args: `{"tag":"$TAG","password":"12345678"}`,

@@ -14,14 +14,14 @@ const wordsPerFrame = 64 // leaves room for the longest id
 
 // tagCommands are group 50.
 var tagCommands = []readers.Command{
-	portable.Inventory("50-01", (*driver).inventory),
+	portable.Inventory("50-01", (*driver).Round),
 	portable.StartInventory("50-02"),
 	portable.StopInventory("50-02"),
 	portable.Order("start_timed_inventory", readers.Control, "50-02",
 		"Scan for a while, when continuous inventory is off.", (*driver).startTimed),
-	portable.ReadTag("50-03", (*driver).readTag),
-	portable.WriteTag("50-04", (*driver).writeTag),
-	portable.WriteEPC("50-04", (*driver).writeEPC),
+	portable.ReadGen2("50-03"),
+	portable.WriteGen2("50-04"),
+	portable.WriteEPC("50-04"),
 	portable.LockTag("50-05", func(d *driver, a lock) error { return d.orderTag(lockTag, a.Tag, a) }),
 	portable.KillTag("50-06", func(d *driver, a kill) error { return d.orderTag(killTag, a.Tag, a.Recommission, a.Password) }),
 	readers.Declare("custom_tag_command", readers.Destructive, "50-10",
@@ -41,7 +41,7 @@ type (
 		Data event.Hex `json:"data" wire:"count"`
 	}
 	lock struct {
-		target
+		portable.Target
 		Mode  uint8 `json:"mode" doc:"From the reader's data sheet."`
 		Space uint8 `json:"space" doc:"From the reader's data sheet."`
 		portable.Access
@@ -73,6 +73,9 @@ type (
 	}
 )
 
+// Secures is true for any mode, since only the data sheet says what each does.
+func (lock) Secures() bool { return true }
+
 func (p parts) Secret() bool { return slices.ContainsFunc(p.Parts, part.Secret) }
 
 func (p parts) Level() (level readers.Level) {
@@ -95,7 +98,7 @@ type namedRead struct {
 	name []byte
 }
 
-func (d *driver) inventory() (reads []event.Event, err error) {
+func (d *driver) Round() (reads []event.Event, err error) {
 	round, err := d.gatherRound()
 	for _, read := range round {
 		reads = append(reads, read.Event)
@@ -162,11 +165,34 @@ func (d *driver) name(id event.Hex) (counted, error) {
 	return counted{}, readers.TagNotFound.Errorf("the tag is not in the field")
 }
 
-func (d *driver) orderTag(c code, id event.Hex, args ...any) error {
-	return d.withTag(id, func(name counted) error { return d.order(c, name, wire.Marshal(args...)) })
+func (d *driver) Reach(t portable.Target, run func() error) error {
+	if err := t.RefuseAim(); err != nil {
+		return err
+	}
+	return d.onAntennaOf(t.Tag, run)
 }
 
-func (d *driver) memory(name counted, bank portable.Bank, access portable.Access) portable.Memory {
+// withTag calls run with the tag's name, on the antenna that reaches it.
+func (d *driver) withTag(id event.Hex, run func(name counted) error) error {
+	return d.onAntennaOf(id, func() error {
+		name, err := d.name(id)
+		if err != nil {
+			return err
+		}
+		return run(name)
+	})
+}
+
+func (d *driver) orderTag(c code, id event.Hex, args ...any) error {
+	name, err := d.name(id)
+	if err != nil {
+		return err
+	}
+	return d.order(c, name, wire.Marshal(args...))
+}
+
+func (d *driver) Memory(t portable.Target, bank portable.Bank, access portable.Access) (portable.Memory, error) {
+	name, err := d.name(t.Tag)
 	return portable.Memory{
 		Unit: 2, Most: wordsPerFrame,
 		Read: func(first, count int) ([]byte, error) {
@@ -176,30 +202,7 @@ func (d *driver) memory(name counted, bank portable.Bank, access portable.Access
 		Write: func(first int, data []byte) (int, error) {
 			return 0, d.order(writeToTag, name, place{bank, uint16(first), access}, counted{data})
 		},
-	}
-}
-
-func (d *driver) readTag(a portable.Gen2Read) (data []byte, err error) {
-	err = d.withTag(a.Tag, func(name counted) (err error) {
-		data, err = d.memory(name, a.Bank, a.Access).ReadAt(a.Offset, a.Length)
-		return err
-	})
-	return data, err
-}
-
-func (d *driver) writeTag(a portable.Gen2Write) (written int, err error) {
-	err = d.withTag(a.Tag, func(name counted) error {
-		n, err := d.memory(name, a.Bank, a.Access).WriteAt(a.Offset, a.Data)
-		written = max(written, n) // a second antenna starts from the beginning
-		return err
-	})
-	return written, err
-}
-
-func (d *driver) writeEPC(a portable.NewEPC) error {
-	return d.withTag(a.Tag, func(name counted) error {
-		return d.memory(name, portable.Bank{Bank: "epc"}, a.Access).WriteEPC(a.EPC)
-	})
+	}, err
 }
 
 func (d *driver) custom(a customCommand) (result portable.Data, err error) {

@@ -20,6 +20,7 @@ var (
 	ErrOverrun  = errors.New("outside the tag's memory")
 	ErrLocked   = errors.New("locked")
 	ErrPassword = errors.New("wrong password")
+	ErrSilent   = errors.New("the tag stopped answering")
 )
 
 // Lock is the state of a Gen2 bank.
@@ -41,6 +42,35 @@ type Tag struct {
 	banks  [4][]byte
 	locks  [4]Lock
 	killed bool
+	flaw   Flaw
+}
+
+// Flaw is how writing to a tag goes wrong.
+type Flaw struct {
+	StopsAfter int  // words, of one write or several; then a write fails with ErrSilent
+	Leaves     bool // the tag is never heard again after that
+	Forgets    bool // each write is confirmed, and not stored
+}
+
+// SetFlaw replaces the tag's flaw.
+func (t *Tag) SetFlaw(f Flaw) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.flaw = f
+}
+
+// SetMemory replaces a whole bank, whatever its lock.
+func (t *Tag) SetMemory(bank int, data []byte) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.banks[bank] = bytes.Clone(data)
+}
+
+// Lock returns the state of a bank.
+func (t *Tag) Lock(bank int) Lock {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.locks[bank]
 }
 
 // NewGen2 returns a UHF tag with 512 bytes of user memory and no passwords.
@@ -110,13 +140,27 @@ func (t *Tag) Read(bank, offset, n int, password []byte) ([]byte, error) {
 
 // Write stores data.
 func (t *Tag) Write(bank, offset int, data, password []byte) error {
+	_, err := t.WriteWords(bank, offset, data, password)
+	return err
+}
+
+// WriteWords is Write for a reader that tells how many words the tag took.
+func (t *Tag) WriteWords(bank, offset int, data, password []byte) (words int, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if err := t.access(bank, offset+len(data), password, true); err != nil {
-		return err
+		return 0, err
 	}
-	copy(t.banks[bank][offset:], data)
-	return nil
+	if left := t.flaw.StopsAfter; left > 0 {
+		if 2*left <= len(data) {
+			data, err, t.killed = data[:2*left], ErrSilent, t.flaw.Leaves
+		}
+		t.flaw.StopsAfter -= len(data) / 2
+	}
+	if !t.flaw.Forgets {
+		copy(t.banks[bank][offset:], data)
+	}
+	return len(data) / 2, err
 }
 
 func (t *Tag) access(bank, end int, password []byte, lockApplies bool) error {

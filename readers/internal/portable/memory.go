@@ -3,8 +3,6 @@ package portable
 import (
 	"fmt"
 	"slices"
-
-	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 )
 
 // Memory turns byte ranges into the whole units, words or blocks, that a device reads and writes.
@@ -15,6 +13,11 @@ type Memory struct {
 	Read func(first, count int) ([]byte, error)
 	// Write writes whole units from the unit first. On failure it returns how many it knows were written.
 	Write func(first int, data []byte) (units int, err error)
+
+	// ReadsBack has write_tag verify what it wrote to a Gen2 tag.
+	ReadsBack bool
+	// Rename is the reader's own way to give a Gen2 tag a new EPC, if it has one.
+	Rename func(id []byte) error
 }
 
 // ReadAt reads length bytes from offset.
@@ -62,20 +65,4 @@ func (m Memory) neighbours(offset, length int) ([]byte, error) {
 		return nil, nil
 	}
 	return m.ReadAt(offset, length)
-}
-
-// WriteEPC gives a tag a new EPC; m is its EPC bank. The PC word and the EPC go in one write,
-// since the tag has another name afterwards.
-func (m Memory) WriteEPC(id []byte) error {
-	const pcOffset, isoToggle = 2, 0x01
-	pc, err := m.ReadAt(pcOffset, 2)
-	if err != nil {
-		return err
-	}
-	pc[0] = byte(len(id)/2)<<3 | pc[0]&0x07
-	if _, isGS1 := epc.Decode(id, nil); isGS1 && pc[0]&isoToggle != 0 {
-		pc[0], pc[1] = pc[0]&^isoToggle, 0 // the second byte was an ISO application family
-	}
-	_, err = m.WriteAt(pcOffset, slices.Concat(pc, id))
-	return err
 }

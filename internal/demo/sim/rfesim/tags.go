@@ -10,7 +10,7 @@ import (
 
 const tagsPerPacket = 3
 
-var refusals = map[error]byte{nil: ok, sim.ErrOverrun: 0xA1, sim.ErrLocked: 0xA2, sim.ErrPassword: 0xA4}
+var refusals = map[error]byte{nil: ok, sim.ErrSilent: 0xA0, sim.ErrOverrun: 0xA1, sim.ErrLocked: 0xA2, sim.ErrPassword: 0xA4}
 
 // scan is one round of the cyclic inventory. A tag is reported on the first antenna of the sequence that sees it.
 func (r *Reader) scan() {
