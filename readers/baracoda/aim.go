@@ -1,6 +1,10 @@
 package baracoda
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/rfid-agent/rfid-agent/readers/internal/aim"
+)
 
 // An AIM identifier is "]", a letter for the symbology, and a modifier that some scanners leave out.
 const (
@@ -10,22 +14,14 @@ const (
 	mayBeShort = "EFGHIMPRSX"
 )
 
-// aimNames has the code characters of ISO/IEC 15424.
-var aimNames = map[byte]string{
-	'A': "code-39", 'B': "telepen", 'C': "code-128", 'D': "code-one", 'E': "ean-upc", 'F': "codabar", 'G': "code-93",
-	'H': "code-11", 'I': "itf", 'K': "code-16k", 'L': "pdf417", 'M': "msi", 'O': "codablock",
-	'P': "plessey", 'Q': "qr-code", 'R': "standard-2-of-5", 'S': "standard-2-of-5", 'T': "code-49", 'U': "maxicode", 'X': "other",
-	'd': "data-matrix", 'e': "gs1-databar", 'o': "ocr", 'z': "aztec",
-}
-
 // aimSize returns the size of the AIM identifier that b starts with, or 0.
 func (l *layout) aimSize(b []byte) int {
 	switch {
-	case len(b) <= shortAIMSize || b[0] != ']' || aimNames[b[1]] == "":
+	case len(b) <= shortAIMSize || b[0] != ']' || !aim.Known(b[1]):
 		return 0
 	case l.shortAIM && strings.IndexByte(mayBeShort, b[1]) >= 0, b[1] == 'E' && isWholeEAN(b[shortAIMSize:]):
 		return shortAIMSize
-	case len(b) > identifierSize && (isDigits(b[2:3]) || 'A' <= b[2] && b[2] <= 'C'):
+	case aim.Leads(b):
 		return identifierSize
 	}
 	return 0
@@ -51,22 +47,4 @@ func isWholeEAN(b []byte) bool {
 		sum += weight * int(digit-'0')
 	}
 	return sum%10 == 0
-}
-
-func symbologyName(aim, text []byte) string {
-	switch id, n := string(aim[1:]), len(text); {
-	case id == "C1":
-		return "gs1-128"
-	case id == "E1", id == "E2":
-		return "ean-add-on"
-	case id == "E4" && n != 13, id == "E" && n == 8 && text[0] > '1': // a UPC-E starts with 0 or 1
-		return "ean-8"
-	case (id == "E0" || id == "E") && n == 13, (id == "E3" || id == "E") && (n == 15 || n == 18):
-		return "ean-13"
-	case (id == "E0" || id == "E") && n == 12:
-		return "upc-a"
-	case id == "E0" && n == 8 && text[0] <= '1':
-		return "upc-e"
-	}
-	return aimNames[aim[1]]
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers/internal/aim"
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
@@ -76,7 +77,7 @@ func (l *layout) parse(c capture, space []byte) scan {
 	s.text = unwrap(b, l.symbologies, l.aimLetter)
 	if size := l.aimSize(s.text); size > 0 {
 		s.aim, s.text = s.text[:size], s.text[size:]
-		s.symbology = symbologyName(s.aim, s.text)
+		s.symbology = aim.Symbology(s.aim, s.text)
 	}
 	return s
 }

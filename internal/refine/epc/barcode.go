@@ -25,6 +25,9 @@ func DescribeBarcode(b *event.Barcode) {
 		b.GTIN = gtin14(b.Text)
 	default:
 		b.GTIN, values = retailGTIN(b.Text, b.Symbology), gs1.ParseLink(b.Text)
+		if b.AIM == "" && values == nil && strings.Contains(b.Text, "\x1d") { // GS1's separator marks it as well
+			values = gs1.ParseElements(strings.TrimPrefix(b.Text, "\x1d"))
+		}
 	}
 	if values != nil {
 		b.GTIN, b.GS1 = values["01"], event.NewGS1(values)
