@@ -41,6 +41,8 @@ type reader struct {
 	stoppedByCommand bool
 	wasOnline        bool
 	lastFailure      string // as logged; "" while online
+	heardAt          time.Time
+	gapSince         time.Time // zero unless the link was lost while the reader scanned
 
 	mu     sync.Mutex // also held to add a job, so that none is left behind when the reader goes offline
 	status envelope.ReaderStatus
@@ -58,7 +60,7 @@ func (a *Agent) newReader(c config.Reader, e link.Endpoint, replaces *reader) *r
 	}
 	r.allow.Store(c.Allow)
 	if replaces != nil {
-		r.replies = replaces.replies
+		r.replies, r.gapSince = replaces.replies, replaces.gapSince
 		if replaces.config.Inventory == c.Inventory {
 			r.status.Inventory, r.stoppedByCommand = replaces.status.Inventory, replaces.stoppedByCommand
 		}
@@ -92,9 +94,11 @@ func (r *reader) supervise(ctx context.Context) {
 			if err != nil && r.currentStatus().State == envelope.Online {
 				r.log.Warn("reader did not stop cleanly", "error", err)
 			}
+			r.publishGap()
 			r.offline(errStopped)
 			return
 		}
+		r.beginGap()
 		r.offline(err)
 		if time.Since(began) > steadyTime {
 			retry.Reset()
@@ -140,6 +144,7 @@ func (r *reader) Online(d event.Device) {
 	r.wasOnline, r.lastFailure = true, ""
 	r.log.Info("reader online", "model", d.Model, "serial", d.Serial, "firmware", d.Firmware)
 	r.Emit(&event.Event{Type: event.ReaderOnline, Time: event.At(time.Now()), Details: event.Details{Device: &d}})
+	r.endGap()
 }
 
 func (r *reader) offline(cause error) {

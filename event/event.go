@@ -30,6 +30,7 @@ const (
 	ReaderNotification Type = "reader.notification" // Notification
 	ReaderRecord       Type = "reader.record"       // Record
 	ReaderProgress     Type = "reader.progress"     // Progress
+	ReaderGap          Type = "reader.gap"          // Gap, without a Count
 	AgentGap           Type = "agent.gap"           // Gap
 )
 
@@ -144,9 +145,9 @@ type Progress struct {
 	Total   int    `json:"total"`
 }
 
-// Gap accounts for events that will never be published.
+// Gap accounts for events that will never be published, or for a time in which a reader's reads may be missing.
 type Gap struct {
-	Count  int    `json:"count"`
+	Count  int    `json:"count,omitempty"`
 	Reason string `json:"reason"`
 	First  Time   `json:"first,omitzero"`
 	Last   Time   `json:"last,omitzero"`

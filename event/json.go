@@ -84,6 +84,8 @@ func (s *Signal) appendJSON(b []byte) []byte {
 	b = optionalReading(b, `,"max_i":`, s.MaxI)
 	b = optionalDBm(b, `,"rssi_dbm":`, s.RSSI)
 	b = optionalDBm(b, `,"max_rssi_dbm":`, s.MaxRSSI)
+	b = optionalDecimal(b, `,"phase_deg":`, s.Phase)
+	b = optionalDecimal(b, `,"doppler_hz":`, s.Doppler)
 	if len(b) == open {
 		return b[:start]
 	}
@@ -141,6 +143,13 @@ func optionalReading(b []byte, key string, r Reading) []byte {
 }
 
 func optionalDBm(b []byte, key string, d DBm) []byte {
+	if !d.Valid {
+		return b
+	}
+	return d.appendJSON(append(b, key...))
+}
+
+func optionalDecimal(b []byte, key string, d Decimal) []byte {
 	if !d.Valid {
 		return b
 	}

@@ -49,6 +49,8 @@ func fill(t *rapid.T, v reflect.Value) {
 		*p = Number(rapid.IntRange(-300, 300).Draw(t, "reading"))
 	case *DBm:
 		*p = Hundredths(rapid.Int16().Draw(t, "dBm"))
+	case *Decimal:
+		*p = Decimal{rapid.Int32().Draw(t, "decimal"), true}
 	case *GS1:
 		*p = NewGS1(rapid.MapOfN(rapid.String(), rapid.String(), 0, 3).Draw(t, "gs1"))
 	case *Hex:

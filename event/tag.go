@@ -48,7 +48,7 @@ type EPC struct {
 	GS1    GS1    `json:"gs1,omitzero"`     // the data that a "+" scheme adds to its key
 }
 
-// Signal is the signal strength as the device gave it, with no unit added.
+// Signal is the tag's signal as the device gave it. A field has a unit only if its name says so.
 type Signal struct {
 	Raw    Hex     `json:"raw,omitempty"`
 	Q      Reading `json:"q,omitzero"`
@@ -60,6 +60,9 @@ type Signal struct {
 
 	RSSI    DBm `json:"rssi_dbm,omitzero"`     // only from a reader that reports dBm
 	MaxRSSI DBm `json:"max_rssi_dbm,omitzero"` // the peak, when reads are folded
+
+	Phase   Decimal `json:"phase_deg,omitzero"` // from 0 to 360
+	Doppler Decimal `json:"doppler_hz,omitzero"`
 }
 
 // Memory is tag memory that came with a read.

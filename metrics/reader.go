@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"strconv"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
@@ -14,9 +15,9 @@ import (
 const mostAntennas = 32
 
 type readerVectors struct {
-	tagReads, filtered, evicted, barcodes, reconnects, frameErrors, bytes *prometheus.CounterVec
-	present, up, lastFrame, info, battery, temperature, antenna           *prometheus.GaugeVec
-	all                                                                   []*prometheus.MetricVec
+	tagReads, filtered, evicted, barcodes, reconnects, frameErrors, bytes    *prometheus.CounterVec
+	present, up, lastFrame, info, battery, temperature, antenna, clockOffset *prometheus.GaugeVec
+	all                                                                      []*prometheus.MetricVec
 }
 
 func newReaderVectors(with promauto.Factory) (v readerVectors) {
@@ -43,6 +44,7 @@ func newReaderVectors(with promauto.Factory) (v readerVectors) {
 	v.info = gauge("rfid_reader_info", "What the reader is; always 1.", "protocol", "model", "firmware")
 	v.battery = gauge("rfid_reader_battery_ratio", "A handheld's charge, from 0 to 1.")
 	v.temperature = gauge("rfid_reader_temperature_celsius", "The reader's own temperature.")
+	v.clockOffset = gauge("rfid_reader_clock_offset_seconds", "How far the reader's clock is ahead of the agent's.")
 	v.antenna = gauge("rfid_antenna_connected", "Whether an antenna is connected, for a reader that tells.", "antenna")
 	return v
 }
@@ -120,6 +122,11 @@ func (r *Reader) Battery(percent int) {
 // Temperature sets a series that only readers with a sensor have.
 func (r *Reader) Temperature(celsius float64) {
 	r.vectors.temperature.WithLabelValues(r.name).Set(celsius)
+}
+
+// ClockOffset sets a series that only readers whose clock the agent cannot set have.
+func (r *Reader) ClockOffset(ahead time.Duration) {
+	r.vectors.clockOffset.WithLabelValues(r.name).Set(ahead.Seconds())
 }
 
 // Antenna sets a series that only readers that watch their antennas have.

@@ -18,7 +18,7 @@ import (
 // Rule is one [[rules]] table.
 type Rule struct {
 	Name     string        `json:"name,omitempty" doc:"For the log and the metrics. The default is rules[0] for the first."`
-	When     event.Type    `json:"when" enum:"tag.read,tag.written,tag.arrived,tag.departed,tag.moved,barcode.read,reader.online,reader.offline,reader.restarted,reader.state,reader.button,reader.inputs,reader.antenna,reader.fault,reader.battery,reader.notification,reader.record,reader.progress,agent.gap"`
+	When     event.Type    `json:"when" enum:"tag.read,tag.written,tag.arrived,tag.departed,tag.moved,barcode.read,reader.online,reader.offline,reader.restarted,reader.state,reader.button,reader.inputs,reader.antenna,reader.fault,reader.battery,reader.notification,reader.record,reader.progress,reader.gap,agent.gap"`
 	Reader   string        `json:"reader,omitempty" doc:"Only this reader's events."`
 	Zone     string        `json:"zone,omitempty" doc:"Only events in this zone; for tag.moved, moves into it."`
 	From     string        `json:"from,omitempty" doc:"Only moves out of this zone."`

@@ -31,7 +31,11 @@ func TestAddresses(t *testing.T) {
 		bluebox.Protocol: {
 			"can://can0": "can://can0", "slcan:///dev/ttyACM0": "slcan:///dev/ttyACM0", "slcan+tcp://[::1]:1": "slcan+tcp://[::1]:1",
 		},
-		networked: {"tcp://host": "tcp://host:5084", "tls://[::1]/": "tls://[::1]:5085", "tls://host:1": "tls://host:1"},
+		networked: {
+			"tcp://host": "tcp://host:5084", "tls://[::1]/": "tls://[::1]:5085", "tls://host:1": "tls://host:1",
+			"tcp://[FE80::5%enP1s0]": "tcp://[fe80::5%enP1s0]:5084", "tcp://[fe80::5%25eth0]:1": "tcp://[fe80::5%eth0]:1",
+			"tcp://[fe80::5%25]": "tcp://[fe80::5%25]:5084",
+		},
 	} {
 		for text, want := range cases {
 			if a, err := parse(text, p); err != nil || a.String() != want {

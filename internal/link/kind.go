@@ -76,7 +76,14 @@ type networkKind interface {
 type hostPort struct{}
 
 func (h hostPort) parse(target string) (string, error) {
-	target = strings.ToLower(strings.TrimSuffix(target, "/"))
+	target, zone, zoned := strings.Cut(strings.TrimSuffix(target, "/"), "%")
+	target = strings.ToLower(target)
+	if zoned { // an interface's name keeps its case, and follows % or, as in a URL, %25
+		if name, escaped := strings.CutPrefix(zone, "25"); escaped && !strings.HasPrefix(name, "]") {
+			zone = name
+		}
+		target += "%" + zone
+	}
 	whole := target
 	if !h.hasPort(target) {
 		whole += ":1"

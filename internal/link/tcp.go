@@ -7,6 +7,7 @@ import (
 	"net"
 
 	"github.com/rfid-agent/rfid-agent/internal/rawio"
+	"github.com/rfid-agent/rfid-agent/internal/resolve"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -46,8 +47,7 @@ func dialTCP(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {
 }
 
 func connect(ctx context.Context, hostPort string) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: dialTimeout}
-	conn, err := dialer.DialContext(ctx, "tcp", hostPort)
+	conn, err := resolve.Dialer{Timeout: dialTimeout}.DialContext(ctx, "tcp", hostPort)
 	if err != nil {
 		return nil, fmt.Errorf("%w (check the address, and that nothing else is connected to it)", err)
 	}

@@ -115,6 +115,7 @@ func (t Trust) verifyPin(state tls.ConnectionState) error {
 
 func dialTLS(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {
 	host, _, _ := net.SplitHostPort(e.Address.Target) // connect reports a bad target
+	host, _, _ = strings.Cut(host, "%")               // no certificate names a zone
 	config, err := e.Trust.config(host)
 	if err != nil {
 		return nil, fmt.Errorf("tls.ca_file: %w", err)

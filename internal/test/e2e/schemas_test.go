@@ -129,7 +129,8 @@ func TestEachEventTypeRequiresExactlyItsFields(t *testing.T) {
 		"reader.state": `"state":"idle"`, "reader.inputs": `"inputs":{"high":[],"low":[1]}`, "reader.fault": `"fault":{"message":"hot"}`,
 		"reader.battery": `"battery":{"percent":0}`, "reader.notification": `"notification":{"id":0}`,
 		"reader.record": `"record":{"index":0,"data":""}`, "reader.progress": `"progress":{"command":"x","done":0,"total":1}`,
-		"agent.gap": `"gap":{"count":1,"reason":"max_age"}`, "tag.moved": tag, "reader.antenna": `"antenna":1,"state":"lost"`,
+		"reader.gap": `"gap":{"reason":"link_lost","first":"2026-03-01T09:30:00.000Z","last":"2026-03-01T09:30:30.000Z"}`,
+		"agent.gap":  `"gap":{"count":1,"reason":"max_age"}`, "tag.moved": tag, "reader.antenna": `"antenna":1,"state":"lost"`,
 	}
 	for _, kind := range constants(t, "/event/event.go", "Type") {
 		topic, origin := "rfid/gw/dock/"+topics.Leaf(event.Type(kind)), `"reader":"dock","protocol":"rfe",`
