@@ -37,8 +37,13 @@ type Agent struct {
 	uplink  *uplink.Uplink
 	hangUp  func() // ends the uplink, and waits for it
 
+	queries               queries
+	stopQueries           func()
+	httpReads, httpOthers *httpBudget
+
 	changing sync.Mutex                         // held by Reload and Stop
 	readers  atomic.Pointer[map[string]*reader] // replaced whole, so that commands never wait for a reload
+	stopped  bool
 }
 
 // Start opens the spool, and starts the uplink and the readers. The trace may be nil.
@@ -47,9 +52,11 @@ func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) 
 		config: c, log: log,
 		status: envelope.AgentStatus{State: envelope.Online, Version: version, Started: event.At(time.Now())},
 		dialer: link.Dialer{Identity: c.Agent.ID, Trace: t, Log: log},
+
+		queries: make(queries, mostQueries), httpReads: newHTTPBudget(), httpOthers: newHTTPBudget(),
 	}
 	a.readers.Store(&map[string]*reader{})
-	rules := newRuleRunner(a.submitForRule, log)
+	rules := newRuleRunner(func(name string) *reader { return (*a.readers.Load())[name] }, log)
 	backlog, err := spool.Open(spool.Options{
 		Dir: filepath.Join(string(c.Agent.DataDir), "spool"), Log: log, Gap: gapEvents(c.Agent.ID, rules.Offer),
 		MaxSize: int64(c.Spool.MaxSize), MaxAge: c.Spool.MaxAge, SyncInterval: c.Spool.SyncInterval,
@@ -70,6 +77,7 @@ func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) 
 
 	a.apply(c, arrived)
 	a.site.state.Start()
+	a.stopQueries = background(a.queries.answer)
 	a.hangUp = a.startUplink()
 	return a, nil
 }
@@ -89,12 +97,19 @@ func background(f func(context.Context)) (stop func()) {
 }
 
 // Stop ends every inventory, gives the broker a moment to take the last events, and closes the spool and the state file.
+// A second call does nothing.
 func (a *Agent) Stop() error {
 	a.changing.Lock()
 	defer a.changing.Unlock()
-	a.site.rules.Configure(nil) // the readers go offline now, which is no reason to switch anything
+	if a.stopped {
+		return nil
+	}
+	a.stopped = true
+	a.site.rules.configure(nil) // the readers go offline now, which is no reason to switch anything
+	a.site.secure()             // first, since a slow reader may outlast the patience of whoever stops us
 	stopAllBut(*a.readers.Load(), nil)
 	a.loans.Close()
+	a.stopQueries()
 	a.site.close()
 	a.hangUp()
 	return a.site.state.Close(a.site.events.spool.Close)

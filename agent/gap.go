@@ -12,7 +12,7 @@ import (
 
 func (r *reader) Heard(at time.Time) {
 	r.heardAt = at
-	r.pipeline.Heard(at)
+	r.metrics.LastFrame.Set(float64(at.UnixMilli()) / 1e3)
 }
 
 // beginGap is called when a connection has failed, before the reader is shown as offline.

@@ -26,7 +26,7 @@ func (a *Agent) Overview() envelope.Overview {
 	all := *a.readers.Load()
 	for _, name := range slices.Sorted(maps.Keys(all)) {
 		r := all[name]
-		present, rate := r.activity()
+		present, rate := r.pipeline.activity()
 		o.Readers = append(o.Readers, envelope.ReaderOverview{
 			Name: name, Address: r.config.Address.String(), ReaderStatus: r.currentStatus(), Present: present, Rate: rate,
 		})

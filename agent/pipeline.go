@@ -155,14 +155,3 @@ func (p *pipeline) Sync() <-chan error {
 	}
 	return receipt
 }
-
-func (p *pipeline) Heard(at time.Time) { p.metrics.LastFrame.Set(float64(at.UnixMilli()) / 1e3) }
-
-func (p *pipeline) Traffic(received, sent int) {
-	p.metrics.BytesIn.Add(float64(received))
-	p.metrics.BytesOut.Add(float64(sent))
-}
-
-func (p *pipeline) FrameError(kind readers.FrameError) { p.metrics.FrameError(kind) }
-
-func (p *pipeline) Temperature(celsius float64) { p.metrics.Temperature(celsius) }

@@ -18,6 +18,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
@@ -33,7 +34,7 @@ type rig struct {
 }
 
 func newRig(t testing.TB, keys string) rig {
-	c, err := config.Parse("f", []byte("agent.id='gw1'\n[readers.dock]\nprotocol='rfe'\naddress='COM1'\n"+keys), nil)
+	c, err := config.Parse("f", []byte("agent.id='gw1'\n[readers.dock]\nprotocol='rfe'\naddress='COM1'\n"+keys), nil, protocols.All...)
 	if err != nil {
 		t.Fatal(err)
 	}

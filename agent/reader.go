@@ -16,48 +16,50 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
+	"github.com/rfid-agent/rfid-agent/metrics"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-const (
-	queueDepth = 16 // commands waiting for one reader; more are refused as busy, but for one of the rules
+// steadyTime is how long a connection must have lasted for the retries to start afresh.
+const steadyTime = 30 * time.Second
 
-	steadyTime = 30 * time.Second // a connection that lasted this long starts the retries afresh
-)
-
-// reader keeps one device connected. With its pipeline, it is the readers.Sink of each connection.
+// reader keeps one device connected.
 type reader struct {
-	*pipeline
 	agent    *Agent
+	config   config.Reader
 	endpoint link.Endpoint
 	log      *slog.Logger
+	metrics  *metrics.Reader
+	inputs   inputFilter
+	pipeline *pipeline
 	allow    atomic.Pointer[readers.Level]
 	replies  *replyCache
-	jobs     chan readers.Job
+	queue    *queue
 	stop     func()
 
 	// These belong to the supervising goroutine.
-	memory           *readers.Memory
-	stoppedByCommand bool
-	wasOnline        bool
-	lastFailure      string // as logged; "" while online
-	heardAt          time.Time
-	gapSince         time.Time // zero unless the link was lost while the reader scanned
+	memory      *readers.Memory
+	wasOnline   bool
+	lastFailure string // as logged; "" while online
+	heardAt     time.Time
+	gapSince    time.Time // zero unless the link was lost while the reader scanned
 
-	mu     sync.Mutex // also held to add a job, so that none is left behind when the reader goes offline
-	status envelope.ReaderStatus
+	mu               sync.Mutex // only the supervising goroutine changes what it guards
+	status           envelope.ReaderStatus
+	stoppedByCommand bool
 }
 
 // newReader returns a reader that has not started. If it replaces one of the same name, that one has stopped.
 func (a *Agent) newReader(c config.Reader, e link.Endpoint, replaces *reader) *reader {
 	r := &reader{
-		pipeline: newPipeline(c, a.site, a.metrics.Reader(c.Name, c.Protocol.Name)),
-		agent:    a, endpoint: e, log: a.log.With("reader", c.Name),
-		replies: new(replyCache), memory: new(readers.Memory), jobs: make(chan readers.Job, queueDepth+1),
+		agent: a, config: c, endpoint: e, log: a.log.With("reader", c.Name), metrics: a.metrics.Reader(c.Name, c.Protocol.Name),
+		replies: new(replyCache), memory: new(readers.Memory), queue: newQueue(),
 		status: envelope.ReaderStatus{
 			State: envelope.Offline, Since: event.At(time.Now()), Protocol: c.Protocol.Name, Inventory: c.Inventory,
 		},
 	}
+	r.pipeline = newPipeline(c, a.site, r.metrics)
+	r.inputs.emit = r.pipeline.Emit
 	r.allow.Store(c.Allow)
 	if replaces != nil {
 		r.replies, r.gapSince = replaces.replies, replaces.gapSince
@@ -85,7 +87,7 @@ func (r *reader) withdraw() {
 }
 
 func (r *reader) supervise(ctx context.Context) {
-	defer r.close()
+	defer r.pipeline.close()
 	var retry backoff.Backoff
 	for {
 		began := time.Now()
@@ -131,10 +133,11 @@ func (r *reader) connect(ctx context.Context) (err error) {
 		Options: c.Options, Inventory: r.currentStatus().Inventory, Stopped: r.stoppedByCommand, Memory: r.memory,
 		Loans:   r.agent.loans.Account(c.Place()),
 		Refresh: *c.DepartAfter / 3, Zone: c.Timezone.Location(), SyncClock: c.SyncClock, Log: r.log,
-	}, l, r, r.jobs)
+	}, l, r, r.queue.next)
 }
 
 func (r *reader) Online(d event.Device) {
+	r.queue.open()
 	r.update(func(s *envelope.ReaderStatus) { s.State, s.Since, s.Device = envelope.Online, event.At(time.Now()), d })
 	r.metrics.Up.Set(1)
 	r.metrics.Identify(d)
@@ -144,10 +147,12 @@ func (r *reader) Online(d event.Device) {
 	r.wasOnline, r.lastFailure = true, ""
 	r.log.Info("reader online", "model", d.Model, "serial", d.Serial, "firmware", d.Firmware)
 	r.Emit(&event.Event{Type: event.ReaderOnline, Time: event.At(time.Now()), Details: event.Details{Device: &d}})
+	r.inputs.open()
 	r.endGap()
 }
 
 func (r *reader) offline(cause error) {
+	r.inputs.close()
 	reason := cause.Error()
 	if reason == r.lastFailure {
 		return
@@ -159,9 +164,7 @@ func (r *reader) offline(cause error) {
 		s.LastError = reason
 	})
 	r.metrics.Up.Set(0)
-	for len(r.jobs) > 0 {
-		(<-r.jobs).Done(nil, readers.Offline.Errorf("not run, since the reader went offline: %s", reason))
-	}
+	r.queue.close(readers.Offline.Errorf("not run, since the reader went offline: %s", reason))
 	if r.lastFailure == "" {
 		r.Emit(&event.Event{Type: event.ReaderOffline, Time: event.At(time.Now()), Details: event.Details{Reason: reason}})
 	}
@@ -169,14 +172,6 @@ func (r *reader) offline(cause error) {
 	if !errors.Is(cause, errStopped) {
 		r.log.Warn("reader offline", "address", r.config.Address.String(), "error", reason)
 	}
-}
-
-// Presets returns the reader's on_connect commands.
-func (r *reader) Presets() []readers.Preset { return r.config.Presets() }
-
-func (r *reader) Inventory(on bool) {
-	r.stoppedByCommand = !on
-	r.update(func(s *envelope.ReaderStatus) { s.Inventory = on })
 }
 
 // update changes the status and publishes it.
@@ -193,17 +188,13 @@ func (r *reader) currentStatus() envelope.ReaderStatus {
 	return r.status
 }
 
-// enqueue never holds a command for a reader that is away: it could run long after it was meant.
-// It refuses the job if depth others are waiting.
-func (r *reader) enqueue(job readers.Job, depth int) error {
+// needsSwitching reports whether the reader is online, and has yet to be told to start, or to stop, its scanning.
+func (r *reader) needsSwitching(scan bool) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.status.State != envelope.Online {
-		return readers.Offline.Errorf("not run, since the reader is offline")
+	done := r.stoppedByCommand // with inventory = false alone, a device may still scan by itself
+	if scan {
+		done = r.status.Inventory
 	}
-	if len(r.jobs) >= depth {
-		return readers.Busy.Errorf("not run, since %d commands are waiting for the reader", depth)
-	}
-	r.jobs <- job
-	return nil
+	return r.status.State == envelope.Online && !done
 }

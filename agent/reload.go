@@ -13,6 +13,9 @@ import (
 func (a *Agent) Reload(next *config.Config) (needRestart []string) {
 	a.changing.Lock()
 	defer a.changing.Unlock()
+	if a.stopped {
+		return nil
+	}
 	a.site.rules.configure(next.PreparedRules()) // first, or stopping a reader would fire rules that have been removed
 	if changed := a.apply(next, map[string][]tagstate.Entry{}); changed {
 		a.site.state.Rewrite()
@@ -33,7 +36,7 @@ func (a *Agent) apply(next *config.Config, arrived map[string][]tagstate.Entry) 
 	stopped := stopAllBut(before, after) // first, since a new reader may take over an old one's port
 	for _, r := range stopped {
 		if r.config.PublishesPresence() {
-			arrived[r.config.Name] = r.presentTags()
+			arrived[r.config.Name] = r.pipeline.presentTags()
 		}
 	}
 
@@ -70,11 +73,11 @@ func (a *Agent) apply(next *config.Config, arrived map[string][]tagstate.Entry) 
 func (r *reader) takeOver(old *reader, arrived []tagstate.Entry) {
 	switch {
 	case r.config.PublishesPresence():
-		r.restore(arrived)
+		r.pipeline.restore(arrived)
 	case len(arrived) > 0:
-		r.site.dismiss(arrived, "presence_off")
+		r.agent.site.dismiss(arrived, "presence_off")
 	case old != nil && *r.config.DepartAfter > 0: // only rules and get_present know of these
-		r.restore(old.presentTags())
+		r.pipeline.restore(old.pipeline.presentTags())
 	}
 }
 

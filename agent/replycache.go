@@ -10,19 +10,24 @@ import (
 // The limits of one reader's id memory.
 const (
 	idLifetime   = 10 * time.Minute
-	mostIDs      = 10_000  // of commands that were admitted; past it, a new id is refused
-	mostBytes    = 4 << 20 // of their replies; likewise
-	mostRefusals = 1_000   // past it the oldest is forgotten, which cannot make anything run twice
+	mostIDs      = 10_000  // of commands that may have changed something; past it, a new id is refused
+	mostHarmless = 1_000   // of refusals and read commands; past it, the oldest is forgotten
+	mostBytes    = 4 << 20 // of the replies of each sort; likewise
 	mostWaiting  = 16      // repeats of a command that is still running
 )
 
 // replyCache remembers the replies to a reader's recent commands by id, so that none runs twice.
 // A command with no id passes through it.
 type replyCache struct {
-	mu           sync.Mutex
-	entries      map[string]*cachedReply
-	ran, refused []*cachedReply // answered, the oldest first
-	bytes        int
+	mu                sync.Mutex
+	entries           map[string]*cachedReply
+	changes, harmless answered
+}
+
+// answered lists replies, the oldest first.
+type answered struct {
+	replies []*cachedReply
+	bytes   int
 }
 
 type cachedReply struct {
@@ -42,7 +47,7 @@ func (c *replyCache) open(id string, now time.Time, repeat func(reply []byte)) (
 	defer c.mu.Unlock()
 	c.forget(now)
 	switch e := c.entries[id]; {
-	case e == nil && (len(c.ran) >= mostIDs || c.bytes >= mostBytes):
+	case e == nil && (len(c.changes.replies) >= mostIDs || c.changes.bytes >= mostBytes):
 		return false, readers.Busy.Errorf("not run, since the memory of command ids is full; each is kept for %s", idLifetime)
 	case e == nil:
 		if c.entries == nil {
@@ -60,7 +65,7 @@ func (c *replyCache) open(id string, now time.Time, repeat func(reply []byte)) (
 	return false, nil
 }
 
-func (c *replyCache) recordReply(id string, reply []byte, admitted bool) {
+func (c *replyCache) recordReply(id string, reply []byte, mayHaveChanged bool) {
 	if id == "" {
 		return
 	}
@@ -71,24 +76,25 @@ func (c *replyCache) recordReply(id string, reply []byte, admitted bool) {
 		repeat(reply)
 	}
 	e.reply, e.answered, e.waiting = reply, time.Now(), nil
-	if admitted {
-		c.ran, c.bytes = append(c.ran, e), c.bytes+len(reply)
-	} else {
-		c.refused = append(c.refused, e)
+	list := &c.harmless
+	if mayHaveChanged {
+		list = &c.changes
 	}
+	list.replies, list.bytes = append(list.replies, e), list.bytes+len(reply)
+	c.forget(e.answered)
 }
 
 func (c *replyCache) forget(now time.Time) {
-	drop := func(queue []*cachedReply) []*cachedReply {
-		delete(c.entries, queue[0].id)
-		queue[0] = nil
-		return queue[1:]
-	}
-	for len(c.ran) > 0 && now.Sub(c.ran[0].answered) > idLifetime {
-		c.bytes -= len(c.ran[0].reply)
-		c.ran = drop(c.ran)
-	}
-	for len(c.refused) > mostRefusals || len(c.refused) > 0 && now.Sub(c.refused[0].answered) > idLifetime {
-		c.refused = drop(c.refused)
+	for _, list := range []*answered{&c.changes, &c.harmless} {
+		for len(list.replies) > 0 {
+			oldest := list.replies[0]
+			crowded := list == &c.harmless && (len(list.replies) > mostHarmless || list.bytes > mostBytes)
+			if !crowded && now.Sub(oldest.answered) <= idLifetime {
+				break
+			}
+			delete(c.entries, oldest.id)
+			list.replies[0] = nil
+			list.replies, list.bytes = list.replies[1:], list.bytes-len(oldest.reply)
+		}
 	}
 }

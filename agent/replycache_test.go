@@ -31,8 +31,8 @@ func TestARepeatGetsTheFirstReply(t *testing.T) {
 		len(replies) != mostWaiting+1 || replies[mostWaiting] != "done" {
 		t.Fatal(first, replies)
 	}
-	if first, _ := l.open("a", time.Now().Add(idLifetime+time.Minute), repeat); !first || l.bytes != 0 {
-		t.Errorf("the id was kept, with %d bytes", l.bytes)
+	if first, _ := l.open("a", time.Now().Add(idLifetime+time.Minute), repeat); !first || l.changes.bytes != 0 {
+		t.Errorf("the id was kept, with %d bytes", l.changes.bytes)
 	}
 }
 
@@ -52,15 +52,18 @@ func TestAFullMemoryRefusesRatherThanForgets(t *testing.T) {
 	}
 }
 
-func TestRefusalsDoNotCrowdOutWhatRan(t *testing.T) {
-	var l replyCache
-	for n := range 2 * mostIDs {
-		if _, err := l.open(strconv.Itoa(n), time.Now(), nil); err != nil {
-			t.Fatal(err)
+func TestReadsAndRefusalsDoNotCrowdOutAChange(t *testing.T) {
+	for _, reply := range [][]byte{make([]byte, 1), make([]byte, mostBytes/4)} {
+		var l replyCache
+		for n := range 2 * mostIDs {
+			if _, err := l.open(strconv.Itoa(n), time.Now(), nil); err != nil {
+				t.Fatal(err)
+			}
+			l.recordReply(strconv.Itoa(n), reply, n == 0)
 		}
-		l.recordReply(strconv.Itoa(n), []byte("reply"), n == 0)
-	}
-	if first, _ := l.open("0", time.Now(), func([]byte) {}); first || len(l.entries) > mostRefusals+1 {
-		t.Errorf("forgotten: %t, with %d entries", first, len(l.entries))
+		first, _ := l.open("0", time.Now(), func([]byte) {})
+		if first || len(l.entries) > mostHarmless+1 || l.harmless.bytes > mostBytes {
+			t.Errorf("forgotten: %t, with %d entries of %d bytes", first, len(l.entries), l.harmless.bytes)
+		}
 	}
 }

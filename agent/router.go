@@ -20,16 +20,28 @@ type command struct {
 	output.Command
 	agent   *Agent
 	arrived time.Time
+	client  string // the address of its sender, if it came over HTTP
 
-	reader *reader // nil if there is none of that name
-	known  bool    // the reader has this command
-	level  readers.Level
+	reader   *reader         // nil if there is none of that name
+	declared readers.Command // zero if the reader has no such command
+	unknown  error           // why that is
+	level    readers.Level   // what it needs, once its arguments have passed
+}
+
+func (a *Agent) newCommand(in output.Command) *command {
+	in.Name = fmt.Sprintf("%.64s", in.Name)
+	c := &command{Command: in, agent: a, arrived: time.Now(), reader: (*a.readers.Load())[in.Reader]}
+	if c.reader != nil {
+		c.declared, c.unknown = catalog.Find(c.reader.config.Protocol, c.Name)
+	}
+	return c
 }
 
 // route takes a command from the profile. It never waits for a reader.
-func (a *Agent) route(in output.Command) {
-	in.Name = fmt.Sprintf("%.64s", in.Name)
-	c := &command{Command: in, agent: a, arrived: time.Now(), reader: (*a.readers.Load())[in.Reader]}
+func (a *Agent) route(in output.Command) { a.newCommand(in).route() }
+
+// route sees to it that the command gets one reply.
+func (c *command) route() {
 	if err := c.screen(); err != nil {
 		c.finish(nil, err, 0)
 		return
@@ -41,8 +53,7 @@ func (a *Agent) route(in output.Command) {
 	if !first {
 		return
 	}
-	err = c.Malformed
-	if err == nil {
+	if err = cmp.Or(c.Malformed, c.unknown); err == nil {
 		err = c.admit()
 	}
 	if err != nil {
@@ -57,24 +68,25 @@ func (c *command) screen() error {
 		unknown := readers.UnknownReader.Errorf("this agent has no such reader; %s", schema.Suggest(c.Reader, names))
 		return cmp.Or[error](c.Refused, unknown)
 	}
-	_, err := catalog.Find(c.reader.config.Protocol, c.Name)
-	c.known = err == nil
 	return c.Refused
 }
 
 // admit checks the command, and runs or queues it. After an error, nothing has been sent to the device.
 func (c *command) admit() error {
 	r := c.reader
-	declared, err := catalog.Find(r.config.Protocol, c.Name)
-	if err != nil {
-		return err
-	}
-	call, err := declared.Prepare(c.Args)
+	call, err := c.declared.Prepare(c.Args)
 	if err != nil {
 		return err
 	}
 	job := readers.Job{Call: call, Allow: *r.allow.Load(), Expires: c.deadline(c.Expiry), Done: c.done}
 	c.level = call.Level
+	if c.client != "" {
+		allow := c.agent.config.HTTP.Allow
+		if call.Level > allow {
+			return readers.Forbidden.Errorf("this is a %s command, and HTTP allows %s: set http.allow to %[1]q", call.Level, allow)
+		}
+		job.Allow = min(job.Allow, allow)
+	}
 	switch {
 	case call.Level > job.Allow:
 		return readers.Forbidden.Errorf(
@@ -84,13 +96,15 @@ func (c *command) admit() error {
 		return readers.Expired.Errorf("not run, since it had expired on arrival; the agent's time is %s",
 			c.arrived.UTC().Format(time.RFC3339))
 	case c.Name == catalog.GetPresent.Name:
-		c.done(call.Run(r.present))
-		return nil
+		return c.agent.queries.add(func() { c.done(call.Run(r.pipeline.present)) })
 	case c.Name == catalog.Locate.Name:
-		c.done(call.Run(c.agent.locate))
-		return nil
+		return c.agent.queries.add(func() { c.done(call.Run(c.agent.locate)) })
+	case call.Level == readers.Read:
+		return r.queue.add(job, readLane)
+	case c.Name == "stop_inventory":
+		return r.queue.add(job, stopLane)
 	}
-	return r.enqueue(job, queueDepth)
+	return r.queue.add(job, otherLane)
 }
 
 // deadline returns the earlier of the payload's and the MQTT message's expiry, on the monotonic clock.
@@ -107,7 +121,7 @@ func (c *command) deadline(expiry time.Duration) time.Time {
 }
 
 func (c *command) done(result any, err error) {
-	c.reader.replies.recordReply(c.ID, c.finish(result, err, time.Since(c.arrived)), true)
+	c.reader.replies.recordReply(c.ID, c.finish(result, err, time.Since(c.arrived)), c.level > readers.Read)
 }
 
 // finish sends the reply, and returns its payload.
@@ -125,17 +139,17 @@ func (c *command) finish(result any, err error, took time.Duration) []byte {
 func (c *command) repeat(payload []byte) { c.send(payload, "repeated", 0) }
 
 func (c *command) send(payload []byte, outcome string, took time.Duration) {
-	var reader, name string // only names of ours become metric labels
+	var reader string // only names of ours become metric labels
 	if c.reader != nil {
 		reader = c.Reader
 	}
-	if c.known {
-		name = c.Name
-	}
-	c.agent.metrics.Command(reader, name, outcome, took)
+	c.agent.metrics.Command(reader, c.declared.Name, outcome, took)
 
 	// Of the arguments only the tag is logged, since any other may be or hold a password.
 	audit := []any{"reader", fmt.Sprintf("%.64s", c.Reader), "command", c.Name, "id", c.ID, "outcome", outcome}
+	if c.client != "" {
+		audit = append(audit, "client", c.client)
+	}
 	if text, ok := c.Args["tag"].(string); ok && c.level != readers.None {
 		var tag event.Hex
 		_ = tag.UnmarshalText([]byte(text)) // it has passed the command's checks

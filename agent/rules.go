@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"errors"
 	"log/slog"
 	"sync"
 	"time"
@@ -16,8 +17,8 @@ const loopWarningGap = time.Minute
 
 // ruleRunner is the rules' engine, with the counting and the audit of what it does.
 type ruleRunner struct {
-	*rules.Engine
-	log *slog.Logger
+	engine *rules.Engine
+	log    *slog.Logger
 
 	mu      sync.Mutex
 	names   []string // in the config's order
@@ -26,30 +27,61 @@ type ruleRunner struct {
 
 type ruleRecord struct {
 	envelope.Rule
-	warned time.Time // of a loop
+	warned time.Time      // of a loop
+	missed map[string]int // commands not run, by the reader that is offline
 }
 
-func newRuleRunner(submit func(rules.Plan, readers.Job) error, log *slog.Logger) *ruleRunner {
+// newRuleRunner returns a runner with no rules. Find returns the reader of a name, or nil.
+func newRuleRunner(find func(name string) *reader, log *slog.Logger) *ruleRunner {
+	target := func(plan rules.Plan) *reader {
+		if r := find(plan.Reader); r != nil && r.config.Protocol == plan.Protocol {
+			return r
+		}
+		return nil
+	}
 	r := &ruleRunner{log: log}
-	r.Engine = rules.New(rules.Host{Submit: submit, Matched: r.matched, Ran: r.ran})
+	r.engine = rules.New(rules.Host{
+		Submit: func(plan rules.Plan, job readers.Job) error {
+			if r := target(plan); r != nil {
+				return r.queue.add(job, ruleLane)
+			}
+			return readers.UnknownReader.Errorf("not run, since a reload has removed or replaced the reader")
+		},
+		NeedsSwitching: func(plan rules.Plan, scan bool) bool {
+			r := target(plan)
+			return r != nil && r.needsSwitching(scan)
+		},
+		Matched: r.matched, Ran: r.ran,
+	})
 	return r
+}
+
+// Wants reports whether Offer has any use for events of a type.
+func (r *ruleRunner) Wants(kind event.Type) bool { return r.engine.Wants(kind) }
+
+// Offer fires the rules that match an event, whose EPC is decoded.
+func (r *ruleRunner) Offer(e *event.Event) {
+	if e.Type == event.ReaderOnline {
+		r.logMissed(e.Reader)
+	}
+	r.engine.Offer(e)
 }
 
 // configure replaces the rules. One that keeps its name keeps its counts.
 func (r *ruleRunner) configure(next []rules.Rule) {
 	r.mu.Lock()
-	defer r.mu.Unlock()
 	before := r.records
 	r.names, r.records = nil, map[string]*ruleRecord{}
 	for _, rule := range next {
 		record := before[rule.Name]
 		if record == nil {
-			record = &ruleRecord{Rule: envelope.Rule{Name: rule.Name}}
+			record = &ruleRecord{Rule: envelope.Rule{Name: rule.Name}, missed: map[string]int{}}
 		}
 		record.When = rule.When
 		r.names, r.records[rule.Name] = append(r.names, rule.Name), record
 	}
-	r.Configure(next)
+	r.mu.Unlock()
+	r.engine.Configure(next)
 }
 
 // update changes a rule's record, unless a reload has just removed the rule.
@@ -61,12 +93,12 @@ func (r *ruleRunner) update(rule string, change func(*ruleRecord)) {
 	}
 }
 
-func (r *ruleRunner) matched(rule string, outcome rules.Outcome, e *event.Event) {
+func (r *ruleRunner) matched(rule string, outcome rules.Outcome, source string) {
 	var warn bool
 	r.update(rule, func(record *ruleRecord) {
 		switch outcome {
 		case rules.Fired:
-			record.Fired, record.LastFired = record.Fired+1, e.Time
+			record.Fired, record.LastFired = record.Fired+1, event.At(time.Now())
 		case rules.Cooldown:
 			record.Cooldown++
 		case rules.Loop:
@@ -78,23 +110,32 @@ func (r *ruleRunner) matched(rule string, outcome rules.Outcome, e *event.Event)
 	})
 	if warn {
 		r.log.Warn("rule not fired, since rules seem to be causing their own events; narrow it, or give it a cooldown",
-			"rule", rule, "reader", e.Reader, "firings_in_a_row", rules.LongestChain)
+			"rule", rule, "reader", source, "firings_in_a_row", rules.LongestChain)
 	}
 }
 
 // ran writes the same audit line as a command from the broker has, with what fired it.
+// Of a rule's commands for a reader that is offline, only the first has a line, and logMissed counts them all.
 func (r *ruleRunner) ran(f *rules.Firing, step rules.Step, err error) {
 	outcome := "ok"
 	if err != nil {
 		outcome = string(readers.AsError(err).Code)
 	}
+	var repeated bool
 	r.update(f.Rule, func(record *ruleRecord) {
+		if errors.Is(err, errReaderOffline) {
+			record.missed[f.Reader]++
+			repeated = record.missed[f.Reader] > 1
+		}
 		if err != nil {
 			record.Failed, record.Problem = record.Failed+1, step.Command+" on "+f.Reader+": "+err.Error()
 		} else {
 			record.Problem = ""
 		}
 	})
+	if repeated {
+		return
+	}
 	audit := []any{"reader", f.Reader, "command", step.Command, "rule", f.Rule, "outcome", outcome, "firings", f.Count}
 	if f.Event != "" {
 		audit = append(audit, "event", f.Event)
@@ -109,6 +150,18 @@ func (r *ruleRunner) ran(f *rules.Firing, step rules.Step, err error) {
 	r.log.Info("command", audit...)
 }
 
+// logMissed says how many commands of each rule a reader has missed while it was offline.
+func (r *ruleRunner) logMissed(reader string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, name := range r.names {
+		if missed := r.records[name].missed; missed[reader] > 0 {
+			r.log.Info("rule reaches its reader again", "rule", name, "reader", reader, "commands_not_run", missed[reader])
+			delete(missed, reader)
+		}
+	}
+}
+
 func (r *ruleRunner) overview() (all []envelope.Rule) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -116,13 +169,4 @@ func (r *ruleRunner) overview() (all []envelope.Rule) {
 		all = append(all, r.records[name].Rule)
 	}
 	return all
-}
-
-// submitForRule may use the place that each reader's queue keeps for the rules.
-func (a *Agent) submitForRule(plan rules.Plan, job readers.Job) error {
-	r := (*a.readers.Load())[plan.Reader]
-	if r == nil || r.config.Protocol != plan.Protocol {
-		return readers.UnknownReader.Errorf("not run, since a reload has removed or replaced the reader")
-	}
-	return r.enqueue(job, queueDepth+1)
 }

@@ -99,6 +99,16 @@ func (s *site) configure(c *config.Config) {
 	})
 }
 
+// secure publishes the reads that dedupe holds, and has the spool written to the disk at once.
+func (s *site) secure() {
+	s.change(func() {
+		for p := range s.pipelines {
+			p.refiner.Tracker.Flush()
+		}
+	})
+	s.events.spool.Sync()
+}
+
 // close ends the site's events. The readers have stopped.
 func (s *site) close() {
 	s.change(func() {
@@ -134,7 +144,7 @@ func (a *Agent) snapshot() []tagstate.Entry {
 	entries := a.site.located(nil)
 	for _, r := range *a.readers.Load() {
 		if r.config.PublishesPresence() {
-			entries = append(entries, r.presentTags()...)
+			entries = append(entries, r.pipeline.presentTags()...)
 		}
 	}
 	return entries

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/internal/userfile"
+	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -41,6 +42,13 @@ func (l *loader) checkHTTP(h HTTP) {
 		l.refuse("http.listen", `must be host:port, such as "127.0.0.1:9630", or "" for none`)
 	}
 	l.checkPassword("http", h.Password, h.PasswordFile)
+	switch {
+	case h.Allow == readers.None:
+	case h.Listen == "":
+		l.refuse("http.allow", "needs http.listen, which is off")
+	case h.Password == "" && h.PasswordFile == "":
+		l.refuse("http.allow", "needs a password, since commands can change readers and tags; set http.password or http.password_file")
+	}
 	if h.TLS != (KeyPair{}) {
 		if _, err := h.TLS.Files().Load(); err != nil {
 			l.refuse("http.tls", "%v", err)

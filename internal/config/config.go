@@ -39,11 +39,12 @@ type Spool struct {
 
 // HTTP is the [http] table.
 type HTTP struct {
-	Listen       string  `json:"listen" default:"127.0.0.1:9630" doc:"For metrics, health and the status page; an empty string turns them off."`
-	Username     string  `json:"username" default:"admin" doc:"Asked for with the password."`
-	Password     string  `json:"password,omitempty" secret:"true" doc:"If set, all but /healthz asks for it."`
-	PasswordFile Path    `json:"password_file,omitempty" doc:"A file that holds the password. It is read at the start."`
-	TLS          KeyPair `json:"tls,omitzero"`
+	Listen       string        `json:"listen" default:"127.0.0.1:9630" doc:"For metrics, health and the status page; an empty string turns them off."`
+	Username     string        `json:"username" default:"admin" doc:"Asked for with the password."`
+	Password     string        `json:"password,omitempty" secret:"true" doc:"If set, all but /healthz asks for it."`
+	PasswordFile Path          `json:"password_file,omitempty" doc:"A file that holds the password. It is read at the start."`
+	Allow        readers.Level `json:"allow" default:"none" enum:"none,read,control,write,destructive" doc:"The highest level of command over HTTP. Any but none needs a password."`
+	TLS          KeyPair       `json:"tls,omitzero"`
 }
 
 // Commands is the [commands] table.

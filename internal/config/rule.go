@@ -75,7 +75,7 @@ func (c *Config) PreparedRules() (prepared []rules.Rule) {
 			Include: r.Include, Exclude: r.Exclude, Cooldown: r.Cooldown, Plans: map[string][]rules.Plan{},
 		}
 		if r.Input != nil {
-			rule.Input = &rules.Edge{Input: *r.Input, High: r.Level != "low"}
+			rule.Input = &rules.Level{Input: *r.Input, High: r.Level != "low"}
 		}
 		for _, source := range c.sources(r) {
 			rule.Plans[source] = c.plans(r, source)

@@ -36,12 +36,21 @@ func (c cause) linkAt(at time.Time) int {
 type causes struct {
 	any     cause
 	scan    cause // it paused inventory, so the tags that were read meanwhile were read by it
+	output  cause // it may have switched an output
+	trigger cause // it may have made a scanner read a barcode
 	restart cause // it restarted the reader, or had it set up again
 }
 
 // note records a command, when it is queued and again when it has ended.
+// A protocol's own command is taken to do all that its level allows.
 func (c *causes) note(step Step, link int, end time.Time) {
 	c.any = cause{link, end.Add(echoTime)}
+	if step.Call.Level != readers.Read && !step.switchesScanning() && step.Command != "beep" {
+		c.output = c.any
+	}
+	if step.Command != "set_output" && step.Command != "beep" {
+		c.trigger = c.any
+	}
 	if step.Effect >= readers.Pauses {
 		c.scan = cause{link, end}
 	}
@@ -55,8 +64,12 @@ func (c *causes) linkOf(e *event.Event) int {
 	switch e.Type {
 	case event.TagRead, event.TagArrived, event.TagDeparted, event.TagMoved:
 		return 1 + c.scan.linkAt(cmp.Or(e.LastSeen, e.Time).Time)
-	case event.BarcodeRead, event.ReaderButton, event.ReaderInputs:
-		return 1 + c.any.linkAt(e.Time.Time)
+	case event.ReaderInputs:
+		return 1 + c.output.linkAt(e.Time.Time)
+	case event.BarcodeRead:
+		return 1 + c.trigger.linkAt(e.Time.Time)
+	case event.ReaderButton, event.TagWritten: // only a hand presses the button
+		return 1
 	}
 	return 1 + max(c.any.linkAt(e.Time.Time), c.restart.linkAt(e.Time.Time))
 }

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -27,8 +28,11 @@ const (
 type Host struct {
 	// Submit queues a job for the plan's reader. Unless it returns an error, the job's Done follows.
 	Submit func(Plan, readers.Job) error
-	// Matched is called for each event that matches a rule.
-	Matched func(rule string, outcome Outcome, e *event.Event)
+	// NeedsSwitching reports whether the plan's reader is online, and has yet to start, or to stop, its scanning.
+	// It must not call the Engine.
+	NeedsSwitching func(p Plan, scan bool) bool
+	// Matched is called for each event that matches a rule, and when a level fires one.
+	Matched func(rule string, outcome Outcome, source string)
 	// Ran is called for each command of a firing, whether or not it could be run.
 	Ran func(f *Firing, step Step, err error)
 }
@@ -43,7 +47,8 @@ type Firing struct {
 	Tag   event.Hex
 
 	link int
-	next int // the step to run
+	next int   // the step to run
+	goal *goal // nil unless the firing is a correction
 }
 
 // Engine matches events and feeds the readers. It has no goroutine: the work is done by whichever
@@ -62,13 +67,14 @@ type Engine struct {
 
 type reader struct {
 	// As the source of events.
-	inputs *event.Inputs        // nil while they are not known
+	inputs inputs
 	fired  map[string]time.Time // by rule
 	causes causes
 
 	// As the target of commands.
 	running *Firing
 	waiting []*Firing
+	goal    *goal // nil if no level decides its scanning
 }
 
 // New returns an Engine with no rules.
@@ -79,7 +85,22 @@ func New(host Host) *Engine {
 }
 
 // Configure replaces the rules. Firings that wait still run, and a rule that keeps its name keeps its cooldown.
-func (n *Engine) Configure(rules []Rule) { n.rules.Store(&rules) }
+func (n *Engine) Configure(rules []Rule) {
+	n.mu.Lock()
+	n.rules.Store(&rules)
+	for _, r := range n.readers {
+		r.goal = nil
+	}
+	for i := range rules {
+		for source := range rules[i].Plans {
+			if n.reader(source).inputs.current {
+				n.setGoals(&rules[i], source)
+			}
+		}
+	}
+	n.mu.Unlock()
+	n.meetGoals()
+}
 
 // Wants reports whether Offer has any use for events of a type.
 func (n *Engine) Wants(kind event.Type) bool {
@@ -89,7 +110,11 @@ func (n *Engine) Wants(kind event.Type) bool {
 			return true
 		}
 	}
-	return kind == event.ReaderInputs || kind == event.ReaderOffline // to follow the inputs
+	return bearsOnGoals(kind)
+}
+
+func bearsOnGoals(kind event.Type) bool {
+	return kind == event.ReaderInputs || kind == event.ReaderOnline || kind == event.ReaderOffline
 }
 
 // Offer fires the rules that match an event, whose EPC is decoded. It keeps nothing that e points to.
@@ -97,11 +122,15 @@ func (n *Engine) Offer(e *event.Event) {
 	if e.Stored || !n.Wants(e.Type) {
 		return
 	}
-	before := n.followInputs(e)
+	var changes []Level
+	if bearsOnGoals(e.Type) {
+		changes = n.follow(e)
+		defer n.meetGoals() // after the firings, which mostly do that
+	}
 	rules := *n.rules.Load()
 	for i := range rules {
 		rule := &rules[i]
-		if rule.When != e.Type || len(rule.Plans[e.Reader]) == 0 || !rule.matches(e, before) {
+		if rule.When != e.Type || len(rule.Plans[e.Reader]) == 0 || !rule.matches(e, changes) {
 			continue
 		}
 		outcome := n.fire(rule, e)
@@ -110,7 +139,7 @@ func (n *Engine) Offer(e *event.Event) {
 				n.feed(plan.Reader)
 			}
 		}
-		n.host.Matched(rule.Name, outcome, e)
+		n.host.Matched(rule.Name, outcome, e.Reader)
 	}
 }
 
@@ -119,21 +148,6 @@ func (n *Engine) reader(name string) *reader {
 		n.readers[name] = &reader{fired: map[string]time.Time{}}
 	}
 	return n.readers[name]
-}
-
-// followInputs returns the reader's inputs as they were before a reader.inputs event.
-func (n *Engine) followInputs(e *event.Event) (before *event.Inputs) {
-	if e.Inputs == nil && e.Type != event.ReaderOffline {
-		return nil
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	r := n.reader(e.Reader)
-	before, r.inputs = r.inputs, nil
-	if e.Inputs != nil {
-		r.inputs = &event.Inputs{High: slices.Clone(e.Inputs.High), Low: slices.Clone(e.Inputs.Low)}
-	}
-	return before
 }
 
 // fire puts a rule's plans in line, unless something holds the rule back.
@@ -157,6 +171,9 @@ func (n *Engine) fire(rule *Rule, e *event.Event) Outcome {
 			target.waiting = slices.Delete(target.waiting, i, i+1)
 		}
 		target.waiting = append(target.waiting, f)
+		if _, ok := plan.scanning(); ok && rule.Input == nil {
+			target.goal = nil // the latest event has the last word
+		}
 	}
 	return Fired
 }
@@ -164,6 +181,9 @@ func (n *Engine) fire(rule *Rule, e *event.Event) Outcome {
 // feed starts a reader's next firing, unless one is running.
 func (n *Engine) feed(name string) {
 	for f := n.take(name); f != nil; f = n.take(name) {
+		if f.goal != nil {
+			n.host.Matched(f.Rule, Fired, f.goal.source)
+		}
 		if n.submit(f) {
 			return
 		}
@@ -174,11 +194,15 @@ func (n *Engine) take(name string) *Firing {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	r := n.reader(name)
-	if r.running != nil || len(r.waiting) == 0 {
+	switch {
+	case r.running != nil:
 		return nil
+	case len(r.waiting) > 0:
+		r.running = r.waiting[0]
+		r.waiting = slices.Delete(r.waiting, 0, 1)
+	default:
+		r.running = n.correction(r)
 	}
-	r.running = r.waiting[0]
-	r.waiting = slices.Delete(r.waiting, 0, 1)
 	return r.running
 }
 
@@ -189,18 +213,18 @@ func (n *Engine) submit(f *Firing) bool {
 		step := f.Steps[f.next]
 		f.next++
 		job := readers.Job{Call: step.Call, Allow: readers.Write, Expires: f.At.Add(patience)}
+		before := n.began(f, step)
 		job.Done = func(_ any, err error) {
-			n.ended(f, step, err)
+			n.ended(f, step, before, !errors.Is(err, errExpired), err)
 			if !n.submit(f) {
 				n.feed(f.Reader)
 			}
 		}
-		n.noteCause(f, step, time.Now().Add(time.Hour)) // until it has ended
 		err := n.host.Submit(f.Plan, job)
 		if err == nil {
 			return true
 		}
-		n.ended(f, step, err)
+		n.ended(f, step, before, false, err)
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -208,13 +232,28 @@ func (n *Engine) submit(f *Firing) bool {
 	return false
 }
 
-func (n *Engine) ended(f *Firing, step Step, err error) {
-	n.noteCause(f, step, time.Now())
-	n.host.Ran(f, step, err)
-}
+var errExpired = &readers.Error{Code: readers.Expired}
 
-func (n *Engine) noteCause(f *Firing, step Step, end time.Time) {
+// began notes a step as the cause of what its reader reports from now on, and returns the causes before it.
+func (n *Engine) began(f *Firing, step Step) (before causes) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.reader(f.Reader).causes.note(step, f.link, end)
+	r := n.reader(f.Reader)
+	before = r.causes
+	r.causes.note(step, f.link, time.Now().Add(time.Hour)) // until it has ended
+	return before
+}
+
+func (n *Engine) ended(f *Firing, step Step, before causes, ran bool, err error) {
+	n.mu.Lock()
+	r := n.reader(f.Reader)
+	r.causes = before
+	if ran {
+		r.causes.note(step, f.link, time.Now())
+	}
+	if err != nil && f.goal != nil {
+		n.checkLater(f.goal)
+	}
+	n.mu.Unlock()
+	n.host.Ran(f, step, err)
 }

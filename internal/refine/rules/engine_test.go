@@ -18,6 +18,7 @@ type rig struct {
 	*Engine
 	t        *testing.T
 	offline  bool
+	scans    bool
 	queue    []readers.Job
 	outcomes map[Outcome]int
 	ran      []string
@@ -33,8 +34,12 @@ func newRig(t *testing.T, rules ...Rule) *rig {
 			r.queue = append(r.queue, job)
 			return nil
 		},
-		Matched: func(_ string, outcome Outcome, _ *event.Event) { r.outcomes[outcome]++ },
+		NeedsSwitching: func(_ Plan, scan bool) bool { return !r.offline && r.scans != scan },
+		Matched:        func(_ string, outcome Outcome, _ string) { r.outcomes[outcome]++ },
 		Ran: func(f *Firing, step Step, err error) {
+			if err == nil && step.switchesScanning() {
+				r.scans = step.Command == startInventory
+			}
 			r.ran = append(r.ran, strings.TrimSuffix(fmt.Sprint(step.Command, " x", f.Count, " ", err), " <nil>"))
 		},
 	})
@@ -54,12 +59,6 @@ func (r Rule) runs(effect readers.Effect, commands ...string) Rule {
 
 func at(reader string, kind event.Type) *event.Event {
 	return &event.Event{Type: kind, Time: event.At(time.Now()), Reader: reader}
-}
-
-func inputs(high, low []int) *event.Event {
-	e := at("dock", event.ReaderInputs)
-	e.Inputs = &event.Inputs{High: high, Low: low}
-	return e
 }
 
 // work ends the job that waits, and reports whether there was one.
@@ -124,24 +123,6 @@ func TestMatching(t *testing.T) {
 	}
 }
 
-func TestAnInputFiresOnItsOwnEdges(t *testing.T) {
-	r := newRig(t,
-		Rule{When: event.ReaderInputs, Input: &Edge{1, true}}.runs(0, "start"),
-		Rule{When: event.ReaderInputs, Input: &Edge{1, false}}.runs(0, "stop"))
-	r.Offer(inputs([]int{1}, []int{2}))
-	r.expect("start x1")
-	r.Offer(inputs([]int{1, 2}, nil))
-	r.expect()
-	r.Offer(inputs([]int{2}, []int{1}))
-	r.expect("stop x1")
-	r.Offer(at("dock", event.ReaderOffline)) // after which the level is news again
-	r.Offer(inputs([]int{2}, []int{1}))
-	r.expect("stop x1")
-	r.Offer(inputs([]int{1}, nil))
-	r.Offer(inputs(nil, nil))
-	r.expect("start x1", "stop x1")
-}
-
 func TestABurstTakesOnePlaceAndTheLatestEventHasTheLastWord(t *testing.T) {
 	r := newRig(t, Rule{When: event.TagArrived}.runs(0, "on", "beep"), Rule{When: event.TagDeparted}.runs(0, "off"))
 	for range 1000 {
@@ -187,44 +168,74 @@ func TestCooldownIsForEachReaderAndOutlastsAReload(t *testing.T) {
 }
 
 func TestARuleCannotFeedItselfWithoutEnd(t *testing.T) {
+	const endless = 100
+	step := func(command string, level readers.Level, effect readers.Effect) Step {
+		return Step{Command: command, Call: readers.Call{Level: level}, Effect: effect}
+	}
+	inventory, reboot := step("inventory", readers.Read, readers.Pauses), step("reboot", readers.Control, readers.Disconnects)
+	output, beep := step("set_output", readers.Control, 0), step("beep", readers.Control, 0)
 	for name, c := range map[string]struct {
 		when     event.Type
-		effect   readers.Effect
+		step     Step
 		during   bool          // the event happens during the command, and not when it is reported
 		reported time.Duration // after the command
 		rounds   int
 	}{
-		"inventory gives a folded read":  {event.TagRead, readers.Pauses, true, time.Second, LongestChain},
-		"reboot gives reader.online":     {event.ReaderOnline, readers.Disconnects, false, 40 * time.Second, LongestChain},
-		"an output is wired to an input": {event.ReaderInputs, 0, false, 20 * time.Millisecond, LongestChain},
+		"inventory gives a folded read":  {event.TagRead, inventory, true, time.Second, LongestChain},
+		"reboot gives reader.online":     {event.ReaderOnline, reboot, false, 40 * time.Second, LongestChain},
+		"an output is wired to an input": {event.ReaderInputs, output, false, 20 * time.Millisecond, LongestChain},
+		"a trigger gives a barcode":      {event.BarcodeRead, step("trigger", readers.Control, 0), true, 0, LongestChain},
 
-		"boxes pass a light barrier":      {event.ReaderInputs, 0, false, 400 * time.Millisecond, 100},
-		"tags arrive while a lamp is lit": {event.TagArrived, 0, true, 0, 100},
-		"tags arrive between commands":    {event.TagArrived, readers.Pauses, false, time.Millisecond, 100},
+		"boxes pass a light barrier":      {event.ReaderInputs, output, false, 400 * time.Millisecond, endless},
+		"a fast input starts scanning":    {event.ReaderInputs, step(startInventory, readers.Control, 0), true, 0, endless},
+		"a fast input takes an inventory": {event.ReaderInputs, inventory, true, 0, endless},
+		"a button is pressed fast":        {event.ReaderButton, inventory, true, 0, endless},
+		"each barcode gets a beep":        {event.BarcodeRead, beep, true, 0, endless},
+		"tags arrive while a lamp is lit": {event.TagArrived, output, true, 0, endless},
+		"tags arrive between commands":    {event.TagArrived, inventory, false, time.Millisecond, endless},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			r := newRig(t, Rule{When: c.when}.runs(c.effect, "command"))
-			r.Offer(at("dock", c.when))
+			r := newRig(t, Rule{Name: name, When: c.when, Plans: map[string][]Plan{"dock": {{Reader: "dock", Steps: []Step{c.step}}}}})
+			r.Offer(levels("dock", "L"))
+			high := false
+			next := func() *event.Event {
+				if high = !high; c.when == event.ReaderInputs {
+					return levels("dock", map[bool]string{true: "H", false: "L"}[high])
+				}
+				return at("dock", c.when)
+			}
+			r.Offer(next())
 			rounds := 0
-			for ; len(r.queue) > 0 && rounds < 100; rounds++ {
+			for ; len(r.queue) > 0 && rounds < endless; rounds++ {
 				time.Sleep(5 * time.Millisecond)
-				e := at("dock", c.when)
+				e := next()
 				r.work(nil)
 				time.Sleep(c.reported)
 				if !c.during {
-					e = at("dock", c.when)
+					e.Time = event.At(time.Now())
 				}
 				r.Offer(e)
 			}
-			if rounds != c.rounds || (r.outcomes[Loop] == 1) != (rounds < 100) {
+			if rounds != c.rounds || (r.outcomes[Loop] == 1) != (rounds < endless) {
 				t.Errorf("%s: %d rounds, with the outcomes %v", name, rounds, r.outcomes)
 			}
 			r.work(nil)
 			time.Sleep(restartTime + 1)
-			r.Offer(at("dock", c.when))
+			r.Offer(next())
 			if len(r.queue) != 1 {
 				t.Errorf("%s: a later event does not fire the rule", name)
 			}
 		})
+	}
+}
+
+func TestACommandThatWasNotRunCausesNothing(t *testing.T) {
+	r := newRig(t, Rule{When: event.ReaderOffline}.runs(readers.Disconnects, "reboot"))
+	r.offline = true
+	for range 2 * LongestChain {
+		r.Offer(at("dock", event.ReaderOffline))
+	}
+	if r.outcomes[Loop] != 0 {
+		t.Errorf("counted %v", r.outcomes)
 	}
 }

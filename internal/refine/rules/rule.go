@@ -19,7 +19,7 @@ type Rule struct {
 	Reader           string
 	Zone, From       string // for tag.moved, Zone is where the tag went
 	Include, Exclude []epc.Pattern
-	Input            *Edge
+	Input            *Level
 
 	Cooldown time.Duration // for each reader whose events fire the rule
 
@@ -27,8 +27,8 @@ type Rule struct {
 	Plans map[string][]Plan
 }
 
-// Edge is the change of a digital input to a level.
-type Edge struct {
+// Level is a digital input that is high, or low.
+type Level struct {
 	Input int
 	High  bool
 }
@@ -47,8 +47,28 @@ type Step struct {
 	Effect  readers.Effect
 }
 
-// matches takes an event of the rule's type, and its reader's inputs before it, which are nil if they are not known.
-func (r *Rule) matches(e *event.Event, before *event.Inputs) bool {
+// The commands that follow the level of a rule's input, and not only its changes.
+const (
+	startInventory = "start_inventory"
+	stopInventory  = "stop_inventory"
+)
+
+func (s Step) switchesScanning() bool {
+	return s.Command == startInventory || s.Command == stopInventory
+}
+
+// scanning returns the step that decides whether the plan's reader scans afterwards, if there is one.
+func (p Plan) scanning() (Step, bool) {
+	for _, step := range slices.Backward(p.Steps) {
+		if step.switchesScanning() {
+			return step, true
+		}
+	}
+	return Step{}, false
+}
+
+// matches takes an event of the rule's type. For reader.inputs, changes has the levels that are new.
+func (r *Rule) matches(e *event.Event, changes []Level) bool {
 	zone := e.Zone
 	if e.Type == event.TagMoved {
 		zone = e.To
@@ -58,17 +78,9 @@ func (r *Rule) matches(e *event.Event, before *event.Inputs) bool {
 	case r.Reader != "" && r.Reader != e.Reader, r.Zone != "" && r.Zone != zone, r.From != "" && r.From != e.From:
 		return false
 	case r.Input != nil:
-		return r.Input.liesBetween(before, e.Inputs)
+		return slices.Contains(changes, *r.Input)
+	case e.Type == event.ReaderInputs:
+		return len(changes) > 0
 	}
 	return (len(r.Include) == 0 || slices.ContainsFunc(r.Include, selects)) && !slices.ContainsFunc(r.Exclude, selects)
-}
-
-// liesBetween reports whether the edge leads from one report of the inputs to the next. With none before,
-// any level is news. A reader that cannot say which of its pins are inputs lists only the high ones.
-func (e Edge) liesBetween(before, after *event.Inputs) bool {
-	isHigh := slices.Contains(after.High, e.Input)
-	if before == nil {
-		return isHigh == e.High && (isHigh || slices.Contains(after.Low, e.Input))
-	}
-	return isHigh == e.High && isHigh != slices.Contains(before.High, e.Input)
 }
