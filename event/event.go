@@ -17,6 +17,8 @@ const (
 	TagArrived         Type = "tag.arrived"         // Tag, FirstSeen, LastSeen, Count
 	TagDeparted        Type = "tag.departed"        // as TagArrived, and Reason
 	TagMoved           Type = "tag.moved"           // Tag, From, To
+	TagPassed          Type = "tag.passed"          // Tag, Portal, Pass, From, To, FirstSeen, LastSeen, PeakTime, Count
+	PortalPassed       Type = "portal.passed"       // Portal, Pass, From, To, FirstSeen, LastSeen, Total, GTINs, Other
 	BarcodeRead        Type = "barcode.read"        // Barcode
 	ReaderOnline       Type = "reader.online"       // Device
 	ReaderOffline      Type = "reader.offline"      // Reason
@@ -76,6 +78,11 @@ type Details struct {
 	LastSeen     Time          `json:"last_seen,omitzero"`
 	From         string        `json:"from,omitempty"` // the zone that a tag left; "" if it came into view
 	To           string        `json:"to,omitempty"`   // the zone that it is in now; "" if it left every zone
+	Portal       string        `json:"portal,omitempty"`
+	Pass         string        `json:"pass,omitempty"`  // an id shared by the tags that passed together
+	Total        int           `json:"total,omitempty"` // the tags of a pass
+	GTINs        *Counts       `json:"gtins,omitempty"`
+	Other        Reading       `json:"other,omitzero"` // the tags of a pass that GTINs does not count
 	Barcode      *Barcode      `json:"barcode,omitempty"`
 	Device       *Device       `json:"device,omitempty"`
 	State        string        `json:"state,omitempty"`
@@ -88,6 +95,9 @@ type Details struct {
 	Progress     *Progress     `json:"progress,omitempty"`
 	Gap          *Gap          `json:"gap,omitempty"`
 }
+
+// Counts says how many tags there are of each product, by its GTIN.
+type Counts map[string]int
 
 // Barcode is one scanned symbol.
 type Barcode struct {

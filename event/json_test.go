@@ -57,6 +57,8 @@ func fill(t *rapid.T, v reflect.Value) {
 		*p = rapid.SliceOfN(rapid.Byte(), 1, 4).Draw(t, "hex")
 	case *map[string]string:
 		*p = rapid.MapOfN(rapid.String(), rapid.String(), 1, 3).Draw(t, "labels")
+	case **Counts:
+		*p = new(Counts(rapid.MapOf(rapid.String(), rapid.Int()).Draw(t, "counts")))
 	case *[]int:
 		*p = rapid.SliceOfN(rapid.Int(), 1, 3).Draw(t, "list")
 	case *int:

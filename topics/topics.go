@@ -7,8 +7,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
-// The last levels of the topics. The agent itself has Status, Events, Location and Metrics;
-// a reader has all but the last two.
+// The last levels of the topics. The agent itself has Status, Events, Location, Passes and Metrics;
+// a reader has all but the last three.
 const (
 	Status   = "status"
 	Events   = "events"
@@ -18,6 +18,7 @@ const (
 	Catalog  = "catalog"
 	Reply    = "reply"
 	Location = "location"
+	Passes   = "passes"
 	Metrics  = "metrics"
 )
 
@@ -66,6 +67,8 @@ func Leaf(t event.Type) string {
 		return Barcodes
 	case event.TagMoved:
 		return Location
+	case event.TagPassed, event.PortalPassed:
+		return Passes
 	}
 	return Events
 }

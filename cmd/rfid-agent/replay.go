@@ -1,18 +1,17 @@
 package main
 
 import (
-	"os/signal"
 	"bufio"
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/cli/console"
-	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/cli/replay"
 	"github.com/rfid-agent/rfid-agent/internal/cli/replay/recording"
 	"github.com/rfid-agent/rfid-agent/internal/config"
@@ -86,5 +85,5 @@ func eventPrinter(out *bufio.Writer, asJSON bool) func(*event.Event) {
 		return func(e *event.Event) { _, _ = out.Write(append(e.AppendJSON(out.AvailableBuffer()), '\n')) }
 	}
 	fmt.Fprintln(out, console.Heading())
-	return func(e *event.Event) { fmt.Fprintln(out, printable.Text(console.Row(*e))) }
+	return func(e *event.Event) { fmt.Fprintln(out, console.Row(*e)) }
 }

@@ -31,10 +31,13 @@ func TestRows(t *testing.T) {
 	  "first_seen":"2026-03-01T09:30:00Z","last_seen":"2026-03-01T09:30:02.5Z",
 	  "tag":{"id":"3074257BF7194E4000001A85","epc":{"uri":"urn:epc:id:sgtin:0614141.812345.6789","gtin":"80614141123458"}}},
 	 {"type":"agent.gap","agent":"gw1","gap":{"count":7,"reason":"max_size"}},
+	 {"type":"portal.passed","agent":"gw1","reader":"dock","portal":"door","pass":"1-1","from":"in","to":"out",
+	  "total":3,"gtins":{"80614141123458":2},"other":1},
 	 {"not":"an event"}]`
 	want := []string{
 		`gw1/dock tag.departed 3074257BF7194E4000001A85 sgtin:0614141.812345.6789, GTIN 80614141123458, at door, 42 reads, in 2.5s, reason="silent"`,
 		`gw1 agent.gap gap: count=7, reason="max_size"`,
+		`gw1/dock portal.passed total 3 through door, from in to out, 2 of GTIN 80614141123458, 1 other`,
 	}
 	got := lines([]byte(batch), "+", false)
 	if len(got) != len(want) {

@@ -9,6 +9,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -20,7 +22,10 @@ import (
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
-const rowLayout = "%-12s  %-16s  %-15s  %-24s  %s"
+const (
+	rowLayout   = "%-12s  %-16s  %-15s  %-24s  %s"
+	clockLayout = "15:04:05.000"
+)
 
 // Watcher is a subscription to the events of the agents in a topic tree.
 type Watcher struct {
@@ -48,21 +53,28 @@ func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader strin
 	if w.client, err = uplink.Dial(ctx, o); err != nil {
 		return w, err
 	}
-	// Moves are an extra, which an ACL need not allow. A broker may refuse by hanging up, or by not answering.
-	extra, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	if w.client.Subscribe(extra, tree.Own(topics.Location)) != nil {
+	// Moves and passes are extras, which an ACL need not allow. A broker may refuse by hanging up, or by not answering.
+	for _, leaf := range []string{topics.Location, topics.Passes} {
+		extra, cancel := context.WithTimeout(ctx, 2*time.Second)
+		err = w.client.Subscribe(extra, tree.Own(leaf))
+		cancel()
+		if err == nil {
+			o.Subscribe = append(o.Subscribe, tree.Own(leaf))
+			continue
+		}
 		w.client.Close()
-		w.client, err = uplink.Dial(ctx, o)
+		if w.client, err = uplink.Dial(ctx, o); err != nil {
+			return w, err
+		}
 	}
-	return w, err
+	return w, nil
 }
 
 // Print writes a row, or a line of JSON, for each event until ctx or the connection ends.
 func (w *Watcher) Print(ctx context.Context, out, notes io.Writer, asJSON bool) error {
 	defer w.client.Close()
 	if !asJSON {
-		fmt.Fprintf(out, rowLayout+"\n", "TIME", "READER", "EVENT", "TAG OR BARCODE", "DETAILS")
+		fmt.Fprintln(out, Heading())
 	}
 	for {
 		select {
@@ -114,13 +126,19 @@ func lines(payload []byte, reader string, asJSON bool) (rendered []string) {
 		case asJSON && json.Compact(&compact, text) == nil:
 			rendered = append(rendered, printable.Text(compact.String()))
 		default:
-			rendered = append(rendered, printable.Text(row(e)))
+			rendered = append(rendered, Row(e))
 		}
 	}
 	return rendered
 }
 
-func row(e event.Event) string {
+// Heading returns the first line of a table of events.
+func Heading() string {
+	return fmt.Sprintf(rowLayout, "TIME", "READER", "EVENT", "TAG OR BARCODE", "DETAILS")
+}
+
+// Row returns an event's line of that table, safe for a terminal.
+func Row(e event.Event) string {
 	what := e.Tag.ID.String()
 	var details []string
 	note := func(show bool, format string, args ...any) {
@@ -136,18 +154,28 @@ func row(e event.Event) string {
 		note(b.Symbology != "", "%s", b.Symbology)
 	}
 	note(gtin != "", "GTIN %s", gtin)
-	note(e.Antenna != 0, "at %s", cmp.Or(e.Zone, fmt.Sprint("antenna ", e.Antenna)))
-	note(e.Type == event.TagMoved, "from %s to %s", cmp.Or(e.From, "nowhere"), cmp.Or(e.To, "nowhere"))
+	note(e.Portal != "", "through %s", e.Portal)
+	note(e.Antenna != 0 && e.Portal == "", "at %s", cmp.Or(e.Zone, fmt.Sprint("antenna ", e.Antenna)))
+	note(e.From+e.To != "", "from %s to %s", cmp.Or(e.From, "nowhere"), cmp.Or(e.To, "nowhere"))
+	note(e.Type == event.TagPassed, "peak at %s", e.PeakTime.Local().Format(clockLayout))
+	if e.GTINs != nil {
+		what = fmt.Sprint("total ", e.Total)
+		for _, gtin := range slices.Sorted(maps.Keys(*e.GTINs)) {
+			note(true, "%d of GTIN %s", (*e.GTINs)[gtin], gtin)
+		}
+		note(e.Other.Value > 0, "%d other", e.Other.Value)
+	}
 	note(e.Count > 1, "%d reads", e.Count)
 	note(e.Type == event.TagDeparted, "in %s", e.LastSeen.Sub(e.FirstSeen.Time).Round(100*time.Millisecond))
 	note(e.Stored, "stored")
 	note(e.Stored && !e.DeviceTime.IsZero(), "scanned %s", e.DeviceTime.Local().Format(time.DateTime))
 	e.FirstSeen, e.LastSeen, e.From, e.To = event.Time{}, event.Time{}, "", ""
+	e.Portal, e.Pass, e.Total, e.GTINs, e.Other = "", "", 0, nil, event.Reading{}
 	if e.Details != (event.Details{}) { // the rarer fields read well enough as they are
 		plain := strings.NewReplacer(`":{"`, ": ", `":`, "=", `,"`, ", ", `{"`, "", "}", "")
 		details = append(details, plain.Replace(string(envelope.JSON(e.Details))))
 	}
 	where := strings.TrimSuffix(e.Agent+"/"+e.Reader, "/")
-	line := fmt.Sprintf(rowLayout, e.Time.Local().Format("15:04:05.000"), where, e.Type, what, strings.Join(details, ", "))
-	return strings.TrimRight(line, " ")
+	line := fmt.Sprintf(rowLayout, e.Time.Local().Format(clockLayout), where, e.Type, what, strings.Join(details, ", "))
+	return printable.Text(strings.TrimRight(line, " "))
 }

@@ -128,6 +128,6 @@ func (p *player) waitUntil(end time.Time) {
 func (p *player) publish(e *event.Event) {
 	p.events++
 	p.summary.Events[e.Type]++
-	e.V, e.ID, e.Agent = event.Version, "replay-"+strconv.Itoa(p.events), p.config.Agent.ID
+	e.V, e.ID, e.Agent = event.Version, "0-"+strconv.Itoa(p.events), p.config.Agent.ID
 	p.output(e)
 }

@@ -120,7 +120,9 @@ func TestSchemasHaveEveryName(t *testing.T) {
 func TestEachEventTypeRequiresExactlyItsFields(t *testing.T) {
 	const (
 		tag  = `"tag":{"id":"0A","technology":"unknown"}`
-		stay = tag + `,"first_seen":"2026-03-01T09:30:00.000Z","last_seen":"2026-03-01T09:30:00.000Z"`
+		span = `,"first_seen":"2026-03-01T09:30:00.000Z","last_seen":"2026-03-01T09:30:00.000Z"`
+		stay = tag + span
+		pass = `"portal":"door","pass":"1-1",`
 	)
 	own := map[string]string{
 		"tag.read": tag + `,"count":1`, "tag.written": tag + `,"memory":{"block":0}`,
@@ -129,6 +131,7 @@ func TestEachEventTypeRequiresExactlyItsFields(t *testing.T) {
 		"reader.state": `"state":"idle"`, "reader.inputs": `"inputs":{"high":[],"low":[1]}`, "reader.fault": `"fault":{"message":"hot"}`,
 		"reader.battery": `"battery":{"percent":0}`, "reader.notification": `"notification":{"id":0}`,
 		"reader.record": `"record":{"index":0,"data":""}`, "reader.progress": `"progress":{"command":"x","done":0,"total":1}`,
+		"tag.passed": pass + stay + `,"peak_time":"2026-03-01T09:30:00.000Z"`, "portal.passed": pass + `"total":1,"gtins":{},"other":1` + span,
 		"reader.gap": `"gap":{"reason":"link_lost","first":"2026-03-01T09:30:00.000Z","last":"2026-03-01T09:30:30.000Z"}`,
 		"agent.gap":  `"gap":{"count":1,"reason":"max_age"}`, "tag.moved": tag, "reader.antenna": `"antenna":1,"state":"lost"`,
 	}
@@ -136,6 +139,8 @@ func TestEachEventTypeRequiresExactlyItsFields(t *testing.T) {
 		topic, origin := "rfid/gw/dock/"+topics.Leaf(event.Type(kind)), `"reader":"dock","protocol":"rfe",`
 		if kind == "agent.gap" || kind == "tag.moved" {
 			topic, origin = "rfid/gw/"+topics.Leaf(event.Type(kind)), ""
+		} else if strings.HasSuffix(kind, ".passed") {
+			topic = "rfid/gw/" + topics.Passes
 		}
 		least := fmt.Sprintf(`{"v":1,"id":"9f-1","type":%q,"time":"2026-03-01T09:30:00.123Z",%s%s}`,
 			kind, origin, strings.TrimSuffix(`"agent":"gw",`+own[kind], ","))

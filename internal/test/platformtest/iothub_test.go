@@ -78,13 +78,15 @@ func TestIoTHubMessagesHaveRoutingProperties(t *testing.T) {
 		pass(2 * time.Second)
 		r.put("location", 1, event.Event{Type: event.TagMoved})
 		pass(2 * time.Second)
+		r.put("passes", 1, event.Event{Type: event.TagPassed})
+		pass(2 * time.Second)
 		r.stop()
 		pass(time.Second)
 		var got []string
 		for _, m := range hub.Messages() {
 			got = append(got, strings.TrimPrefix(m.Properties.Encode(), "%24.ce=utf-8&%24.ct=application%2Fjson&agent=gw&"))
 		}
-		want := []string{"stream=status", "reader=dock&stream=tags", "stream=location", "stream=status"}
+		want := []string{"stream=status", "reader=dock&stream=tags", "stream=location", "stream=passes", "stream=status"}
 		if !slices.Equal(got, want) || !slices.Equal(agentStates(hub), []string{"online", "offline"}) {
 			t.Errorf("got %q and the states %v", got, agentStates(hub))
 		}

@@ -28,6 +28,8 @@ func TestThingsBoardKeepsEachEventOfOneMillisecondOnce(t *testing.T) {
 		r.put("dock/presence", 300, event.Event{Type: event.TagArrived})
 		r.put("events", 3, event.Event{Type: event.AgentGap})
 		r.put("location", 3, event.Event{Type: event.TagMoved})
+		r.put("passes", 300, event.Event{Type: event.TagPassed})
+		r.put("passes", 1, event.Event{Type: event.PortalPassed, Details: event.Details{Total: 300, GTINs: &event.Counts{"00614141123452": 300}}})
 		pass(5 * time.Second)
 		board.WithholdAcks(false)
 		r.outage(time.Second)
