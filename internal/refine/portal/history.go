@@ -1,0 +1,134 @@
+package portal
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/rfid-agent/rfid-agent/event"
+)
+
+const (
+	singleSamples = 32                     // a visit's first reads are each a sample
+	widestSample  = 500 * time.Millisecond // later ones are averaged, which tames the noise of a long stay
+	mostSamples   = 256                    // past it the oldest is dropped: a minute or more
+)
+
+// silence is the level of a side that gives no dBm, or does not hear the tag.
+var silence = math.Inf(-1)
+
+// sample is one side's reads of a tag in a short time.
+type sample struct {
+	at    time.Duration // of the first, on the portal's clock
+	dBm   float32       // their mean, or silence
+	reads uint16
+	side  uint8
+}
+
+// history is how the sides have heard a tag, the oldest sample first.
+type history []sample
+
+// add takes a read of a tag that has been in view for age.
+func (h *history) add(side uint8, at, age time.Duration, signal event.DBm, reads int) {
+	s := sample{at: at, dBm: float32(silence), reads: uint16(min(reads, math.MaxUint8)), side: side}
+	if signal.Valid {
+		s.dBm = float32(signal.Float())
+	}
+	for i := len(*h) - 1; i >= singleSamples && at-(*h)[i].at < min(age/16, widestSample); i-- {
+		if open := &(*h)[i]; open.side == side && open.hasDBm() == s.hasDBm() && open.reads < math.MaxInt16 {
+			if open.reads += s.reads; s.hasDBm() {
+				open.dBm += (s.dBm - open.dBm) * float32(s.reads) / float32(open.reads)
+			}
+			return
+		}
+	}
+	if h.full() {
+		*h = slices.Delete(*h, 0, 1)
+	}
+	*h = append(*h, s)
+}
+
+func (h history) full() bool { return len(h) == mostSamples }
+
+func (h *history) dropBefore(at time.Duration) {
+	*h = slices.DeleteFunc(*h, func(s sample) bool { return s.at < at })
+}
+
+func (s sample) hasDBm() bool { return float64(s.dBm) != silence }
+
+// hearing sums up one side's samples.
+type hearing struct {
+	side        uint8
+	reads       int
+	first, last time.Duration
+	gap         time.Duration // the longest between two samples
+	best        float64       // dBm
+	bestAt      time.Duration // the mean time of the samples, each weighted by its power
+	lastGood    time.Duration // of the samples that are about as good as the best
+}
+
+func (h history) hearing(side uint8) hearing {
+	const aboutAsGood = 6 // dB
+	g := hearing{side: side, best: silence}
+	for _, s := range h {
+		if s.side != side {
+			continue
+		}
+		if g.reads == 0 {
+			g.first, g.last = s.at, s.at
+		}
+		g.reads, g.gap, g.last, g.best = g.reads+int(s.reads), max(g.gap, s.at-g.last), max(g.last, s.at), max(g.best, float64(s.dBm))
+	}
+	var sum, weights float64
+	for _, s := range h {
+		if s.side != side {
+			continue
+		}
+		weight := 1.0
+		if g.best != silence {
+			weight = math.Exp((float64(s.dBm) - g.best) * math.Ln10 / 10)
+		}
+		sum, weights = sum+weight*float64(s.at-g.first), weights+weight
+		if float64(s.dBm) >= g.best-aboutAsGood {
+			g.lastGood = s.at
+		}
+	}
+	if weights > 0 {
+		g.bestAt = g.first + time.Duration(sum/weights)
+	}
+	return g
+}
+
+// levels returns the best and the mean dBm of a side's samples in a span, or silence if it has none there.
+func (h history) levels(side uint8, from, to time.Duration) (best, mean float64) {
+	best = silence
+	var sum, n float64
+	for _, s := range h {
+		if s.side == side && s.hasDBm() && s.at >= from && s.at <= to {
+			best, sum, n = max(best, float64(s.dBm)), sum+float64(s.dBm), n+1
+		}
+	}
+	if n == 0 {
+		return silence, silence
+	}
+	return best, sum / n
+}
+
+// longestGap returns the longest time for which no side heard the tag.
+func (h history) longestGap() (gap time.Duration) {
+	for i := 1; i < len(h); i++ {
+		gap = max(gap, h[i].at-h[i-1].at)
+	}
+	return gap
+}
+
+// swing returns how far apart the strongest and the weakest stretch of three samples are, in dB.
+func (h history) swing() float64 {
+	strongest, weakest := silence, -silence
+	for i := 2; i < len(h); i++ {
+		if mean := float64(h[i-2].dBm+h[i-1].dBm+h[i].dBm) / 3; mean != silence {
+			strongest, weakest = max(strongest, mean), min(weakest, mean)
+		}
+	}
+	return strongest - weakest
+}
