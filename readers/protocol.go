@@ -17,6 +17,7 @@ type Protocol struct {
 	Ports    map[LinkKind]int // for an address that names no port
 	Baud     int              // the usual serial speed, if its devices have a serial port
 	Handheld bool             // dedupe and presence are off by default
+	Passive  bool             // its devices only send: nothing can be asked of them, and silence is no fault
 	Commands []Command
 
 	// Identify is the request with which the driver asks a serial device what it is. No device
@@ -25,7 +26,8 @@ type Protocol struct {
 	// Assumptions lists what the driver takes for granted, and reports Findings about.
 	Assumptions []*Assumption
 
-	// Options returns a pointer to an empty struct of the protocol's own config keys.
+	// Options returns a pointer to an empty struct of the protocol's own config keys. If that has the method
+	// Repeats() bool and it returns true, the reader gets dedupe and presence although the protocol is Handheld.
 	Options func() any
 	// New returns a driver for one connection. It sends nothing yet.
 	New func(*Conn) Driver
@@ -63,6 +65,7 @@ type Driver interface {
 	Close() error
 	// Probe identifies the device in place of Open, and changes nothing on it. Until it has an
 	// answer, what it sends must be harmless to the devices of every other protocol too.
+	// It may set in Settings.Options what it has found out.
 	Probe() (event.Device, error)
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -14,7 +15,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-// probeFlags is what the flags of probe say.
+// probeFlags is what the flags of probe and read say.
 type probeFlags struct {
 	endpoint    link.Endpoint
 	protocol    string
@@ -24,11 +25,33 @@ type probeFlags struct {
 
 func probeCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "probe ADDRESS", Short: "Find a reader's protocol and speed, and print its config table", Args: cobra.ExactArgs(1),
+		Use: "probe [ADDRESS]", Short: "Find a reader's protocol and speed, and print its config table", Args: cobra.MaximumNArgs(1),
+		Long: "Find a reader's protocol and speed, and print its config table.\n" +
+			"With no address, list this machine's serial ports and input devices, without opening any.",
 		Example: "  rfid-agent probe /dev/ttyUSB0 >> config.toml\n  rfid-agent probe can://can0 --node 235\n" +
 			"  rfid-agent probe bt://00:02:C3:21:DE:FA --protocol baracoda",
 	}
-	var given probeFlags
+	given := addressFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return probe.ListPorts(os.Stdout)
+		}
+		search, err := given.search(args[0])
+		if err != nil {
+			return badInput{err}
+		}
+		found, err := runSearch(cmd.Context(), search)
+		if err == nil {
+			fmt.Print("\n", found.Table())
+		}
+		return err
+	}
+	return cmd
+}
+
+// addressFlags adds the flags that say how to reach a reader.
+func addressFlags(cmd *cobra.Command) *probeFlags {
+	given := new(probeFlags)
 	flags, e := cmd.Flags(), &given.endpoint
 	flags.StringVar(&given.protocol, "protocol", "", "try only the protocol of this `NAME`")
 	flags.IntVar(&e.Baud, "baud", 0, "try only this speed")
@@ -40,22 +63,16 @@ func probeCommand() *cobra.Command {
 	flags.StringVar(&e.Trust.CAFile, "ca-file", "", "TLS: trust the authorities in this `FILE`")
 	flags.StringVar(&e.Trust.ServerName, "server-name", "", "TLS: the `NAME` in the certificate, if it is not the address's")
 	flags.BoolVar(&e.Trust.RSAKeyExchange, "rsa-key-exchange", false, "TLS: also offer the old cipher suites")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		search, err := given.search(args[0])
-		if err != nil {
-			return badInput{err}
-		}
-		found, err := search.Run(cmd.Context())
-		if untrusted, ok := errors.AsType[*link.UntrustedError](err); ok {
-			return fmt.Errorf("the certificate is not trusted: %w (if it is the reader's own, add --fingerprint %s)",
-				untrusted.Cause, untrusted.Fingerprint)
-		}
-		if err == nil {
-			fmt.Print("\n", found.Table())
-		}
-		return err
+	return given
+}
+
+func runSearch(ctx context.Context, s probe.Search) (probe.Found, error) {
+	found, err := s.Run(ctx)
+	if untrusted, ok := errors.AsType[*link.UntrustedError](err); ok {
+		err = fmt.Errorf("the certificate is not trusted: %w (if it is the reader's own, add --fingerprint %s)",
+			untrusted.Cause, untrusted.Fingerprint)
 	}
-	return cmd
+	return found, err
 }
 
 func (f probeFlags) search(address string) (s probe.Search, err error) {
@@ -68,6 +85,9 @@ func (f probeFlags) search(address string) (s probe.Search, err error) {
 			protocol += fmt.Sprintf(" at %d baud", baud)
 		}
 		fmt.Fprintln(os.Stderr, "trying", protocol)
+	}
+	s.Waiting = func() {
+		fmt.Fprintln(os.Stderr, "a reader that only sends text answers nothing: show it a tag or a barcode now")
 	}
 	s.Protocols = protocols.All
 	if f.protocol != "" {

@@ -57,7 +57,7 @@ func (l *loader) addReader(c *Config, name string, table map[string]any) {
 	l.problems = append(l.problems, schema.Fill(&r, table, path, own...)...)
 
 	dedupe, departAfter := time.Second, 5*time.Second
-	if r.Protocol.Handheld {
+	if r.Handheld() {
 		dedupe, departAfter = 0, 0
 	}
 	r.ProtocolName = r.Protocol.Name
@@ -87,6 +87,13 @@ func (l *loader) checkReader(r Reader) {
 			l.refuse(actionPath, "%s ends the connection, so it would run again and again; leave it out", action.Command)
 		}
 	}
+}
+
+// Handheld reports whether the reader gives one read for each scan, and so cannot tell whether a tag has stayed.
+func (r Reader) Handheld() bool {
+	options, ok := r.Options.(interface{ Repeats() bool })
+	repeats := ok && options.Repeats()
+	return r.Protocol.Handheld && !repeats
 }
 
 // PublishesReads reports whether live tag reads are published.

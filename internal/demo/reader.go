@@ -75,7 +75,15 @@ func simulate(p *readers.Protocol, listen, symlink string, tags residents) (*Rea
 
 // Table returns the config table that reaches the reader.
 func (r *Reader) Table(name string) string {
-	return fmt.Sprintf("[readers.%s]\nprotocol = %q\naddress = %q\n", name, r.protocol.Name, r.address)
+	return fmt.Sprintf("[readers.%s]\nprotocol = %q\naddress = %q\n%s", name, r.protocol.Name, r.address, Keys(r.device))
+}
+
+// Keys returns the config lines that a simulator needs besides its protocol and address.
+func Keys(device sim.Device) string {
+	if d, ok := device.(interface{ Keys() string }); ok {
+		return d.Keys()
+	}
+	return ""
 }
 
 // InjectFaults causes the fault that each line names.

@@ -10,6 +10,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/llrpsim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/textsim"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/baracoda"
@@ -17,6 +18,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/idblue"
 	"github.com/rfid-agent/rfid-agent/readers/llrp"
 	"github.com/rfid-agent/rfid-agent/readers/rfe"
+	"github.com/rfid-agent/rfid-agent/readers/text"
 )
 
 type entry struct {
@@ -33,6 +35,7 @@ var list = []entry{
 	{idblue.Protocol, sim.NewModel("pen", idbluesim.New)},
 	{bluebox.Protocol, sim.NewModel("gate", blueboxsim.New)},
 	{llrp.Protocol, sim.NewModel("portal", llrpsim.New)},
+	{text.Protocol, sim.NewModel("desk", textsim.New)},
 }
 
 // All has every protocol, in the order in which an unknown device is probed.

@@ -18,6 +18,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/textsim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -35,7 +36,7 @@ func endpoint(p *readers.Protocol) link.Endpoint {
 
 func search(d *link.Dialer, address link.Address, among ...*readers.Protocol) Search {
 	e := link.Endpoint{Address: address, Node: 235, Source: 20, Bitrate: 250000}
-	return Search{Dialer: d, Endpoint: e, Protocols: among, Trying: func(string, int) {}}
+	return Search{Dialer: d, Endpoint: e, Protocols: among, Trying: func(string, int) {}, Waiting: func() {}}
 }
 
 func dialer(port func(context.Context) (io.ReadWriteCloser, error)) *link.Dialer {
@@ -53,6 +54,9 @@ func withDevice(t *testing.T, name string, p *readers.Protocol, test func(*testi
 			})
 			if stores {
 				store.Store([]byte("\xE0\x04\x01\x00\x12\x34\x56\x78"))
+			}
+			if p.Passive { // it can be found only by a scan
+				device.Field().Add(sim.NewHF([]byte("\xE0\x04\x01\x00\x12\x34\x56\x78"), 112))
 			}
 			port := sim.NewPort(device)
 			defer port.Unplug()
@@ -94,7 +98,7 @@ func attempt(ctx context.Context, d *link.Dialer, p *readers.Protocol) error {
 		return err
 	}
 	defer l.Close()
-	_, err = try(ctx, d, p, l)
+	_, err = try(ctx, d, endpoint(p), l)
 	return err
 }
 
@@ -130,8 +134,8 @@ func TestNoProbeStartsAnotherProtocolsCommand(t *testing.T) {
 				t.Fatal("silence passed for a reader")
 			}
 			for _, p := range protocols.All {
-				if !p.Takes(readers.Serial) && !p.OnBus() {
-					continue // it is asked first, and so gets no other probe
+				if !p.Takes(readers.Serial) && !p.OnBus() || p.Passive {
+					continue // it is asked first, and so gets no other probe; or it has no commands
 				}
 				for _, code := range starts[p.Name](sent.Bytes()) {
 					for _, c := range p.Commands {
@@ -201,7 +205,7 @@ func TestEveryKindOfAddressFindsItsDevices(t *testing.T) {
 					s.Endpoint.Trust = link.Trust{Fingerprint: link.Fingerprint{1}, RSAKeyExchange: true}
 				}
 				found, err := s.Run(t.Context())
-				if err != nil || found.Protocol != p || dials != 1 {
+				if err != nil || found.Protocol != p || dials != 1 && !p.Passive { // its one scan may pass while LLRP is tried
 					t.Fatalf("found %+v on connection %d, %v", found, dials, err)
 				}
 				c, err := config.Parse("table", []byte(found.Table()), nil, protocols.All...)
@@ -221,4 +225,37 @@ func TestAProtocolThatCannotBeAtTheAddressIsRefused(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), "a link that rfe takes") {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestAReaderThatSendsTextIsFoundWithoutAByte(t *testing.T) {
+	for style, format := range map[textsim.Style]string{textsim.Decimal: "barcode", textsim.RDM6300: "rdm6300"} {
+		synctest.Test(t, func(t *testing.T) {
+			device := textsim.New()
+			device.SetStyle(style)
+			device.Field().Add(sim.NewHF([]byte("\xE0\x04\x01\x67\x00\x3B\x51\xC6"), 4))
+			port := sim.NewPort(device)
+			defer port.Unplug()
+			found, err := search(dialer(port.Dial), endpoint(rfe.Protocol).Address, protocols.All...).Run(t.Context())
+			if err != nil {
+				t.Fatal(err)
+			}
+			table := found.Table()
+			if device.Received() != 0 || !strings.Contains(table, "baud = 9600") || strings.Contains(table, `format = "rdm6300"`) != (format == "rdm6300") {
+				t.Errorf("sent %d bytes, and found\n%s", device.Received(), table)
+			}
+		})
+	}
+}
+
+func TestALateScanIsWaitedFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		device := textsim.New()
+		port := sim.NewPort(device)
+		defer port.Unplug()
+		s := search(dialer(port.Dial), endpoint(rfe.Protocol).Address, protocols.All...)
+		s.Waiting = func() { time.AfterFunc(7500*time.Millisecond, func() { device.Type("4006381333931\r") }) }
+		if found, err := s.Run(t.Context()); err != nil || found.Protocol.Name != "text" {
+			t.Errorf("found %+v, %v", found, err)
+		}
+	})
 }

@@ -5,20 +5,24 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strconv"
 	"strings"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/link"
+	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 // Found is a reader that answered.
 type Found struct {
+	Dialer   *link.Dialer
 	Endpoint link.Endpoint
 	Protocol *readers.Protocol
 	Device   event.Device
+	Options  any // the protocol's own keys, as the probe has set them
 }
 
 // Table returns a config table for the reader.
@@ -28,7 +32,7 @@ func (f Found) Table() string {
 	if e.Address.IsDevice() {
 		e.Address.Target = stableName(e.Address.Target)
 	}
-	about := d.Model
+	about := cmp.Or(d.Model, "a reader that types; format says what it scans")
 	if d.Serial != "" {
 		about += ", serial " + d.Serial
 	}
@@ -54,7 +58,20 @@ func (f Found) Table() string {
 		fmt.Fprintf(&b, "from = [%s]\n", strings.Join(quoted, ", "))
 	}
 	writeTrust(&b, e.Trust)
+	if f.Options != nil {
+		writeOptions(&b, f.Options, defaultOptions(f.Protocol))
+	}
 	return b.String()
+}
+
+// writeOptions writes the keys that the probe has changed.
+func writeOptions(b *strings.Builder, options, defaults any) {
+	found, usual := reflect.ValueOf(options).Elem(), reflect.ValueOf(defaults).Elem()
+	for _, key := range schema.Fields(found.Type()) {
+		if value := key.Of(found).Interface(); key.Enum != nil && !reflect.DeepEqual(value, key.Of(usual).Interface()) {
+			fmt.Fprintf(b, "%s = %q\n", key.Name, value)
+		}
+	}
 }
 
 func writeTrust(b *strings.Builder, t link.Trust) {
@@ -73,10 +90,10 @@ func writeTrust(b *strings.Builder, t link.Trust) {
 	}
 }
 
-// stableName returns the name under /dev/serial/by-id, which survives replugging, if there is one.
+// stableName returns the name under by-id, which survives replugging, if there is one.
 func stableName(device string) string {
 	info, err := os.Stat(device)
-	names, _ := filepath.Glob("/dev/serial/by-id/*") // the pattern is valid
+	names, _ := filepath.Glob("/dev/*/by-id/*") // the pattern is valid
 	for _, name := range names {
 		if other, otherErr := os.Stat(name); err == nil && otherErr == nil && os.SameFile(info, other) {
 			return name
