@@ -1,5 +1,5 @@
 // Package agent supervises the readers, refines and spools what they report, and routes commands
-// to them. It knows no protocol.
+// to them. Run is its entry point for other modules.
 package agent
 
 import (
@@ -46,8 +46,12 @@ type Agent struct {
 	stopped  bool
 }
 
-// Start opens the spool, and starts the uplink and the readers. The trace may be nil.
+// Start opens the spool, and starts the uplink and the readers. The trace may be nil. Other modules call Run.
 func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) (*Agent, error) {
+	return start(c, version, log, t, nil)
+}
+
+func start(c *config.Config, version string, log *slog.Logger, t *trace.Writer, events *observer) (*Agent, error) {
 	a := &Agent{
 		config: c, log: log,
 		status: envelope.AgentStatus{State: envelope.Online, Version: version, Started: event.At(time.Now())},
@@ -70,7 +74,7 @@ func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) 
 	}
 	a.loans = loans.Open(string(c.Agent.DataDir), log)
 	var arrived map[string][]tagstate.Entry
-	a.site, arrived = newSite(&eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs()}, rules, state)
+	a.site, arrived = newSite(&eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs(), observer: events}, rules, state)
 	a.metrics = metrics.New(version, backlog.Stats, func() uplink.Status { return a.uplink.Status() })
 	a.metrics.AddSite(a.siteOverview)
 	a.newUplink(backlog)

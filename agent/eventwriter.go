@@ -34,9 +34,10 @@ func (i *ids) next() string {
 
 // eventWriter numbers, encodes and spools events, so that they stand in the spool in the order of their ids.
 type eventWriter struct {
-	spool *spool.Spool
-	agent string
-	ids   *ids
+	spool    *spool.Spool
+	agent    string
+	ids      *ids
+	observer *observer
 
 	mu     sync.Mutex
 	recent [64][]byte // the last payloads, whose buffers are used in turn
@@ -51,6 +52,7 @@ func (w *eventWriter) put(stream output.Stream, e *event.Event) {
 	*payload = e.AppendJSON((*payload)[:0])
 	w.count = w.count%len(w.recent) + 1
 	w.spool.Append(stream, *payload)
+	w.observer.offer(*payload)
 }
 
 // latest returns copies of the last events, the newest first.

@@ -32,7 +32,7 @@ func (e echoing) Serve(conn io.ReadWriter) {
 func TestAnEchoIsNamed(t *testing.T) {
 	for _, p := range protocols.All {
 		address := link.DeviceAddress(p, "/dev/ttyUSB0")
-		if !p.Takes(address.Kind) {
+		if !p.Takes(address.Kind) || p.Passive {
 			continue
 		}
 		for name, c := range map[string]struct {

@@ -51,7 +51,7 @@ func locationOptions(c *config.Config) location.Options {
 		}
 		options.Readers = append(options.Readers, location.Reader{
 			Name: r.Name, Protocol: r.Protocol.Name, Labels: r.Labels,
-			Handheld: r.Protocol.Handheld, DepartAfter: *r.DepartAfter, Zone: zone,
+			Handheld: r.Handheld(), DepartAfter: *r.DepartAfter, Zone: zone,
 		})
 	}
 	return options

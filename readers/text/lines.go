@@ -17,7 +17,7 @@ const (
 
 // lines cuts text into scans. A scan ends with CR, LF, ETX or a pause, and STX starts one afresh.
 type lines struct {
-	scan func(line []byte, ended bool) // borrows the line; ended is false after a pause
+	scan func(line []byte) // borrows the line
 	skip func(readers.FrameError)
 
 	line    []byte
@@ -29,7 +29,7 @@ func (l *lines) feed(data []byte) {
 	for _, c := range data {
 		switch {
 		case c == '\r', c == '\n', c == endOfText:
-			l.finish(true)
+			l.finish()
 		case c == startOfText:
 			l.abandon()
 			l.framed = true
@@ -49,7 +49,7 @@ func (l *lines) pause() {
 		l.abandon() // its ETX is missing
 	}
 	l.line = bytes.TrimSuffix(l.line, []byte("\t"))
-	l.finish(false)
+	l.finish()
 }
 
 // abandon counts a scan that will never be finished.
@@ -57,7 +57,7 @@ func (l *lines) abandon() {
 	if len(l.line) > 0 {
 		l.spoil(readers.Truncated)
 	}
-	l.finish(false)
+	l.finish()
 }
 
 func (l *lines) spoil(kind readers.FrameError) {
@@ -67,9 +67,9 @@ func (l *lines) spoil(kind readers.FrameError) {
 	l.line, l.spoiled = l.line[:0], true
 }
 
-func (l *lines) finish(ended bool) {
+func (l *lines) finish() {
 	if len(l.line) > 0 {
-		l.scan(l.line, ended)
+		l.scan(l.line)
 	}
 	l.line, l.framed, l.spoiled = l.line[:0], false, false
 }

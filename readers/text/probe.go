@@ -36,7 +36,7 @@ func (p *probe) feed(data []byte) {
 	p.lines.feed(data)
 }
 
-func (p *probe) scan(line []byte, _ bool) {
+func (p *probe) scan(line []byte) {
 	const shortestScan = 4
 	if _, ok := parseCard(nil, line); ok && p.lines.framed {
 		p.format = "rdm6300"
@@ -49,7 +49,7 @@ func explain() func(bool, readers.Chunk) []string {
 	var found []string
 	var last time.Time
 	l := lines{
-		scan: func(line []byte, _ bool) { found = append(found, fmt.Sprintf("scan %q", line)) },
+		scan: func(line []byte) { found = append(found, fmt.Sprintf("scan %q", line)) },
 		skip: func(kind readers.FrameError) { found = append(found, "skipped: "+string(kind)) },
 	}
 	return func(_ bool, c readers.Chunk) []string {

@@ -19,16 +19,13 @@ var Protocol = &readers.Protocol{
 	Handheld:    true,
 	Passive:     true,
 	Commands:    []readers.Command{portable.GetInfo("", (*driver).Open)},
-	Assumptions: []*readers.Assumption{assumeFormat, assumeLineEnd},
+	Assumptions: []*readers.Assumption{assumeFormat},
 	Options:     func() any { return new(options) },
 	New:         newDriver,
 	Explain:     explain,
 }
 
-var (
-	assumeFormat  = &readers.Assumption{Text: "Each scan is written in the configured format.", Key: "format"}
-	assumeLineEnd = &readers.Assumption{Text: "A device does not pause in the middle of a scan.", Key: "pause"}
-)
+var assumeFormat = &readers.Assumption{Text: "Each scan is written in the configured format.", Key: "format"}
 
 type options struct {
 	Format     string           `json:"format" default:"barcode" enum:"barcode,hex,decimal,rdm6300" doc:"What a scan is. All but barcode give tags."`
@@ -87,11 +84,8 @@ func (d *driver) halfPause() {
 	}
 }
 
-func (d *driver) scan(line []byte, ended bool) {
+func (d *driver) scan(line []byte) {
 	d.Heard()
-	if ended {
-		d.note(assumeLineEnd, "a scan came whole, with a line end")
-	}
 	if d.options.Format == "barcode" {
 		d.judgeBarcode(line)
 		d.Emit(event.Event{Type: event.BarcodeRead, Details: event.Details{Barcode: barcode(line)}})
@@ -103,7 +97,7 @@ func (d *driver) scan(line []byte, ended bool) {
 		d.Contradict(assumeFormat, likelyFormat(line), "it sent %.40q", line)
 		return
 	}
-	d.note(assumeFormat, "a scan gave an id")
+	d.confirmFormat("a scan gave an id")
 	d.Emit(event.Event{Type: event.TagRead, Tag: event.Tag{ID: id, Technology: d.options.Technology}})
 }
 
@@ -116,13 +110,13 @@ func (d *driver) judgeBarcode(line []byte) {
 
 func (d *driver) card(frame []byte) {
 	id, _ := parseCard(d.id[:0], frame[1:len(frame)-1]) // splitCard has checked it
-	d.note(assumeFormat, "a frame passed its check")
+	d.confirmFormat("a frame passed its check")
 	d.Emit(event.Event{Type: event.TagRead, Tag: event.Tag{ID: id, Technology: "em4100"}})
 }
 
-// note confirms an assumption without formatting anything, since it is called for each read.
-func (d *driver) note(a *readers.Assumption, evidence string) {
-	d.Found(readers.Finding{Assumption: a, Holds: true, Evidence: evidence})
+// confirmFormat formats nothing, since it is called for each read.
+func (d *driver) confirmFormat(evidence string) {
+	d.Found(readers.Finding{Assumption: assumeFormat, Holds: true, Evidence: evidence})
 }
 
 // skip counts each scan that is lost, and logs the first of a connection. The text is left out, since it may be a credential.

@@ -183,7 +183,7 @@ func TestDoctorNamesTheFormat(t *testing.T) {
 func TestParsingAllocatesNothing(t *testing.T) {
 	var id [longestID]byte
 	var parsed int
-	l := lines{scan: func(line []byte, _ bool) {
+	l := lines{scan: func(line []byte) {
 		for _, format := range []string{"hex", "decimal"} {
 			if _, ok := parseID(id[:0], format, line); ok {
 				parsed++
@@ -201,7 +201,7 @@ func FuzzStream(f *testing.F) {
 	f.Add([]byte("]E04006381333931\r\n059,20934\n\x0267003B51C6CB\x03\x18"))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		var last string
-		l := lines{skip: func(readers.FrameError) {}, scan: func(line []byte, _ bool) {
+		l := lines{skip: func(readers.FrameError) {}, scan: func(line []byte) {
 			last = string(line)
 			barcode(line)
 			for _, format := range []string{"hex", "decimal"} {

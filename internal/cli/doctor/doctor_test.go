@@ -22,6 +22,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/llrpsim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/textsim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
@@ -82,9 +83,9 @@ func TestAHealthyReaderPassesAndIsLeftAsItWas(t *testing.T) {
 				}
 				saved := device.(interface{ Saved() string }).Saved
 				before := saved()
-				verdicts := visitSimulator(t, p, device)
+				verdicts := visitSimulator(t, p, device, demo.Keys(device))
 				want(t, verdicts, "ok +It answers", "ok +It read the .* tag (3074|E00401001234)", "ok +[1-9][0-9]* commands", "ok +Confirmed")
-				if regexp.MustCompile(`(?m)^  (FAIL|warn)`).MatchString(verdicts) || saved() != before || device.Scanning() {
+				if regexp.MustCompile(`(?m)^  (FAIL|warn)`).MatchString(verdicts) || saved() != before || device.Scanning() && !p.Passive {
 					t.Errorf("saved %s, and now %s; scanning: %t\n%s", before, saved(), device.Scanning(), verdicts)
 				}
 			})
@@ -142,6 +143,7 @@ func TestEachWrongAssumptionThatHasAKeyGetsItsAdvice(t *testing.T) {
 		{"llrp", "", `use_antennas = [1, 2]`, quirky(llrpsim.New, llrpsim.Quirks{Antennas: 4})},
 		{"llrp", `session = 2`, `session = 0`, quirky(llrpsim.New, llrpsim.Quirks{Manufacturer: 161})},
 		{"llrp", `read_tid = true`, `tid_words = 2`, quirky(llrpsim.New, llrpsim.Quirks{TIDWords: 2})},
+		{"text", `format = "decimal"`, `format = "hex"`, func() sim.Device { return textsim.New() }},
 	} {
 		key, _, _ := strings.Cut(c.advice, " ")
 		advised[c.protocol+" "+key] = true

@@ -1,0 +1,3 @@
+module example.com/toy-agent
+
+go 1.26.0
