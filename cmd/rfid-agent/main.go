@@ -52,7 +52,7 @@ func rootCommand() *cobra.Command {
 		SilenceUsage: true, SilenceErrors: true,
 	}
 	root.AddCommand(runCommand(), checkCommand(), doctorCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
-		readCommand(), decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), exporterCommand(), versionCommand())
+		readCommand(), replayCommand(), decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), exporterCommand(), versionCommand())
 	return root
 }
 
