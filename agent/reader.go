@@ -59,7 +59,7 @@ func (a *Agent) newReader(c config.Reader, e link.Endpoint, replaces *reader) *r
 		},
 	}
 	r.pipeline = newPipeline(c, a.site, r.metrics)
-	r.inputs.emit = r.pipeline.Emit
+	r.inputs.debounce, r.inputs.emit = c.InputDebounce, r.pipeline.Emit
 	r.allow.Store(c.Allow)
 	if replaces != nil {
 		r.replies, r.gapSince = replaces.replies, replaces.gapSince

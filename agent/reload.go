@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"reflect"
 	"sync"
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
@@ -28,7 +27,7 @@ func (a *Agent) Reload(next *config.Config) (needRestart []string) {
 func (a *Agent) apply(next *config.Config, arrived map[string][]tagstate.Entry) (stoppedAny bool) {
 	before, after := *a.readers.Load(), map[string]*reader{}
 	for _, c := range next.Readers {
-		if r := before[c.Name]; r != nil && sameButForAllow(r.config, c) {
+		if r := before[c.Name]; r != nil && r.config.SameButForAllow(c) {
 			r.allow.Store(c.Allow)
 			after[c.Name] = r
 		}
@@ -79,11 +78,6 @@ func (r *reader) takeOver(old *reader, arrived []tagstate.Entry) {
 	case old != nil && *r.config.DepartAfter > 0: // only rules and get_present know of these
 		r.pipeline.restore(old.pipeline.presentTags())
 	}
-}
-
-func sameButForAllow(a, b config.Reader) bool {
-	a.Allow = b.Allow
-	return reflect.DeepEqual(a, b)
 }
 
 func stopAllBut(all, kept map[string]*reader) (stopped []*reader) {

@@ -30,7 +30,8 @@ func exporterCommand() *cobra.Command {
 			return err
 		}
 		tree.Agent = cmp.Or(flags.agent, "+") // a config file lends only its broker
-		log := service.NewLogger(config.Log{Level: "info"})
+		log, flushLog := service.NewLogger(config.Log{Level: "info"})
+		defer flushLog()
 		server, err := web.Listen(config.HTTP{Listen: *listen}, log)
 		if err != nil {
 			return err

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/hangup"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 )
 
@@ -30,7 +31,12 @@ func main() {
 	context.AfterFunc(ctx, stop) // a second signal kills
 	started := false
 	root := rootCommand()
-	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
+	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) {
+		started = true
+		if cmd.Name() != "run" {
+			hangup.Release()
+		}
+	}
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
 	case err == nil:
@@ -51,7 +57,7 @@ func rootCommand() *cobra.Command {
 		Use: "rfid-agent", Short: "Connects RFID readers to an MQTT broker", Version: buildVersion(),
 		SilenceUsage: true, SilenceErrors: true,
 	}
-	root.AddCommand(runCommand(), checkCommand(), doctorCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
+	root.AddCommand(runCommand(), reloadCommand(), checkCommand(), doctorCommand(), healthCommand(), demoCommand(), simulateCommand(), probeCommand(),
 		readCommand(), replayCommand(), decodeCommand(), watchCommand(), sendCommand(), commandsCommand(), exporterCommand(), versionCommand())
 	return root
 }

@@ -46,7 +46,9 @@ func readCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		found.Dialer.Log = service.NewLogger(config.Log{Level: "warn"})
+		log, flushLog := service.NewLogger(config.Log{Level: "warn"})
+		defer flushLog()
+		found.Dialer.Log = log
 		r := live.Reader{Dialer: found.Dialer, Endpoint: found.Endpoint, Options: found.Options, Duration: *duration}
 		r.Online = func(d event.Device) {
 			fmt.Fprintf(os.Stderr, "reading with %s: %s. Show it a tag.\n", found.Protocol.Name, printable.Text(d.Model))

@@ -3,11 +3,9 @@ package config
 import (
 	"cmp"
 	"net"
-	"reflect"
 	"strconv"
 	"strings"
 
-	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/internal/userfile"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
@@ -71,22 +69,4 @@ func (l *loader) checkPassword(table, password string, file Path) {
 	if password != "" {
 		l.refuse(table+".password", "is set as well as password_file; keep one")
 	}
-}
-
-// NeedRestart names the keys that differ in next, and that a running agent cannot take up.
-func (c *Config) NeedRestart(next *Config) []string {
-	then := *next
-	then.Commands, then.Site = c.Commands, c.Site
-	return differing("", reflect.ValueOf(*c), reflect.ValueOf(then))
-}
-
-func differing(path string, a, b reflect.Value) (keys []string) {
-	for _, f := range schema.Fields(a.Type()) {
-		if f.Kind() == schema.Object {
-			keys = append(keys, differing(path+f.Name+".", f.Of(a), f.Of(b))...)
-		} else if !reflect.DeepEqual(f.Of(a).Interface(), f.Of(b).Interface()) {
-			keys = append(keys, path+f.Name)
-		}
-	}
-	return keys
 }

@@ -23,20 +23,21 @@ type Reader struct {
 
 	ProtocolName string `json:"protocol" doc:"One of those in the README's table, such as rfe."`
 	Link
-	Inventory   bool              `json:"inventory" default:"true" doc:"false leaves scanning to the button, the trigger or a command."`
-	Allow       *readers.Level    `json:"allow" enum:"none,read,control,write,destructive" doc:"Overrides commands.allow."`
-	Dedupe      *time.Duration    `json:"dedupe" range:"0s..24h" doc:"Fold repeats within this; 0s publishes every read. The default is 1s, and 0s for handhelds."`
-	DepartAfter *time.Duration    `json:"depart_after" range:"0s..24h" doc:"The silence after which a tag has left; 0s turns presence off. The default is 5s, and 0s for handhelds."`
-	MaxTags     int               `json:"max_tags" default:"100000" range:"1..10000000" doc:"Tags tracked for dedupe and presence."`
-	Include     []epc.Pattern     `json:"include,omitempty" doc:"Publish only tags that match a hex prefix or EPC pattern."`
-	Exclude     []epc.Pattern     `json:"exclude,omitempty" doc:"Leave out tags that match."`
-	Publish     []string          `json:"publish" default:"reads,presence" enum:"reads,presence" doc:"Leave one out to keep its events off the spool and the wire. Stored scans and barcodes are always published."`
-	Zone        string            `json:"zone,omitempty" doc:"The zone of the antennas that antennas does not name."`
-	Antennas    map[uint8]string  `json:"antennas,omitempty" doc:"Zone names by antenna number."`
-	Labels      map[string]string `json:"labels,omitempty" doc:"Added to every event."`
-	OnConnect   []Action          `json:"on_connect,omitempty" doc:"Commands to run after every connect and restart, before scanning starts."`
-	Timezone    Zone              `json:"timezone" default:"UTC" doc:"Of the reader's clock, such as Europe/Berlin."`
-	SyncClock   bool              `json:"sync_clock" default:"true" doc:"Keep the reader's clock set."`
+	Inventory     bool              `json:"inventory" default:"true" doc:"false leaves scanning to the button, the trigger or a command."`
+	Allow         *readers.Level    `json:"allow" enum:"none,read,control,write,destructive" doc:"Overrides commands.allow."`
+	Dedupe        *time.Duration    `json:"dedupe" range:"0s..24h" doc:"Fold repeats within this; 0s publishes every read. The default is 1s, and 0s for handhelds."`
+	DepartAfter   *time.Duration    `json:"depart_after" range:"0s..24h" doc:"The silence after which a tag has left; 0s turns presence off. The default is 5s, and 0s for handhelds."`
+	MaxTags       int               `json:"max_tags" default:"100000" range:"1..10000000" doc:"Tags tracked for dedupe and presence."`
+	Include       []epc.Pattern     `json:"include,omitempty" doc:"Publish only tags that match a hex prefix or EPC pattern."`
+	Exclude       []epc.Pattern     `json:"exclude,omitempty" doc:"Leave out tags that match."`
+	Publish       []string          `json:"publish" default:"reads,presence" enum:"reads,presence" doc:"Leave one out to keep its events off the spool and the wire. Stored scans and barcodes are always published."`
+	Zone          string            `json:"zone,omitempty" doc:"The zone of the antennas that antennas does not name."`
+	Antennas      map[uint8]string  `json:"antennas,omitempty" doc:"Zone names by antenna number."`
+	Labels        map[string]string `json:"labels,omitempty" doc:"Added to every event."`
+	InputDebounce time.Duration     `json:"input_debounce" default:"0s" range:"0s..1m" doc:"A digital input must keep a new level this long before the change counts."`
+	OnConnect     []Action          `json:"on_connect,omitempty" doc:"Commands to run after every connect and restart, before scanning starts."`
+	Timezone      Zone              `json:"timezone" default:"UTC" doc:"Of the reader's clock, such as Europe/Berlin."`
+	SyncClock     bool              `json:"sync_clock" default:"true" doc:"Keep the reader's clock set."`
 }
 
 func (l *loader) addReader(c *Config, name string, table map[string]any) {

@@ -4,9 +4,9 @@ package service
 import (
 	"context"
 	"log/slog"
+	"net"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 	"time"
 
@@ -30,16 +30,21 @@ type StartFunc func(c *config.Config, log *slog.Logger) (Agent, error)
 type Service struct {
 	Page string // the URL of the status page, or "off"
 
-	agent Agent
-	web   *web.Server // nil if it is off
-	log   *slog.Logger
+	agent    Agent
+	web      *web.Server    // nil if it is off
+	config   *config.Config // as it was read last
+	log      *slog.Logger
+	flushLog func()
 }
 
-// Run serves until ctx ends. It calls load at the start, and again at each SIGHUP.
+// Run serves until ctx ends. It calls load at the start, and again at each SIGHUP and each Reload.
 func Run(ctx context.Context, load func() (*config.Config, error), start StartFunc) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
+	brokenPipes := make(chan os.Signal, 1)
+	signal.Notify(brokenPipes, syscall.SIGPIPE) // or the agent would end with whatever reads its log
+	defer signal.Stop(brokenPipes)
 	c, err := load()
 	if err != nil {
 		return err
@@ -48,15 +53,28 @@ func Run(ctx context.Context, load func() (*config.Config, error), start StartFu
 	if err != nil {
 		return err
 	}
+	callers := make(chan net.Conn)
+	stopListening, err := listenForReloads(string(c.Agent.DataDir), callers)
+	if err != nil {
+		stopListening = func() {}
+		s.log.Warn("`rfid-agent reload` cannot reach this agent, so use SIGHUP", "error", err)
+	}
 	s.log.Info("started", "version", s.agent.Overview().Version, "agent", c.Agent.ID, "readers", len(c.Readers), "page", s.Page)
-	s.serve(ctx, hangups, load)
+	s.serve(ctx, hangups, callers, load)
+	stopListening()
 	s.log.Info("stopping")
 	return s.Stop()
 }
 
 // Start starts an agent and its web server.
 func Start(c *config.Config, start StartFunc) (_ *Service, err error) {
-	s := &Service{log: NewLogger(c.Log), Page: "off"}
+	s := &Service{config: c, Page: "off"}
+	s.log, s.flushLog = NewLogger(c.Log)
+	defer func() {
+		if err != nil {
+			s.close()
+		}
+	}()
 	s.logWarnings(c)
 	if c.HTTP.Listen != "" {
 		if s.web, err = web.Listen(c.HTTP, s.log); err != nil {
@@ -65,7 +83,6 @@ func Start(c *config.Config, start StartFunc) (_ *Service, err error) {
 		s.Page = s.web.URL()
 	}
 	if s.agent, err = start(c, s.log); err != nil {
-		s.closeWeb()
 		return nil, err
 	}
 	if s.web != nil {
@@ -76,14 +93,15 @@ func Start(c *config.Config, start StartFunc) (_ *Service, err error) {
 
 // Stop ends the agent, and then the web server.
 func (s *Service) Stop() error {
-	defer s.closeWeb()
+	defer s.close()
 	return s.agent.Stop()
 }
 
-func (s *Service) closeWeb() {
+func (s *Service) close() {
 	if s.web != nil {
 		s.web.Close()
 	}
+	s.flushLog()
 }
 
 func (s *Service) logWarnings(c *config.Config) {
@@ -93,7 +111,7 @@ func (s *Service) logWarnings(c *config.Config) {
 }
 
 // serve reloads on request and keeps systemd informed, until ctx ends.
-func (s *Service) serve(ctx context.Context, hangups <-chan os.Signal, load func() (*config.Config, error)) {
+func (s *Service) serve(ctx context.Context, hangups <-chan os.Signal, callers <-chan net.Conn, load func() (*config.Config, error)) {
 	notify := func(state string) {
 		if _, err := daemon.SdNotify(false, state); err != nil {
 			s.log.Warn("cannot notify systemd", "error", err)
@@ -106,6 +124,8 @@ func (s *Service) serve(ctx context.Context, hangups <-chan os.Signal, load func
 		select {
 		case <-hangups:
 			s.reload(load)
+		case caller := <-callers:
+			answer(caller, s.reload(load))
 		case <-watchdog:
 			s.agent.Overview() // it does not return from a stuck agent
 			notify(daemon.SdNotifyWatchdog)
@@ -114,19 +134,4 @@ func (s *Service) serve(ctx context.Context, hangups <-chan os.Signal, load func
 			return
 		}
 	}
-}
-
-func (s *Service) reload(load func() (*config.Config, error)) {
-	next, err := load()
-	if err != nil {
-		for problem := range strings.SplitSeq(err.Error(), "\n") {
-			s.log.Error("reload refused, and nothing changed", "problem", problem)
-		}
-		return
-	}
-	s.logWarnings(next)
-	if keys := s.agent.Reload(next); keys != nil {
-		s.log.Warn("these keys need a restart", "keys", strings.Join(keys, ", "))
-	}
-	s.log.Info("reloaded", "readers", len(next.Readers))
 }

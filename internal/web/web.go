@@ -1,9 +1,8 @@
-// Package web serves the metrics, the health checks and the read-only status page.
+// Package web serves the metrics, the health checks, the read-only status page, and commands.
 package web
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"context"
 	"crypto/tls"
 	"fmt"
 	"log/slog"
@@ -16,16 +15,21 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/userfile"
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 // mostConnections keeps descriptor numbers low: the serial library cannot wait on one above 1023.
 const mostConnections = 64
 
+const writeTimeout = 10 * time.Second
+
 // Agent is what is shown. Each request takes a copy and then writes it, so no viewer can slow the agent.
 type Agent interface {
 	Overview() envelope.Overview
 	Metrics() http.Handler
+	CommandOverHTTP(c output.Command, client string)
 }
 
 // Server is a bound port.
@@ -33,13 +37,15 @@ type Server struct {
 	listener net.Listener
 	server   http.Server
 	scheme   string
-	login    *[sha256.Size]byte // nil when no password is asked for
+	login    *login // nil when no password is asked for
+
+	takesCommands bool
 }
 
 // Listen binds the port, so that a clash shows before anything else starts.
 func Listen(c config.HTTP, log *slog.Logger) (*Server, error) {
 	s := &Server{scheme: "http", server: http.Server{
-		ReadTimeout: 5 * time.Second, WriteTimeout: 10 * time.Second, IdleTimeout: 5 * time.Second, MaxHeaderBytes: 16 << 10,
+		ReadTimeout: 5 * time.Second, WriteTimeout: writeTimeout, IdleTimeout: 5 * time.Second, MaxHeaderBytes: 16 << 10,
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}}
 	if c.PasswordFile != "" {
@@ -49,7 +55,7 @@ func Listen(c config.HTTP, log *slog.Logger) (*Server, error) {
 		}
 	}
 	if c.Password != "" {
-		s.login = new(fingerprint(c.Username, c.Password))
+		s.login, s.takesCommands = newLogin(c.Username, c.Password), c.Allow > readers.None
 	}
 	l, err := net.Listen("tcp", c.Listen)
 	if err != nil {
@@ -64,10 +70,6 @@ func Listen(c config.HTTP, log *slog.Logger) (*Server, error) {
 		}})
 	}
 	return s, nil
-}
-
-func fingerprint(user, password string) [sha256.Size]byte {
-	return sha256.Sum256([]byte(user + ":" + password))
 }
 
 // URL is where the status page is.
@@ -93,8 +95,11 @@ func (s *Server) serve(all routes) {
 	_ = s.server.Serve(s.listener) // it retries all but a closed listener
 }
 
-// Close drops the port and all connections.
+// Close drops the port and all connections, after a moment for the replies that are on their way.
 func (s *Server) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), 100*time.Millisecond)
+	defer cancel()
+	_ = s.server.Shutdown(ctx) // what is left is dropped
 	s.server.Close()
 	s.listener.Close()
 }
@@ -105,15 +110,10 @@ func (s *Server) guard(next http.Handler) http.Handler {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data:; frame-ancestors 'none'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		user, password, _ := r.BasicAuth()
-		given := fingerprint(user, password)
 		switch {
 		case onLoopback && !isLoopback(r.Host): // a web page elsewhere, reaching in through a rebound DNS name
 			http.Error(w, "unexpected Host header: use localhost or 127.0.0.1", http.StatusForbidden)
-		case s.login != nil && r.URL.Path != "/healthz" && subtle.ConstantTimeCompare(given[:], s.login[:]) == 0:
-			w.Header().Set("WWW-Authenticate", `Basic realm="rfid-agent", charset="UTF-8"`)
-			http.Error(w, "a password is needed", http.StatusUnauthorized)
-		default:
+		case s.login == nil || r.URL.Path == "/healthz" || s.login.admits(w, r):
 			next.ServeHTTP(w, r)
 		}
 	})

@@ -15,7 +15,9 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
+	"github.com/rfid-agent/rfid-agent/readers"
 )
 
 type fixed struct{ overview envelope.Overview }
@@ -24,6 +26,15 @@ func (f fixed) Overview() envelope.Overview { return f.overview }
 
 func (fixed) Metrics() http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "rfid_reader_up 1") })
+}
+
+// CommandOverHTTP fails with the command's name as its code, unless that is beep.
+func (fixed) CommandOverHTTP(c output.Command, _ string) {
+	err := c.Malformed
+	if c.Name != "beep" {
+		err = readers.Code(c.Name).Errorf("it failed")
+	}
+	c.Reply(envelope.JSON(envelope.NewReply(c.ID, c.Name, map[string]any{"reader": c.Reader, "args": c.Args}, err)))
 }
 
 func serve(t *testing.T, c config.HTTP, overview string) string {
