@@ -18,6 +18,8 @@ type Setting struct {
 	Set func([]byte) error
 	// Default is taken for the device's own value if the device does not tell it. Without one, nothing is then changed.
 	Default []byte
+	// Lapse is what a restart turns a borrowed value into, on a device that does not go back to its own.
+	Lapse []byte
 }
 
 // A Borrower is a Driver that borrows settings.
@@ -43,7 +45,7 @@ type borrowing struct {
 
 type loan struct {
 	loans.Loan
-	fresh  bool // taken since the last Open, so the device has not restarted since
+	value  []byte // as borrowed since the last Open; nil if the device may have restarted since it was
 	warned bool
 }
 
@@ -72,53 +74,66 @@ func (c *Conn) borrow(name string, value []byte, due time.Time) error {
 	if !c.identified || s.Set == nil {
 		return fmt.Errorf("the driver cannot borrow %s now", name)
 	}
-	now, told, err := c.ask(s)
-	if err != nil {
-		return err
+	var now []byte
+	var told bool
+	if l := c.loan(name); l == nil || l.value == nil || bytes.Equal(l.value, value) { // else it is to be set anyway
+		var err error
+		if now, told, err = c.look(name); err != nil {
+			return err
+		}
 	}
-	if c.hasEnded(name, now, told) {
-		c.Disown(name)
-	}
-	isNew, isSet := !c.Borrowed(name), told && bytes.Equal(now, value)
-	if isNew && isSet {
-		return nil
-	}
+	l, isNew := c.loan(name), !c.Borrowed(name)
 	if isNew {
-		c.loans = append(c.loans, loan{Loan: loans.Loan{Serial: c.serial, Setting: name, Own: bytes.Clone(now)}})
+		l = &loan{Loan: loans.Loan{Serial: c.serial, Setting: name, Own: bytes.Clone(now)}}
 	}
 	// The loan is noted first, since the device may obey although no answer comes.
-	l := c.loan(name)
-	if l.fresh, l.Due = true, due; !l.holds(value) {
-		l.Ours = append(slices.Clip(l.Ours), bytes.Clone(value))
+	isOwn := bytes.Equal(value, l.Own)
+	if !isOwn {
+		if l.value, l.Due = bytes.Clone(value), due; !l.holds(value) {
+			l.Ours = append(slices.Clip(l.Ours), l.value)
+		}
+		if isNew {
+			c.loans = append(c.loans, *l)
+		}
+		if written := c.record(); written != nil {
+			_, _ = c.Kept(written, loans.Patience) // a slow disk must not keep the reader from its work
+		}
 	}
-	if written := c.record(); written != nil {
-		_, _ = c.Kept(written, loans.Patience) // a slow disk must not keep the reader from its work
+	var err error
+	if !told || !bytes.Equal(now, value) {
+		err = s.Set(value)
 	}
-	if isSet {
-		return nil
-	}
-	err = s.Set(value)
-	if isNew && err != nil && AsError(err).DeviceCode != nil { // refused, and so unchanged
+	if refused := err != nil && AsError(err).DeviceCode != nil; isNew && refused || isOwn && err == nil {
 		c.Disown(name)
 	}
 	return err
 }
 
-// ask returns a setting's value, and whether it is the device that told it.
-func (c *Conn) ask(s Setting) (value []byte, told bool, err error) {
+// Own returns the value that a setting has when it is not borrowed.
+func (c *Conn) Own(name string) (own []byte, err error) {
+	if l := c.loan(name); l == nil || l.value == nil {
+		own, _, err = c.look(name)
+	}
+	if l := c.loan(name); l != nil {
+		own = l.Own
+	}
+	return own, err
+}
+
+// look returns a setting's value, and whether it is the device that told it.
+// It ends the loan if a restart or a person has put another value in place of ours.
+func (c *Conn) look(name string) (value []byte, told bool, err error) {
+	s := c.setting(name)
 	if s.Get == nil {
 		return s.Default, false, nil
 	}
-	if value, err = s.Get(); err == nil || s.Default == nil {
-		return value, err == nil, err
+	if value, err = s.Get(); err != nil && s.Default != nil {
+		return s.Default, false, c.Optional(err)
 	}
-	return s.Default, false, c.Optional(err)
-}
-
-// hasEnded reports whether a restart or a person has put a value of their own in place of ours.
-func (c *Conn) hasEnded(name string, now []byte, told bool) bool {
-	l := c.loan(name)
-	return l != nil && told && !l.holds(now)
+	if l := c.loan(name); err == nil && l != nil && !l.holds(value) && (s.Lapse == nil || !bytes.Equal(value, s.Lapse)) {
+		c.Disown(name)
+	}
+	return value, err == nil, err
 }
 
 func (l *loan) holds(value []byte) bool {
@@ -129,27 +144,25 @@ func (l *loan) holds(value []byte) bool {
 // again. If the device does not take its value back, it is asked again later, or else the connection ends.
 func (c *Conn) With(name string, value []byte, f func() error) error {
 	var outer []byte
-	if c.Borrowed(name) {
-		var err error
-		if outer, _, err = c.ask(c.setting(name)); err != nil {
-			return err
-		}
+	if l := c.loan(name); l != nil && l.Due.IsZero() {
+		outer = l.value
 	}
 	failure := c.Borrow(name, value)
 	if failure == nil {
 		failure = f()
 	}
-	switch gone := c.Optional(failure); {
-	case gone != nil:
-		_ = c.fail(gone)
+	switch {
 	case outer != nil:
-		if err := c.Borrow(name, outer); err != nil {
+		err := c.Optional(failure)
+		if err == nil {
+			err = c.Borrow(name, outer)
+		}
+		if err != nil {
 			_ = c.fail(fmt.Errorf("put %s back after a command: %w", name, err))
 		}
 	case c.Borrowed(name):
-		c.loan(name).Due = time.Now()
-		if gone := c.giveBackDue(); gone != nil {
-			_ = c.fail(gone)
+		if c.loan(name).Due = time.Now(); c.Optional(failure) == nil {
+			_ = c.giveBackDue() // the next request finds out if the device is gone
 		}
 	}
 	return failure
@@ -175,13 +188,8 @@ func (c *Conn) giveBack(l loan) error {
 		c.Disown(l.Setting)
 		return nil
 	}
-	var now []byte
-	var told bool
-	var err error
-	if !l.fresh {
-		now, told, err = c.ask(s)
-	}
-	if err == nil && !c.hasEnded(l.Setting, now, told) {
+	_, err := c.Own(l.Setting)
+	if err == nil && c.Borrowed(l.Setting) {
 		err = s.Set(l.Own)
 	}
 	if err == nil {

@@ -23,6 +23,7 @@ type Conn struct {
 	alarms   chan func()
 	stop     <-chan struct{} // closed when the conversation is to end
 	abort    <-chan struct{} // ends any wait, some time after that
+	giveUpAt time.Time       // set when the device is being left at a stop
 	failed   error           // why the link is of no more use
 
 	restarted   bool // the device has to be set up again
@@ -124,7 +125,7 @@ func (c *Conn) await(timeout time.Duration, done func() bool, receipt <-chan err
 		case <-c.timer.C:
 			return false, ErrTimeout
 		case <-c.abort:
-			c.failed = errStopping
+			c.onAbort()
 		}
 	}
 	return false, nil

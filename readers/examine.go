@@ -34,7 +34,9 @@ func (c *Conn) Found(f Finding) {
 
 // Confirm reports that an assumption holds, and on what evidence.
 func (c *Conn) Confirm(a *Assumption, evidence string, args ...any) {
-	c.Found(Finding{Assumption: a, Holds: true, Evidence: fmt.Sprintf(evidence, args...)})
+	if c.Examining() {
+		c.Found(Finding{Assumption: a, Holds: true, Evidence: fmt.Sprintf(evidence, args...)})
+	}
 }
 
 // Contradict reports that an assumption does not hold, and the config line that fits the device, if there is one.

@@ -7,10 +7,11 @@ import (
 	"time"
 )
 
-// Both count from the moment of the stop.
+// These count from the moment of the stop.
 const (
-	stopGrace = 2 * time.Second // for the exchange under way
-	stopLimit = 4 * time.Second // for everything
+	stopGrace     = 2 * time.Second // for the exchange under way
+	stopLimit     = 4 * time.Second // for everything
+	slowStopLimit = 8 * time.Second // for a device that is still heard; Docker kills after 10 s
 )
 
 var errStopping error = Offline.Errorf("the reader did not answer before it was shut down")
@@ -33,13 +34,11 @@ func (c *Conn) stopping() bool {
 
 // shutDown leaves the device at a stop, which may have cut an exchange short.
 func (c *Conn) shutDown(stoppedAt time.Time) error {
-	limit := stopLimit
 	if slow, ok := c.driver.(interface{ SlowToStop() time.Duration }); ok {
-		limit += slow.SlowToStop()
+		stoppedAt = stoppedAt.Add(slow.SlowToStop())
 	}
-	ctx, cancel := context.WithDeadline(context.Background(), stoppedAt.Add(limit))
-	defer cancel()
-	c.abort = ctx.Done()
+	c.giveUpAt = stoppedAt.Add(slowStopLimit)
+	c.abortIn(time.Until(stoppedAt.Add(stopLimit)))
 	if c.failed == errStopping { //nolint:errorlint // errors.Is would match every Offline error
 		c.failed = nil
 		if err := c.ping(); err != nil {
@@ -47,6 +46,21 @@ func (c *Conn) shutDown(stoppedAt time.Time) error {
 		}
 	}
 	return c.leave()
+}
+
+func (c *Conn) abortIn(d time.Duration) {
+	abort := make(chan struct{})
+	c.abort = abort
+	time.AfterFunc(d, func() { close(abort) })
+}
+
+// onAbort ends the conversation, unless the device is being left, and is only slow.
+func (c *Conn) onAbort() {
+	if wait := min(time.Until(c.heardAt.Add(stopGrace)), time.Until(c.giveUpAt)); wait > 0 {
+		c.abortIn(wait)
+	} else {
+		c.failed = errStopping
+	}
 }
 
 // leave stops the inventory, gives back what was borrowed and has the driver close.

@@ -66,7 +66,7 @@ func (c *Conn) setUp() (event.Device, error) {
 func (c *Conn) open() (event.Device, error) {
 	first := !c.identified
 	for i := range c.loans {
-		c.loans[i].fresh = false
+		c.loans[i].value = nil
 	}
 	device, err := c.driver.Open()
 	if err != nil {
@@ -75,7 +75,7 @@ func (c *Conn) open() (event.Device, error) {
 	if c.Identified(device); !first {
 		return device, nil
 	}
-	_, gone := c.giveBackEach(func(l loan) bool { return !l.fresh && l.Setting != Scanning && !l.Due.After(time.Now()) })
+	_, gone := c.giveBackEach(func(l loan) bool { return l.value == nil && l.Setting != Scanning && !l.Due.After(time.Now()) })
 	if examinee, ok := c.driver.(interface{ Examine() error }); ok && gone == nil && c.examiner != nil {
 		return device, c.Optional(examinee.Examine())
 	}

@@ -45,7 +45,7 @@ type Protocol struct {
 // A driver may also be a Borrower and a Switcher, and have these methods:
 //
 //	ScansByItself() bool       // the device scans unasked, so it is paused for the presets even if the config leaves it alone
-//	SlowToStop() time.Duration // how much longer than 4 s the device may need at a stop
+//	SlowToStop() time.Duration // how much longer than others the device may be silent at a stop
 //	Examine() error            // tries the Assumptions after the first Open, if the sink is an Examiner
 type Driver interface {
 	// Receive parses what the device sent, emits its events and notes its answers. It never waits.

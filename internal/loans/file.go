@@ -55,6 +55,7 @@ func (l lines) within(other lines) bool {
 
 // writer is the state of the file. At most one write runs at a time, on a goroutine of its own.
 type writer struct {
+	store        func(path string, accounts map[string][]Loan) error
 	stored       lines
 	writingSince time.Time  // zero between writes
 	next         chan error // if someone waits for the next write, which then starts as soon as it can
@@ -86,7 +87,7 @@ func Open(dir string, log *slog.Logger) *Book {
 	default:
 		maps.Copy(b.accounts, f.Readers)
 	}
-	b.path, b.stored = path, linesOf(b.accounts)
+	b.path, b.store, b.stored = path, store, linesOf(b.accounts)
 	return b
 }
 
@@ -140,7 +141,7 @@ func (b *Book) write() {
 		var err error
 		now := linesOf(accounts)
 		if failing || !maps.Equal(now, stored) {
-			err = store(b.path, accounts)
+			err = b.store(b.path, accounts)
 		}
 		if err != nil && !failing {
 			b.log.Warn("borrowed settings cannot be recorded, and stay changed if this program is killed", "error", err)

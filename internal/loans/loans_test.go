@@ -99,6 +99,21 @@ func TestFile(t *testing.T) {
 		time.Sleep(lingering)
 		f.expect(siren)
 	})
+	inFolder(t, "a stalled disk is waited for only at first, and holds up no Close for long", func(f *folder) {
+		b, disk := f.open(), make(chan struct{})
+		b.store = func(path string, accounts map[string][]Loan) error {
+			<-disk
+			return store(path, accounts)
+		}
+		first := b.Account("other").Put(siren)
+		time.Sleep(Patience)
+		second, began := b.Account(dock).Put(siren), time.Now()
+		if b.Close(); first == nil || second != nil || time.Since(began) > Patience {
+			f.Errorf("got %v and %v, and closed in %s", first, second, time.Since(began))
+		}
+		close(disk)
+		f.expect(siren)
+	})
 	for _, text := range []string{"", "{", "{}", `{"version":1,"readers":7}`} {
 		inFolder(t, "a damaged file is set aside: "+text, func(f *folder) {
 			f.must(os.WriteFile(f.path, []byte(text), 0o600))

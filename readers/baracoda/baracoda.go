@@ -3,7 +3,6 @@ package baracoda
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -46,10 +45,9 @@ const (
 
 // memory is what the driver knows of a scanner from one connection to the next.
 type memory struct {
-	serial string
-	lock   captureLockState
-	borrowed
-	published publishedBatch
+	serial     string
+	userLocked bool // by lock_capture
+	published  publishedBatch
 }
 
 type driver struct {
@@ -73,12 +71,13 @@ type driver struct {
 	deliveries
 	upload upload
 
-	opened      bool
-	inLock      bool     // whileLocked is running
-	unlockTries int      // that failed in a row
-	polls       stepList // that are left of the present round
-	polledAt    time.Time
-	clockSetAt  time.Time
+	opened        bool
+	inLock        bool // whileLocked is running
+	unlocks       bool // the scanner has taken the command to unlock
+	hidesScanMode bool
+	polls         stepList // that are left of the present round
+	polledAt      time.Time
+	clockSetAt    time.Time
 }
 
 func newDriver(c *readers.Conn) readers.Driver {
@@ -112,6 +111,7 @@ func (d *driver) Open() (event.Device, error) {
 	if err != nil {
 		return device, err
 	}
+	d.Identified(device)
 	if device.Serial != "" {
 		if d.memory.serial != "" && d.memory.serial != device.Serial {
 			*d.memory = memory{}
@@ -128,39 +128,22 @@ func (d *driver) Open() (event.Device, error) {
 
 func (d *driver) openingSteps() stepList {
 	switch {
-	case d.Examining() && d.opened:
-		return stepList{d.learnFormat}
-	case d.Examining():
-		return stepList{d.learnFormat, d.learnBacklog, d.examineNumbering, d.examineLock, d.examineClock, d.examineSeparator}
 	case d.opened: // what a command has set stands
-		return stepList{d.learnFormat, d.learnScanMode, d.learnDuplicates}
+		return stepList{d.learnFormat}
+	case d.Settings.Visit:
+		return stepList{d.learnFormat, d.learnBacklog}
 	}
-	return stepList{
-		d.resetLock, d.learnFormat, d.learnScanMode, d.learnDuplicates, d.giveBackIfIdle,
-		d.identifyProtocols, d.chooseFormat, d.learnBacklog, d.checkReceipts, d.checkShutdownTimer,
-	}
-}
-
-// identifyProtocols has the scanner name each tag's protocol, which gives its technology.
-func (d *driver) identifyProtocols() error {
-	now, err := call[enabled](d, opProtocolIdentifier)
-	if err != nil || now.Enabled {
-		return err
-	}
-	return d.order(opProtocolIdentifier, true)
+	return stepList{d.resetLock, d.learnFormat, d.identifyProtocols, d.chooseFormat, d.learnBacklog, d.checkReceipts, d.checkShutdownTimer}
 }
 
 func (d *driver) Tend() (time.Duration, error) {
-	if d.memory.lock.ours == locked {
-		d.LookAway()
-		if err := d.unlock(); err != nil {
-			return 0, fmt.Errorf("the scanner stays locked; switch it off and on: %w", err)
-		}
+	if err := d.tendLock(); err != nil {
+		return 0, err
 	}
 	if d.holding {
 		return time.Millisecond, d.learnLayout(turn)
 	}
-	if d.Examining() {
+	if d.Settings.Visit {
 		return d.lookForTag()
 	}
 	if err := d.settle(); err != nil {
@@ -168,7 +151,7 @@ func (d *driver) Tend() (time.Duration, error) {
 	}
 	if len(d.polls) == 0 && time.Since(d.polledAt) >= pollInterval {
 		d.polledAt = time.Now()
-		d.polls = stepList{d.unlockIfLocked, d.keepClock, d.pollBattery, d.pollFormat, d.pollScanMode, d.pollStore}
+		d.polls = stepList{d.keepClock, d.pollBattery, d.pollFormat, d.pollScanMode, d.pollStore}
 	}
 	if err := d.advance(&d.polls, turn); err != nil {
 		return 0, err
@@ -233,7 +216,7 @@ func (d *driver) Ping() error {
 
 func (d *driver) Close() error {
 	d.release()
-	if d.Examining() {
+	if d.Settings.Visit {
 		return nil
 	}
 	for began := time.Now(); !d.settled() && time.Since(began) < time.Second; {
@@ -241,15 +224,7 @@ func (d *driver) Close() error {
 			return err
 		}
 	}
-	var failures []error
-	for _, step := range (stepList{d.endUpload, d.unlockIfLocked, d.giveBack}) {
-		err := step()
-		if gone := d.Optional(err); gone != nil {
-			return gone
-		}
-		failures = append(failures, err)
-	}
-	return errors.Join(failures...)
+	return d.endUpload()
 }
 
 func (d *driver) Probe() (event.Device, error) {

@@ -31,6 +31,7 @@ var subject = drivertest.Subject{
 	NewTag:    func(n int) *sim.Tag { return sim.NewHF(uid(n), 112) },
 
 	Essentials: []string{"76", "E4 start"},
+	SetUp:      func(r *rig) { program(r, "48 01", "E4 01", "D2 02") }, // with ACK, smart autoscan, no duplicates
 	Store:      func(d sim.Device, id []byte) { d.(*baracodasim.Scanner).Store(id) },
 }
 

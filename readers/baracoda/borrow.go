@@ -1,150 +1,125 @@
 package baracoda
 
 import (
-	"fmt"
-	"slices"
+	"bytes"
+
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
-// borrowed has the user's values of the two settings that continuous inventory changes.
-type borrowed struct {
-	scanMode        scanMode // its Mode is empty while it is not known
-	scanModeChanged bool
-	duplicates      duplicates
-	duplicatesOff   bool // for the sake of presence
-}
+// The settings that the driver borrows, beside readers.Scanning, which is the scan mode. Their values are the payloads that set them.
+const (
+	duplicatesSetting = "duplicate suppression"
+	identifierSetting = "protocol identifier"
+	lockSetting       = "capture lock"
+)
 
-// resting is the user's scan mode, unless that scans by itself.
-func (b *borrowed) resting() scanMode {
-	if b.scanMode.Mode == "disabled" || b.scanMode.Mode == "aiming_trigger" {
-		return b.scanMode
-	}
-	return scanMode{Mode: "trigger"}
-}
+var (
+	off, on = []byte{0}, []byte{1}
 
-// learnScanMode takes the present mode for the user's, unless inventory or a restart may have left it.
-func (d *driver) learnScanMode() error {
-	b := &d.memory.borrowed
-	now, err := call[scanMode](d, opGetScanMode)
-	leftOver := b.scanModeChanged && slices.Contains([]string{"autoscan", "trigger", b.resting().Mode}, now.Mode)
-	if err == nil && !leftOver && now.Mode != b.scanMode.Mode {
-		b.scanMode, b.scanModeChanged = now, false
-	}
-	return err
-}
+	triggerMode  = wire.Marshal(scanMode{Mode: "trigger"})
+	autoscanMode = wire.Marshal(scanMode{Mode: "autoscan"})
+)
 
-func (d *driver) setScanMode(m scanMode) error {
-	err := d.order(opSetScanMode, m)
-	if err == nil {
-		d.memory.scanMode, d.memory.scanModeChanged = m, false
-	}
-	return err
-}
-
-func (d *driver) learnDuplicates() error {
-	b := &d.memory.borrowed
-	now, err := call[duplicates](d, opDuplicates)
-	if err == nil && (!b.duplicatesOff || now.Mode != "off") {
-		b.duplicates, b.duplicatesOff = now, false
-	}
-	return err
-}
-
-func (d *driver) setDuplicates(setting duplicates) error {
-	err := d.order(opDuplicates, setting)
-	if err == nil {
-		d.memory.duplicates, d.memory.duplicatesOff = setting, false
-	}
-	return err
-}
-
-func (d *driver) SetInventory(on bool) error {
-	if d.Examining() { // the scan mode may be a saved setting: see lookForTag
-		return nil
-	}
-	b := &d.memory.borrowed
-	if b.scanMode.Mode == "" && !b.scanModeChanged { // the last chance to learn it
-		if err := d.optional(d.learnScanMode); err != nil {
-			return err
+func (d *driver) Setting(name string) (s readers.Setting) {
+	setWith := func(c code) func([]byte) error { return func(value []byte) error { return d.order(c, value) } }
+	switch name {
+	case readers.Scanning:
+		s = readers.Setting{Set: setWith(opSetScanMode), Default: triggerMode, Lapse: triggerMode}
+		if !d.hidesScanMode {
+			s.Get = d.askScanMode
 		}
+	case duplicatesSetting:
+		s = readers.Setting{Get: getter[duplicates](d, opDuplicates), Set: setWith(opDuplicates)}
+	case identifierSetting:
+		s = readers.Setting{Get: getter[enabled](d, opProtocolIdentifier), Set: setWith(opProtocolIdentifier)}
+	case lockSetting:
+		s = readers.Setting{Set: setWith(opLockCapture), Default: off}
 	}
-	mode := b.resting()
-	if on {
-		mode = scanMode{Mode: "autoscan"}
+	return s
+}
+
+func getter[T any](d *driver, c code) func() ([]byte, error) {
+	return func() ([]byte, error) {
+		value, err := call[T](d, c)
+		if err != nil {
+			return nil, err
+		}
+		return wire.Marshal(value), nil
 	}
-	b.scanModeChanged = true // also if no answer comes
-	if err := d.order(opSetScanMode, mode); err != nil {
+}
+
+// askScanMode asks twice, since a mode that is missed is lost. It then gives up for this connection.
+func (d *driver) askScanMode() (mode []byte, err error) {
+	err = d.insist(func() (err error) { mode, err = getter[scanMode](d, opGetScanMode)(); return err })
+	d.hidesScanMode = err != nil
+	return mode, err
+}
+
+// setAsOwn is a command that sets what the driver may have borrowed.
+func setAsOwn[A any](name string, c code) func(*driver, A) error {
+	return func(d *driver, a A) error {
+		err := d.order(c, a)
+		if err == nil {
+			d.Disown(name)
+		}
 		return err
 	}
-	b.scanModeChanged = on || mode.Mode != b.scanMode.Mode
-	if on && d.Settings.Refresh > 0 {
-		return d.optional(d.allowDuplicates)
-	}
-	return d.optional(d.restoreDuplicates)
 }
 
-// allowDuplicates has a tag reported again while it stays.
-func (d *driver) allowDuplicates() error {
-	b := &d.memory.borrowed
-	if b.duplicates.Mode == "" || b.duplicatesOff {
-		if err := d.learnDuplicates(); err != nil {
+func (d *driver) SetInventory(scan bool) error {
+	switch {
+	case d.Settings.Visit: // the scan mode may be a saved setting: see lookForTag
+		return nil
+	case scan:
+		if err := d.Borrow(readers.Scanning, autoscanMode); err != nil {
 			return err
 		}
+		return d.optional(d.allowDuplicates)
 	}
-	if b.duplicates.Mode == "off" || b.duplicatesOff {
-		return nil
+	if err := d.stopAutoscan(); err != nil {
+		return err
 	}
-	b.duplicatesOff = true // also if no answer comes
-	return d.order(opDuplicates, duplicates{"off"})
+	return d.Optional(d.GiveBack(duplicatesSetting))
 }
 
-func (d *driver) restoreDuplicates() error {
-	if !d.memory.duplicatesOff {
-		return nil
+// stopAutoscan goes back to the user's scan mode, unless that scans by itself.
+func (d *driver) stopAutoscan() error {
+	own, err := d.Own(readers.Scanning)
+	if err != nil {
+		return err
 	}
-	return d.setDuplicates(d.memory.duplicates)
+	if m, _ := wire.Unmarshal[scanMode](own); m.Mode == "disabled" || m.Mode == "aiming_trigger" {
+		return d.GiveBack(readers.Scanning)
+	}
+	return d.Borrow(readers.Scanning, triggerMode)
 }
 
-// giveBack puts the user's settings back. Plain autoscan cannot be told from what a killed agent
-// left behind, and so becomes the trigger mode.
-func (d *driver) giveBack() error {
-	if b := &d.memory.borrowed; b.scanModeChanged {
-		mode := b.resting()
-		if b.scanMode.Mode == "smart_autoscan" {
-			mode = b.scanMode
-		}
-		if err := d.setScanMode(mode); err != nil {
-			return fmt.Errorf("put the scan mode back: %w", err)
-		}
-	}
-	if err := d.restoreDuplicates(); err != nil {
-		return fmt.Errorf("put duplicate suppression back: %w", err)
-	}
-	return nil
-}
-
-// giveBackIfIdle is for inventory that was turned off in the config while the scanner was away.
-func (d *driver) giveBackIfIdle() error {
-	if d.Settings.Inventory || d.Settings.Stopped {
+// allowDuplicates has a tag reported again while it stays, if presence needs that.
+func (d *driver) allowDuplicates() error {
+	if d.Settings.Refresh == 0 {
 		return nil
 	}
-	return d.giveBack()
+	return d.Borrow(duplicatesSetting, off)
 }
+
+// identifyProtocols has the scanner name each tag's protocol, which gives its technology.
+func (d *driver) identifyProtocols() error { return d.Borrow(identifierSetting, on) }
 
 // pollScanMode notices a restart, of which the scanner says nothing, by the end of autoscan.
 func (d *driver) pollScanMode() error {
 	if !d.Settings.Inventory {
 		return nil
 	}
-	now, err := call[scanMode](d, opGetScanMode)
-	switch {
-	case err != nil:
+	now, err := getter[scanMode](d, opGetScanMode)()
+	if err != nil {
 		return err
-	case now.Mode != "autoscan":
-		d.Restarted()
-	case d.Settings.Refresh > 0:
-		return d.allowDuplicates() // in case the scanner missed it
 	}
-	return nil
+	if !bytes.Equal(now, autoscanMode) {
+		d.Restarted()
+		return nil
+	}
+	return d.allowDuplicates() // in case the scanner missed it
 }
 
 // checkShutdownTimer warns of a scanner that nothing would stop. The timer is left as it is,

@@ -38,7 +38,7 @@ func TestUserSettings(t *testing.T) {
 			r.Do("set_duplicate_suppression", `{"mode":"off"}`)
 			reconnect(r)
 		}, "00 00"},
-		"a killed agent": {func(r *rig) { r.Settings.Memory = new(readers.Memory); reconnect(r) }, "00 00"},
+		"a killed agent": {func(r *rig) { r.Settings.Memory = new(readers.Memory); reconnect(r) }, smartAndIgnore},
 	} {
 		subject.Run(t, "at a clean stop after "+name, func(r *rig) {
 			r.Settings.Refresh = time.Second
@@ -82,4 +82,10 @@ func TestShutdownTimer(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestInterruptionsOfABatch(t *testing.T) {
+	batch := subject
+	batch.SetUp = func(r *rig) { program(r, "48 01", "64 01", "E4 04", "DE 03 00") }
+	batch.Interruptions(t)
 }

@@ -55,7 +55,6 @@ var plainCases = [][4]string{
 	{"get_beep_mode", "", "92 0000", `{"loud":true,"on_read":true,"on_ack":false}`},
 	{"set_beep_mode", `{"loud":false,"on_ack":true}`, "94 0001 44"},
 
-	{"start_inventory", "", "E4 0001 03"},
 	{"stop_inventory", "", "E4 0001 00"},
 	{"get_scan_mode", "", "E2 0000", `{"mode":"autoscan"}`},
 	{"set_scan_mode", `{"mode":"aiming_trigger","aiming_s":2}`, "E4 0002 04 02"},

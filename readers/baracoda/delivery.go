@@ -50,6 +50,7 @@ type deliveries struct {
 	unsynced bool        // something was published after the pending receipt was asked for
 	receipt  <-chan error
 
+	taken    int  // captures so far, without retransmissions
 	backlog  int  // of the captures to come, how many were made before we connected
 	captured bool // since the last poll
 }
@@ -128,6 +129,7 @@ func (d *driver) publish(c capture, s scan) {
 	if !s.fits {
 		d.FrameError(readers.Malformed)
 	}
+	d.taken++
 	backlog := d.backlog > 0
 	if backlog {
 		d.backlog--

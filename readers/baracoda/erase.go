@@ -9,8 +9,21 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-// drainLimit is how long a command waits for the stored captures to be published.
-const drainLimit = 20 * time.Second
+// drainPatience is how long a command waits for the next of the stored captures.
+const drainPatience = 20 * time.Second
+
+// progress moves a deadline on with each capture, up to a number of them, so that new ones cannot keep it moving for ever.
+type progress struct {
+	taken, until int
+	deadline     time.Time
+}
+
+func (p *progress) left(taken int) time.Duration {
+	if taken > p.taken && p.taken < p.until {
+		p.taken, p.deadline = taken, time.Now().Add(drainPatience)
+	}
+	return time.Until(p.deadline)
+}
 
 // afterDraining runs a command that erases the stored captures as a side effect, once there are none.
 func (d *driver) afterDraining(command func() error) error {
@@ -30,8 +43,10 @@ func (d *driver) afterDraining(command func() error) error {
 
 // drain does the part of Tend that publishes stored captures, until the scanner counts none.
 func (d *driver) drain() error {
-	for deadline := time.Now().Add(drainLimit); ; {
+	p := progress{taken: d.taken, deadline: time.Now().Add(drainPatience)}
+	for {
 		stored, err := d.countStored()
+		p.until = cmp.Or(p.until, d.taken+int(stored.Count))
 		switch {
 		case err != nil:
 			return fmt.Errorf("they could not be counted: %w", err)
@@ -39,10 +54,10 @@ func (d *driver) drain() error {
 			return nil
 		case d.format == "raw":
 			return errRawUpload
-		case time.Until(deadline) <= 0:
+		case p.left(d.taken) <= 0:
 			return readers.Busy.Errorf("%d are still to be published; try again later, or use erase_stored", stored.Count)
 		}
-		if err := d.learnLayout(time.Until(deadline)); err != nil {
+		if err := d.learnLayout(p.left(d.taken)); err != nil {
 			return err
 		}
 		if !d.flowing() {
@@ -50,15 +65,15 @@ func (d *driver) drain() error {
 				return err
 			}
 		}
-		if err := d.followCaptures(deadline); err != nil {
+		if err := d.followCaptures(&p); err != nil {
 			return err
 		}
 	}
 }
 
 // followCaptures stores and acknowledges captures for as long as they come.
-func (d *driver) followCaptures(deadline time.Time) error {
-	for busy := true; busy && time.Now().Before(deadline); busy = d.flowing() || d.upload.open {
+func (d *driver) followCaptures(p *progress) error {
+	for busy := true; busy && p.left(d.taken) > 0; busy = d.flowing() || d.upload.open {
 		err := d.Await(turn, func() bool { return !d.settled() })
 		if errors.Is(err, readers.ErrTimeout) {
 			err = nil

@@ -11,6 +11,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/baracodasim"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/drivertest"
 )
 
 // storeBatch puts the scanner into an operating mode, and stores the tags from 1 to count.
@@ -109,6 +110,39 @@ func TestCommandsThatEraseInPassing(t *testing.T) {
 		expectPublished(r, 3)
 		if program(r, "62") != "00" {
 			r.Error("the mode was not set")
+		}
+	})
+}
+
+func TestALongUploadInOnConnect(t *testing.T) {
+	const count = 600
+	start := func(r *rig) {
+		storeBatch(r, "01", count)
+		r.AddPreset("set_operating_mode", `{"mode":"real_time"}`)
+		r.StallDisk()
+		r.Start()
+		go func() { // a disk that takes 50 ms for each capture
+			for !r.Ended() {
+				time.Sleep(50 * time.Millisecond)
+				r.ResumeDisk(nil)
+				r.StallDisk()
+			}
+		}()
+		r.Cleanup(func() { time.Sleep(time.Second) })
+	}
+	subject.Run(t, "is finished", func(r *rig) {
+		start(r)
+		r.Until("the reader to be online", func() bool { return r.Connects() > 0 })
+		if expectPublished(r, count); time.Since(drivertest.Start) < drainPatience || program(r, "62") != "00" {
+			r.Errorf("the mode is %s after %s", program(r, "62"), time.Since(drivertest.Start))
+		}
+	})
+	subject.Run(t, "leaves the scanner unlocked at a stop", func(r *rig) {
+		start(r)
+		time.Sleep(10 * time.Second)
+		locked := scanner(r).Locked()
+		if err := r.Stop(); err != nil || !locked || scanner(r).Locked() || scanner(r).Released() != nil {
+			r.Errorf("stopped with %v; locked before: %t, and after: %t", err, locked, scanner(r).Locked())
 		}
 	})
 }

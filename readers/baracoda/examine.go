@@ -30,7 +30,7 @@ const (
 	groupSeparator = "\x1D"
 )
 
-// lookForTag stands in for autoscan during an examination. It changes no setting, and stores no capture.
+// lookForTag stands in for autoscan during a visit. It changes no setting, and stores no capture.
 func (d *driver) lookForTag() (time.Duration, error) {
 	if time.Since(d.askedAt) < searchPause || !d.Settings.Inventory {
 		return searchPause, nil
@@ -42,11 +42,18 @@ func (d *driver) lookForTag() (time.Duration, error) {
 	return searchPause, d.Optional(err)
 }
 
+func (d *driver) Examine() error {
+	return d.optional(d.examineNumbering, d.examineLock, d.examineClock, d.examineSeparator)
+}
+
+// capturesWait reports whether an ACK might release a capture.
+func (d *driver) capturesWait() bool { return d.backlog+len(d.held)+len(d.unacked) > 0 }
+
 // examineNumbering asks for the version in a numbered frame, which shows how numbered captures will look.
-// It leaves that to examineCapture while captures wait, since an ACK might release one.
+// It leaves that to examineCapture while captures wait.
 func (d *driver) examineNumbering() error {
 	usesACK := d.FrameFormat == "ack" || d.FrameFormat == "keep" && d.format == "ack"
-	if !usesACK || d.backlog > 0 || len(d.held) > 0 {
+	if !usesACK || d.capturesWait() {
 		return nil
 	}
 	product, err := d.ask(opGetVersion, nil)
@@ -58,7 +65,7 @@ func (d *driver) examineNumbering() error {
 	if refused(err) { // a SYN has told us the number
 		frame, _, err = d.roundTrip(encode(numberedRequest, d.number(nil)), answerTimeout)
 	}
-	if err != nil {
+	if err != nil || frame[0]&1 == 0 { // an answer need not ask for an ACK (manual 1.2), and then shows nothing
 		return err
 	}
 	payload := frame[headerSize:]
@@ -74,7 +81,7 @@ func (d *driver) examineNumbering() error {
 // examineACK acknowledges a numbered answer, and waits to see whether the scanner repeats it.
 func (d *driver) examineACK(frame []byte) error {
 	sequence, _ := d.stream.unpack(frame)
-	if len(d.held) > 0 {
+	if d.capturesWait() {
 		return nil
 	}
 	d.acknowledge(sequence)
@@ -96,7 +103,7 @@ func (d *driver) examineACK(frame []byte) error {
 
 // examineCapture tells the sequence number from the capture's text, when only one end of the payload is not text.
 func (d *driver) examineCapture(frame []byte) {
-	if !d.Examining() || frame[0]&1 == 0 {
+	if !d.Settings.Visit || frame[0]&1 == 0 {
 		return
 	}
 	payload := frame[headerSize:]
@@ -184,7 +191,6 @@ func (d *driver) examineSeparator() error {
 // examineScan looks at a tag's id, or at an EAN or UPC, whose length shows where its identifier ends.
 func (d *driver) examineScan(s scan) {
 	switch {
-	case !d.Examining():
 	case s.isTag && s.tag.ID == nil:
 		d.Contradict(readableIDs, "", "a tag came with no id that could be read")
 	case s.isTag:

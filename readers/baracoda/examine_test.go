@@ -65,6 +65,12 @@ func TestFindings(t *testing.T) {
 			})
 		}
 	}
+	subject.Run(t, "advise nothing from an answer with an even code", func(r *rig) {
+		scanner(r).SetQuirks(baracodasim.Quirks{EvenAnswers: true})
+		if got := settings(r.Examination()); got != "" {
+			r.Errorf("got %q", got)
+		}
+	})
 	subject.Run(t, "confirm every assumption", func(r *rig) {
 		program(r, "6C 1A0301091E00")
 		time.AfterFunc(5*time.Second, func() { scanner(r).ScanBarcode(ean) })

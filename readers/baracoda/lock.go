@@ -2,91 +2,76 @@ package baracoda
 
 import "fmt"
 
-const mostUnlockTries = 3 // while polling, for a scanner that may have no lock at all
-
-// lockState says whether the driver has locked capture. The scanner cannot be asked.
-type lockState int
-
-const (
-	maybeLocked lockState = iota // at first too, since an agent may have been killed while it held the lock
-	locked
-	unlocked
-)
-
-type captureLockState struct {
-	ours  lockState
-	users bool // lock_capture has locked it
-}
-
-// whileLocked runs f while no capture can be made. If unlocking fails, Tend or the next connection tries again.
-func (d *driver) whileLocked(f func() error) error {
+// whileLocked runs f while no capture can be made. It never locks a scanner that has not shown that it can be unlocked.
+func (d *driver) whileLocked(f func() error) (err error) {
 	if d.inLock || d.EraseUnlocked {
 		return f()
 	}
-	failure := d.lock()
-	if failure == nil {
-		d.inLock = true
-		failure = f()
-		d.inLock = false
-	} else {
-		failure = fmt.Errorf("capture could not be locked (see erase_unlocked): %w", failure)
+	if !d.unlocks && !d.memory.userLocked {
+		err = d.unlock()
 	}
-	if d.Optional(failure) == nil {
-		_ = d.optional(d.unlockIfLocked) // the outcome of f stands
+	ran := false
+	if err == nil {
+		err = d.With(lockSetting, on, func() error {
+			ran, d.inLock = true, true
+			defer func() { d.inLock = false }()
+			return f()
+		})
 	}
-	return failure
-}
-
-// lock never locks a scanner that has not shown that it can be unlocked.
-func (d *driver) lock() error {
-	l := &d.memory.lock
-	if l.users {
-		return d.order(opLockCapture, true)
+	if err != nil && !ran {
+		return fmt.Errorf("capture could not be locked (see erase_unlocked): %w", err)
 	}
-	if err := d.unlock(); err != nil {
-		return err
-	}
-	l.ours = maybeLocked
-	if err := d.order(opLockCapture, true); err != nil {
-		return err
-	}
-	l.ours = locked
-	return nil
+	return err
 }
 
 func (d *driver) unlock() error {
-	l := &d.memory.lock
-	if l.ours == unlocked {
-		return nil
+	err := d.order(opLockCapture, off)
+	if err == nil {
+		d.noteLock(false)
 	}
-	if err := d.order(opLockCapture, false); err != nil {
-		d.unlockTries++
-		return err
-	}
-	l.ours, d.unlockTries = unlocked, 0
-	return nil
+	return err
 }
 
-// unlockIfLocked leaves out a scanner that has never answered to the lock.
-func (d *driver) unlockIfLocked() error {
-	if d.memory.lock.ours == maybeLocked && (d.EraseUnlocked || d.unlockTries >= mostUnlockTries) {
+// resetLock leaves a scanner that has just connected locked only if the user wants that. It cannot be asked.
+func (d *driver) resetLock() error {
+	switch {
+	case d.memory.userLocked:
+		return d.Borrow(lockSetting, on)
+	case d.EraseUnlocked:
 		return nil
 	}
 	return d.unlock()
 }
 
-// resetLock leaves a scanner that has just connected locked only if the user wants that.
-func (d *driver) resetLock() error {
-	if d.memory.lock.users {
-		return d.order(opLockCapture, true)
+// tendLock fails while the scanner keeps a lock of ours, since it reads nothing then.
+func (d *driver) tendLock() error {
+	if !d.Borrowed(lockSetting) || d.memory.userLocked {
+		return nil
 	}
-	return d.unlockIfLocked()
+	d.LookAway()
+	if err := d.unlock(); err != nil {
+		return fmt.Errorf("the scanner stays locked; switch it off and on: %w", err)
+	}
+	return nil
 }
 
 func (d *driver) lockCapture(a captureLock) error {
-	err := d.order(opLockCapture, a)
+	if !a.Locked {
+		return d.unlock()
+	}
+	err := d.Borrow(lockSetting, on)
 	if err == nil {
-		d.memory.lock = captureLockState{ours: unlocked, users: a.Locked}
+		d.noteLock(true)
+	} else if !d.unlocks { // a scanner that may have no lock is not given up for keeping one
+		d.Disown(lockSetting)
 	}
 	return err
+}
+
+// noteLock takes the scanner's word that it is unlocked, or locked for the user.
+func (d *driver) noteLock(locked bool) {
+	if d.memory.userLocked = locked; !locked {
+		d.unlocks = true
+		d.Disown(lockSetting)
+	}
 }

@@ -28,7 +28,7 @@ func (d *driver) raw(a portable.Raw) (answer []byte, err error) {
 	}
 	err = send()
 	if err == nil && c == opLockCapture && len(payload) == 1 && bytes.HasSuffix(answer, []byte{1}) {
-		d.memory.lock = captureLockState{ours: unlocked, users: payload[0] == 1}
+		d.noteLock(payload[0] == 1)
 	}
 	return answer, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
 var commands = slices.Concat(readerCommands, pageCommands, radioCommands, storeCommands, tagCommands, firmwareCommands)
@@ -68,6 +69,7 @@ func (d *driver) Open() (event.Device, error) {
 	if d.restarted {
 		d.volatile, d.restarted = volatile{}, false
 	}
+	d.volatile.rfConfirmed, d.status.activity = false, activity{} // what a command has changed is no sign of a restart
 	device, err := d.identify()
 	if err != nil {
 		return device, err
@@ -91,12 +93,14 @@ func (d *driver) ScansByItself() bool { return d.continuous() }
 // mode resolves auto.
 func (d *driver) mode() string {
 	switch {
-	case d.Mode != "auto":
-		return d.Mode
-	case d.continuous():
+	case d.Mode == "inventory", d.Mode == "auto" && !d.continuous():
+		return "inventory"
+	case d.Settings.Visit: // which cannot get past the first entry of the queue without erasing it
+		return "buffer"
+	case d.Mode == "auto":
 		return "queue"
 	}
-	return "inventory"
+	return d.Mode
 }
 
 // SetInventory has nothing to say to a reader that scans only when it is polled.
@@ -105,11 +109,7 @@ func (d *driver) SetInventory(on bool) error {
 	if !d.continuous() {
 		return nil
 	}
-	c := radioOff
-	if on {
-		c = radioOn
-	}
-	err := d.order(c)
+	err := d.Borrow(readers.Scanning, wire.Marshal(on))
 	switch {
 	case refused(err) && d.Mode == "inventory": // whatever its status says, the reader is not in continuous mode
 		return nil
@@ -118,6 +118,24 @@ func (d *driver) SetInventory(on bool) error {
 		return fmt.Errorf(`%w; if it is not in continuous mode, set mode = "inventory"`, err)
 	}
 	return err
+}
+
+// Setting has the RF of a reader in continuous mode, whose own state is the one last polled.
+func (d *driver) Setting(name string) readers.Setting {
+	if name != readers.Scanning {
+		return readers.Setting{}
+	}
+	return readers.Setting{Default: wire.Marshal(d.status.RF), Set: func(value []byte) error {
+		c := radioOff
+		if string(value) == "\x01" {
+			c = radioOn
+		}
+		err := d.order(c)
+		if err == nil {
+			d.status.RF = c == radioOn
+		}
+		return err
+	}}
 }
 
 func (d *driver) Ping() error {

@@ -106,13 +106,14 @@ func TestModes(t *testing.T) {
 }
 
 func TestConversation(t *testing.T) {
-	subject.Run(t, "publishes changes of the inputs, and polls the temperature", func(r *rig) {
+	subject.Run(t, "publishes the inputs and their changes, and polls the temperature", func(r *rig) {
 		reader(r).SetInput(1, true)
 		r.Connect()
 		reader(r).SetInput(2, true)
 		time.Sleep(5 * time.Second)
 		changes := r.Events(event.ReaderInputs)
-		if len(changes) != 1 || !slices.Equal(changes[0].Inputs.High, []int{1, 2}) || !slices.Equal(r.Recorded().Celsius, []float64{37}) {
+		if len(changes) != 2 || fmt.Sprint(*changes[0].Inputs, *changes[1].Inputs) != "{[1] [2]} {[1 2] []}" ||
+			!slices.Equal(r.Recorded().Celsius, []float64{37}) {
 			r.Errorf("got %+v", r.Recorded())
 		}
 	})
@@ -203,9 +204,23 @@ func TestConversation(t *testing.T) {
 		}
 		time.Sleep(5 * time.Second)
 		for i := range sinks {
-			if got := sinks[i].Recorded(); len(got.Events) != 1 || !bytes.Equal(got.Events[0].Tag.ID, subject.NewTag(i).ID()) || got.FrameErrors != nil {
+			if got := sinks[i].Recorded(); len(got.Events) != 2 || !bytes.Equal(got.Events[1].Tag.ID, subject.NewTag(i).ID()) || got.FrameErrors != nil {
 				r.Errorf("reader %d: %+v", i, got)
 			}
+		}
+	})
+}
+
+func TestVisit(t *testing.T) {
+	subject.Run(t, "reads every tag, and leaves the queue and the RF", func(r *rig) {
+		r.Settings.Visit = true
+		reader(r).Store(subject.NewTag(2).ID())
+		r.Device.Field().Add(r.Tag, subject.NewTag(1))
+		r.Connect()
+		r.AwaitRead(r.Tag.ID())
+		r.AwaitRead(subject.NewTag(1).ID())
+		if err := r.Stop(); err != nil || reader(r).Released() != nil || !r.Device.Scanning() {
+			r.Errorf("stopped with %v, released %X; scanning: %t", err, reader(r).Released(), r.Device.Scanning())
 		}
 	})
 }

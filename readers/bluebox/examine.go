@@ -2,6 +2,7 @@ package bluebox
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -18,8 +19,12 @@ var (
 	assumptions = []*readers.Assumption{modeBit, optionalFields, codeForm, wordAddresses}
 )
 
-// examine is an Examiner's first chore. It asks for the buffer until that holds a tag, and then looks at the tag
-// from every side. It also publishes the tag, which could not get past the first entry of a queue that is never released.
+func (d *driver) Examine() error {
+	d.chores = slices.Insert(d.chores, 0, chore{name: "examination", run: d.examine, optional: true})
+	return nil
+}
+
+// examine asks for the buffer until that holds a tag, and then looks at the tag from every side.
 func (d *driver) examine() (time.Duration, error) {
 	var s samples
 	var err error
@@ -32,9 +37,6 @@ func (d *driver) examine() (time.Duration, error) {
 		}
 	}
 	d.examineFields(s)
-	if read, ok := d.parse(d.bufferLayout, s.buffer); ok {
-		d.Emit(read)
-	}
 	return examineInterval, nil
 }
 

@@ -65,6 +65,7 @@ func TestTagCodes(t *testing.T) {
 		subject.Run(t, "an empty EPC is counted, and is no read, from the "+mode, func(r *rig) {
 			reader(r).Configure(s)
 			r.Connect()
+			r.Forget()
 			r.Device.Field().Add(sim.NewGen2(nil))
 			expect(r, 0)
 			if got := r.Recorded(); got.Events != nil || !slices.Contains(got.FrameErrors, readers.Malformed) {

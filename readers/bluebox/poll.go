@@ -27,18 +27,19 @@ type chore struct {
 	failures int // in a row
 }
 
-func (d *driver) listChores() (chores []chore) {
-	if d.Examining() {
-		chores = append(chores, chore{name: "examination", run: d.examine, optional: true})
+func (d *driver) listChores() []chore {
+	status := chore{name: "status", run: d.pollStatus}
+	if d.Settings.Visit { // which leaves the queue and the records alone
+		return []chore{status, {name: "tags", run: d.pollField, optional: true}}
 	}
-	chores = append(chores,
-		chore{name: "radio settings", run: d.pollRadio, optional: true},
-		chore{name: "status", run: d.pollStatus},
-		chore{name: "tags", run: d.pollField},
-		chore{name: "buffer", run: d.pollPresence, optional: true},
-		chore{name: "queue", run: d.pollQueue, optional: d.Mode != "auto" && d.Mode != "queue"},
-		chore{name: "temperature", run: d.pollTemperature, optional: true},
-	)
+	chores := []chore{
+		{name: "radio settings", run: d.pollRadio, optional: true},
+		status,
+		{name: "tags", run: d.pollField},
+		{name: "buffer", run: d.pollPresence, optional: true},
+		{name: "queue", run: d.pollQueue, optional: d.Mode != "auto" && d.Mode != "queue"},
+		{name: "temperature", run: d.pollTemperature, optional: true},
+	}
 	if d.Settings.SyncClock {
 		chores = append(chores, chore{name: "clock", run: d.syncClock, optional: true})
 	}

@@ -70,13 +70,13 @@ func (d *driver) identify() (event.Device, error) {
 	return device, d.Optional(err)
 }
 
-// getStatus also publishes a change of the inputs.
+// getStatus also publishes the inputs, at first and when they change.
 func (d *driver) getStatus() (status, error) {
 	s, err := call[status](d, readStatus)
 	if err != nil {
 		return s, err
 	}
-	if was := d.status; was.known && (s.Input1 != was.Input1 || s.Input2 != was.Input2) {
+	if was := d.status; !was.known || s.Input1 != was.Input1 || s.Input2 != was.Input2 {
 		d.Emit(event.Event{Type: event.ReaderInputs, Details: event.Details{Inputs: new(s.inputs())}})
 	}
 	d.checkOutputs(d.status.activity, s.activity)

@@ -169,7 +169,7 @@ func TestRecords(t *testing.T) {
 	subject.Run(t, "leaves them alone by default", func(r *rig) {
 		reader(r).AddRecord([]byte("one"))
 		r.Connect()
-		if expect(r, 1); r.Recorded().Events != nil {
+		if expect(r, 1); r.Events(event.ReaderRecord) != nil {
 			r.Errorf("got %v", r.Recorded().Events)
 		}
 	})

@@ -120,3 +120,42 @@ func TestOutOfRange(t *testing.T) {
 		})
 	})
 }
+
+func writingMode(r *rig) {
+	settings := r.Settings
+	r.Settings.Inventory = false
+	r.Connect()
+	r.Do("set_block_data", `{"data":"BADBADBA"}`)
+	r.Do("set_duplicate_timeout", `{"time_ms":500}`)
+	r.Do("set_connected_mode", `{"mode":"write_block"}`)
+	if err := r.Stop(); err != nil {
+		r.Fatal(err)
+	}
+	r.Settings = settings
+	r.Sent()
+}
+
+func TestTheWritingMode(t *testing.T) {
+	writing := subject
+	writing.SetUp = writingMode
+	t.Run("is given back after", writing.Interruptions)
+	subject.Run(t, "is off while doctor asks for the button", func(r *rig) {
+		writingMode(r)
+		r.Settings.Inventory = false
+		before := r.Tag.Memory(sim.User)
+		time.AfterFunc(15*time.Second, reader(r).Press)
+		r.Examination()
+		if now, _ := borrowable(r); r.Reads(r.Tag.ID()) == nil || !slices.Equal(r.Tag.Memory(sim.User), before) || now[:2] != "05" {
+			r.Errorf("left %s, and the tag has %X", now, r.Tag.Memory(sim.User))
+		}
+	})
+	subject.Run(t, "that cannot be left keeps doctor from asking", func(r *rig) {
+		writingMode(r)
+		r.Hook().Set(sim.Rule{Request: "08 0005", Reaction: sim.Refuse})
+		r.Examine, r.Settings.Inventory = true, false
+		r.Start()
+		if r.Until("the end", r.Ended); r.Connects() != 1 {
+			r.Error("the reader came online")
+		}
+	})
+}

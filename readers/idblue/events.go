@@ -55,11 +55,11 @@ func (d *driver) onScan(c code, payload []byte) {
 	case c == nack:
 		d.onScanFailure(payload)
 	case parseScan(&d.read, c, payload, d.Settings.Zone):
-		d.readAt = time.Now()
-		d.Emit(d.read)
-		if d.Examining() {
+		if d.readAt.IsZero() {
 			d.Confirm(uidForm, "read the tag %s", d.read.Tag.ID)
 		}
+		d.readAt = time.Now()
+		d.Emit(d.read)
 	default:
 		d.FrameError(readers.Malformed)
 	}

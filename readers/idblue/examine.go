@@ -26,14 +26,9 @@ const (
 	shortCheck  = 2 * time.Second
 )
 
-// examine tries the assumptions that reading a tag would not show.
-func (d *driver) examine() error {
-	if !d.Examining() {
-		return nil
-	}
-	collects := d.CollectStored
-	d.CollectStored = false
-	if collects {
+// Examine tries the assumptions that reading a tag would not show.
+func (d *driver) Examine() error {
+	if d.Settings.Options.(*options).CollectStored {
 		if err := d.Optional(d.examineEntries()); err != nil {
 			return err
 		}

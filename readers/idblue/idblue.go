@@ -4,7 +4,6 @@ package idblue
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -77,7 +76,6 @@ type driver struct {
 
 	airTimeout time.Duration    // the RFID timeout
 	failures   map[property]int // in a row, of the properties that a scan can do without
-	memory     *memory
 	store      store
 
 	heardAt, enabledAt, checkedAt, readAt, clockAt time.Time
@@ -85,9 +83,10 @@ type driver struct {
 
 func newDriver(c *readers.Conn) readers.Driver {
 	d := &driver{
-		Conn: c, options: *c.Settings.Options.(*options), memory: readers.Remembered[memory](c),
+		Conn: c, options: *c.Settings.Options.(*options),
 		airTimeout: longestAirTimeout, failures: map[property]int{},
 	}
+	d.CollectStored = d.CollectStored && !c.Settings.Visit
 	d.receive = frames.Receiver(c, d.split, d.onPacket)
 	d.beat = c.Alarm(d.sendHeartbeat)
 	return d
@@ -96,21 +95,20 @@ func newDriver(c *readers.Conn) readers.Driver {
 func (d *driver) Receive(c readers.Chunk) { d.receive(c) }
 
 func (d *driver) Open() (event.Device, error) {
-	steps := []func() error{d.learnAirTimeout}
-	if !d.enabled {
-		steps = append(steps, d.undoLeftovers, d.checkLoans, d.examine)
-	}
-	steps = append(steps, d.syncClock) // after undoLeftovers, in case loading the properties resets the clock
 	if err := d.openChannel(); err != nil {
 		return event.Device{}, err
 	}
+	d.Identified(event.Device{})     // it has no serial number, and from here on it must be left in order
 	d.airTimeout = longestAirTimeout // until it is read, since a command may have changed it
 	d.enabled, d.busy, d.checkedAt = true, true, time.Time{}
 	device, err := d.identify()
-	for _, step := range steps {
+	for _, step := range []func() error{d.learnAirTimeout, d.syncClock} {
 		if err == nil {
 			err = d.Optional(step())
 		}
+	}
+	if err == nil && d.Settings.Visit { // which may ask for a press of the button
+		err = d.borrowMode()
 	}
 	return device, err
 }
@@ -167,16 +165,11 @@ func (d *driver) SetInventory(on bool) error {
 	return d.startScan()
 }
 
-// startScan looks at the properties every time, so that it can never start a scan that writes.
 func (d *driver) startScan() error {
-	mode, err := d.get(connectedMode)
-	if err != nil {
-		return fmt.Errorf("read the connected mode: %w", err)
-	}
-	if err := d.borrowForScan(mode[0]); err != nil {
+	if err := d.borrowForScan(); err != nil {
 		return err
 	}
-	err = d.order(setScanning, true)
+	err := d.order(setScanning, true)
 	d.busy, d.scanning = true, err == nil
 	return err
 }
@@ -263,11 +256,7 @@ func (d *driver) Ping() error {
 func (d *driver) SlowToStop() time.Duration { return max(d.StopTimeout-answerTimeout, 0) }
 
 func (d *driver) Close() error {
-	failure := d.giveAllBack()
-	if err := d.Optional(failure); err != nil {
-		return err
-	}
-	return errors.Join(failure, d.settle(time.Second, answerTimeout), d.disable())
+	return errors.Join(d.settle(time.Second, answerTimeout), d.disable())
 }
 
 func (d *driver) Probe() (event.Device, error) {

@@ -143,7 +143,7 @@ func pair[T any](p property, name, what string) []readers.Command {
 		}
 		err := d.order(setProperty, p, value)
 		if err == nil {
-			d.memory.endLoan(p)
+			d.Disown(settingNames[p])
 		}
 		return err
 	})
@@ -194,7 +194,7 @@ func (d *driver) setClock(t time.Time) error {
 }
 
 func (d *driver) save() error {
-	if err := d.giveAllBack(); err != nil {
+	if err := d.GiveBack(); err != nil {
 		return err
 	}
 	return d.order(saveProperties)

@@ -137,14 +137,14 @@ func onTag[A interface{ id() []byte }, R any](c code, name string, level readers
 
 // reach calls a tag with the duplicate timeout off, which would refuse a tag that was just read.
 func reach[R any](d *driver, c code, id []byte, args any) (result R, err error) {
-	if err := d.borrow(noDuplicateTimeout); err != nil {
+	if err := d.allowDuplicates(); err != nil {
 		return result, err
 	}
 	return call[R](d, c, address(id), args)
 }
 
 func (d *driver) inventory() ([]event.Event, error) {
-	if err := d.borrow(noDuplicateTimeout); err != nil {
+	if err := d.allowDuplicates(); err != nil {
 		return nil, err
 	}
 	answer, err := d.ask(getTagID, nil, d.timeout(getTagID))
@@ -195,7 +195,7 @@ func (d *driver) writeTag(a write) (int, error) {
 }
 
 func (d *driver) writeSpan(a blocksWrite) (int, error) {
-	if err := d.borrow(noDuplicateTimeout); err != nil {
+	if err := d.allowDuplicates(); err != nil {
 		return 0, err
 	}
 	blocks, err := d.writeBlocks(a.Tag, int(a.Block), int(a.Count), a.Data)

@@ -45,43 +45,27 @@ func (d *driver) onAntennaOf(id event.Hex, run func() error) error {
 	if seenOn == 0 {
 		return run()
 	}
-	var working antenna
-	known, err := d.try(getWorkingAntenna, func() (err error) {
-		working, err = call[antenna](d, getWorkingAntenna)
-		return err
+	var outcome error
+	done := false
+	_, gone := d.try(setWorkingAntenna, func() error {
+		return d.With(antennaSetting, []byte{seenOn}, func() error {
+			if d.Borrowed(antennaSetting) { // a harmless read shows whether the tag is still there
+				outcome = d.findTag(id)
+			}
+			done = outcome == nil || readers.AsError(outcome).Code != readers.TagNotFound
+			if done && (outcome == nil || refused(outcome)) { // a tag that refuses the read is there too
+				outcome = run()
+			}
+			return d.Optional(outcome) // lets a late answer pass
+		})
 	})
-	if err != nil {
-		return err
-	}
-	if known && working.Antenna != seenOn {
-		if done, err := d.onAntenna(antenna{seenOn}, working, id, run); done {
-			return err
-		}
+	switch {
+	case done:
+		return outcome
+	case gone != nil:
+		return gone
 	}
 	return run()
-}
-
-// onAntenna calls run on another antenna than the working one, if a harmless read finds the tag there.
-func (d *driver) onAntenna(other, working antenna, id event.Hex, run func() error) (done bool, err error) {
-	err = d.order(setWorkingAntenna, other)
-	if refused(err) {
-		return false, nil
-	}
-	if err == nil {
-		err = d.findTag(id)
-	}
-	done = err == nil || readers.AsError(err).Code != readers.TagNotFound
-	if done && (err == nil || refused(err)) { // a tag that refuses the read is there too
-		err = run()
-	}
-	if failure := d.order(setWorkingAntenna, working); failure != nil {
-		d.Settings.Log.Warn("the working antenna could not be put back after a tag command",
-			"antenna", working.Antenna, "error", failure)
-		if gone := d.Optional(failure); gone != nil && !done { // lets a late answer pass
-			return true, gone
-		}
-	}
-	return done, err
 }
 
 // findTag reads the tag's PC word.

@@ -27,6 +27,11 @@ type examination struct {
 	done bool
 }
 
+func (d *driver) Examine() error {
+	d.exam = new(examination)
+	return nil
+}
+
 // examineRead takes a read whose id is still as the reader gave it.
 func (d *driver) examineRead(e *event.Event) {
 	if d.exam.name != nil {
@@ -50,10 +55,10 @@ func (d *driver) examineRead(e *event.Event) {
 
 // examineTag reads the tag's own PC word, which settles whether its name starts with one.
 func (d *driver) examineTag() error {
-	name := d.exam.name
-	if name == nil || d.exam.done {
+	if d.exam == nil || d.exam.name == nil || d.exam.done {
 		return nil
 	}
+	name := d.exam.name
 	d.exam.done = true
 	head, err := d.readEPCHead(name)
 	_, isGS1 := epc.Decode(name, nil)
@@ -103,7 +108,7 @@ func (d *driver) judgeIDForm(name []byte, prefixed bool) {
 
 func (d *driver) examineEcho(scans bool) {
 	switch {
-	case !d.Examining() || !d.duplex():
+	case !d.duplex():
 	case scans:
 		d.Confirm(duplexEcho, "the reader still scans after %d heartbeats", d.scan.beats)
 	default:

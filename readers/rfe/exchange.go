@@ -60,6 +60,9 @@ func (x *exchange) take(c code, payload []byte) bool {
 // exchange sends a frame, and returns the payload of the answer with code c.
 func (d *driver) exchange(c code, frame []byte, timeout time.Duration) ([]byte, error) {
 	d.asked, d.missed = &exchange{code: c}, 0
+	if c.sets() {
+		d.volatile = nil
+	}
 	if err := d.Send(frame); err != nil {
 		return nil, err
 	}

@@ -29,6 +29,9 @@ var interrupts = map[code]struct {
 
 func (d *driver) onFrame(frame []byte) {
 	c, payload := decode(frame)
+	if c == getGPIO {
+		d.onPins(payload)
+	}
 	if d.asked.take(c, payload) {
 		return
 	}
@@ -47,7 +50,7 @@ func (d *driver) onRead(record []byte) {
 	if !d.parseRecord(&d.read, record) {
 		return
 	}
-	if d.Examining() {
+	if d.exam != nil {
 		d.examineRead(&d.read)
 	}
 	if d.acceptID(&d.read, hasPC(d.read.Tag.ID, d.PCPrefix)) {
@@ -103,11 +106,6 @@ func (d *driver) onBoot(payload []byte) {
 func (d *driver) onNotification(payload []byte) {
 	note := event.Notification{ID: int(payload[0]), Data: payload[1:]}
 	d.Emit(event.Event{Type: event.ReaderNotification, Details: event.Details{Notification: &note}})
-}
-
-func (d *driver) onPins(payload []byte) {
-	levels, _ := wire.Unmarshal[pinLevels](payload)
-	d.Emit(event.Event{Type: event.ReaderInputs, Details: event.Details{Inputs: new(d.inputsAt(levels))}})
 }
 
 func explain(toDevice bool, frame []byte) string {

@@ -3,8 +3,6 @@ package rfe
 import (
 	"bytes"
 	"fmt"
-	"slices"
-	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -24,9 +22,11 @@ var pinCommands = []readers.Command{
 	set[pins](lowerPins, "clear_gpio", readers.Control, "Drive outputs low."),
 	portable.GetInputs("05-04", func(d *driver) (event.Inputs, error) {
 		levels, err := fetch[pinLevels](d, getGPIO)
-		return d.inputsAt(levels), err
+		return d.inputs.at(levels), err
 	}),
-	portable.SetOutput("05-05 05-06", (*driver).setOutput),
+	portable.SetOutput("05-05 05-06", func(d *driver, o portable.Output) error {
+		return d.SetOutput(o.Output, o.On, o.Duration)
+	}),
 }
 
 type (
@@ -46,17 +46,6 @@ type (
 	}
 )
 
-func (d *driver) learnInputs() error {
-	d.inputs = nil
-	abilities, err := fetch[pinAbilities](d, getGPIOCapabilities)
-	if err != nil {
-		return err
-	}
-	directions, err := fetch[pinDirections](d, getGPIODirection)
-	d.inputs = slices.DeleteFunc(abilities.Inputs, func(pin int) bool { return slices.Contains(directions.Outputs, pin) })
-	return err
-}
-
 // setDirections reads the result back, since the manual's example 6.33 sends only the pin that is to change.
 func (d *driver) setDirections(want pinDirections) error {
 	if err := d.order(setGPIODirection, want); err != nil {
@@ -75,46 +64,9 @@ func (d *driver) setDirections(want pinDirections) error {
 	return nil
 }
 
-// inputsAt picks the inputs out of all pins' levels. If the reader did not say which pins those are,
-// it gives every high pin.
-func (d *driver) inputsAt(levels pinLevels) event.Inputs {
-	inputs := event.Inputs{High: []int{}, Low: []int{}}
-	if d.inputs == nil {
-		inputs.High = levels.High
+func (d *driver) SwitchOutput(pin int, on bool) error {
+	if on {
+		return d.order(raisePins, pins{[]int{pin}})
 	}
-	for _, pin := range d.inputs {
-		if slices.Contains(levels.High, pin) {
-			inputs.High = append(inputs.High, pin)
-		} else {
-			inputs.Low = append(inputs.Low, pin)
-		}
-	}
-	return inputs
-}
-
-// setOutput times a pulse itself, since the reader cannot.
-func (d *driver) setOutput(o portable.Output) error {
-	delete(d.pulses, o.Output)
-	if !o.On {
-		return d.order(lowerPins, pins{[]int{o.Output}})
-	}
-	if o.Duration > 0 { // also if the answer is lost, since the pin may be high all the same
-		d.pulses[o.Output] = time.Now().Add(o.Duration)
-	}
-	return d.order(raisePins, pins{[]int{o.Output}})
-}
-
-// endPulses lowers the pins whose time is up, and shortens wait to the next one's.
-func (d *driver) endPulses(wait time.Duration) (time.Duration, error) {
-	for pin, end := range d.pulses {
-		if left := time.Until(end); left > 0 {
-			wait = min(wait, left)
-			continue
-		}
-		if err := d.order(lowerPins, pins{[]int{pin}}); err != nil && !refused(err) {
-			return 0, err // a refusal would only come again, but anything else is worth another try
-		}
-		delete(d.pulses, pin)
-	}
-	return wait, nil
+	return d.order(lowerPins, pins{[]int{pin}})
 }

@@ -3,6 +3,7 @@ package rfe
 import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
 // radioCommands are groups 02, 04 and 06, and the radio's part of group 03.
@@ -34,7 +35,8 @@ var radioCommands = []readers.Command{
 	tune[antennaSequence, readers.Nothing](setAntennaSequence, "set_antenna_sequence",
 		"Choose the antennas of the cyclic inventory, and the time on each."),
 	get[antennaSequence](getAntennaSequence, "get_antenna_sequence", "Read the antenna sequence."),
-	tune[antenna, readers.Nothing](setWorkingAntenna, "set_working_antenna", "Choose the antenna for commands to a tag."),
+	portable.Order("set_working_antenna", readers.Write, "06-03",
+		"Choose the antenna for commands to a tag.", (*driver).setWorkingAntenna).That(readers.Pauses),
 	get[antenna](getWorkingAntenna, "get_working_antenna", "Read the antenna for commands to a tag."),
 }
 

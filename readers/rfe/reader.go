@@ -26,8 +26,8 @@ var readerCommands = []readers.Command{
 	portable.Order("set_heartbeat", readers.Control, "03-02",
 		"Change the heartbeat until the next connection.", (*driver).setHeartbeat),
 	portable.FactoryReset("03-20", func(d *driver) error { return d.order(restoreFactorySettings) }),
-	set[readers.Nothing](saveSettings, "save_settings", readers.Write,
-		"Keep the present settings across power cycles.").That(readers.Pauses),
+	portable.Action("save_settings", readers.Write, "03-21",
+		"Keep the present settings across power cycles.", (*driver).saveSettings).That(readers.Pauses),
 	portable.Order("set_param", readers.Destructive, "03-30",
 		"Set a parameter from the reader's data sheet.", (*driver).setParam).That(readers.Pauses),
 	command[paramAddress, paramValue](getParam, "get_param", readers.Read, "Read a parameter from the reader's data sheet."),
@@ -148,6 +148,9 @@ func (d *driver) setParam(p param) error {
 	err := d.order(setParam, p)
 	if err == nil && p.Address == paramReportOnce {
 		d.reportsOnce = number(p.Data) == 1
+	}
+	if err == nil && p.Address == paramRSSI {
+		d.Disown(rssiSetting)
 	}
 	return err
 }

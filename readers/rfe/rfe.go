@@ -53,15 +53,15 @@ type driver struct {
 	bareIDs     bool // the last 96-bit id came without its PC word
 	sightings   sightings
 	state       string
-	inputs      []int
-	pulses      map[int]time.Time // when each output is to go off
-	exam        examination
+	inputs      inputs
+	volatile    map[code][]byte // the settings as they were left; nil after a change, and without presets
+	exam        *examination    // nil unless an Examiner looks on
 }
 
 func newDriver(c *readers.Conn) readers.Driver {
 	d := &driver{
 		Conn: c, options: *c.Settings.Options.(*options), heartbeat: heartbeat{Mode: "off"},
-		failures: map[code]int{}, sightings: newSightings(), pulses: map[int]time.Time{},
+		failures: map[code]int{}, sightings: newSightings(),
 	}
 	d.receive = frames.Receiver(c, split, d.onFrame)
 	return d
@@ -80,11 +80,13 @@ func (d *driver) Open() (event.Device, error) {
 	if err != nil {
 		return device, err
 	}
+	d.Identified(device)
+	d.inputs.known, d.volatile = false, nil
 	return device, d.tryEach(
 		step{setHeartbeat, d.startHeartbeat},
 		step{setParam, d.enableRSSI},
 		step{getParam, d.learnReporting},
-		step{getGPIOCapabilities, d.learnInputs},
+		step{getGPIO, d.pollInputs},
 	)
 }
 
@@ -124,13 +126,6 @@ func (d *driver) tryEach(steps ...step) error {
 	return nil
 }
 
-func (d *driver) enableRSSI() error {
-	if !d.RSSI {
-		return nil
-	}
-	return d.order(setParam, param{paramAddress{paramRSSI}, paramValue{event.Hex{1}}})
-}
-
 func (d *driver) learnReporting() error {
 	value, err := call[paramValue](d, getParam, paramAddress{paramReportOnce})
 	d.reportsOnce = number(value.Data) == 1
@@ -142,15 +137,16 @@ func (d *driver) Tend() (time.Duration, error) {
 		d.Restarted()
 		return 0, nil
 	}
-	if err := d.examineTag(); err != nil {
-		return 0, err
+	for _, chore := range []func() error{d.examineTag, d.noteVolatile, d.tendInputs} {
+		if err := chore(); err != nil {
+			return 0, err
+		}
 	}
-	wait, err := d.endPulses(heartbeatInterval)
-	if err != nil || !d.Settings.Inventory {
-		return wait, err
+	if !d.Settings.Inventory {
+		return heartbeatInterval, nil
 	}
-	next, err := d.watchScan()
-	return min(wait, next), err
+	wait, err := d.watchScan()
+	return min(wait, heartbeatInterval), err
 }
 
 // Ping relies on the serial number alone, since that is all that every edition is sure to give.
@@ -162,16 +158,7 @@ func (d *driver) Ping() error {
 	return err
 }
 
-func (d *driver) Close() error {
-	for pin := range d.pulses {
-		d.pulses[pin] = time.Now() // nobody would end it later
-	}
-	if _, err := d.endPulses(0); err != nil || d.heartbeat.Mode == "off" {
-		return err
-	}
-	_, err := d.try(setHeartbeat, func() error { return d.setHeartbeat(heartbeat{Mode: "off", IntervalMS: d.heartbeat.IntervalMS}) })
-	return err
-}
+func (d *driver) Close() error { return nil }
 
 // Probe hides its first request in a Baracoda version request. Every RFE frame starts with 0x52,
 // which to a Baracoda scanner starts a setting; an RFE reader skips the three bytes before it.

@@ -53,6 +53,7 @@ func TestInterrupts(t *testing.T) {
 	} {
 		subject.Run(t, c.section, func(r *rig) {
 			r.Connect()
+			r.Forget()
 			r.Port.Inject(example(c.frame))
 			if e := r.Await(c.want); !strings.Contains(string(e.AppendJSON(nil)), c.holds) {
 				r.Errorf("got %s", e.AppendJSON(nil))

@@ -1,7 +1,6 @@
 package rfe
 
 import (
-	"errors"
 	"strings"
 	"time"
 
@@ -11,6 +10,7 @@ import (
 
 const (
 	heartbeatInterval = 2 * time.Second
+	defaultIntervalMS = uint16(heartbeatInterval / time.Millisecond)
 	missedHeartbeats  = 3               // after which the reader is taken to have restarted
 	doubtAfter        = 5 * time.Second // without a sign that the reader scans
 )
@@ -50,6 +50,9 @@ func (d *driver) watchScan() (time.Duration, error) {
 	}
 	if d.scan.idle {
 		d.examineEcho(false)
+		if d.HasPresets() {
+			return 0, d.scanAgain()
+		}
 		d.Restarted() // nothing else may tell of a restart
 		return 0, nil
 	}
@@ -76,14 +79,10 @@ func (d *driver) checkScan() error {
 		}
 		return nil
 	})
-	switch {
-	case answered || err != nil:
+	if answered || err != nil {
 		return err
-	case d.HasPresets() && d.heartbeatsMissed() != 0:
-		d.Restarted()
-		return nil
 	}
-	return d.startAnew()
+	return d.scanAgain()
 }
 
 func (d *driver) startAnew() error {
@@ -116,18 +115,10 @@ var heartbeatModes = map[string][]string{"on": {"state", "on"}, "duplex": {"dupl
 
 func (d *driver) startHeartbeat() (err error) {
 	for _, mode := range heartbeatModes[d.Heartbeat] {
-		err = d.setHeartbeat(heartbeat{mode, uint16(heartbeatInterval.Milliseconds())})
+		err = d.setHeartbeat(heartbeat{mode, defaultIntervalMS})
 		if !refused(err) {
 			break
 		}
-	}
-	return err
-}
-
-func (d *driver) setHeartbeat(h heartbeat) error {
-	err := d.order(setHeartbeat, h)
-	if err == nil || errors.Is(err, readers.ErrTimeout) { // it may have been taken all the same
-		d.heartbeat, d.heartbeatAt = h, time.Time{}
 	}
 	return err
 }

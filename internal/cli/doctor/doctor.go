@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"runtime"
 	"strings"
 	"time"
@@ -78,7 +79,12 @@ func (d *doctor) checkReaders(ctx context.Context, traced, logged io.Writer) {
 	log := slog.New(slog.NewTextHandler(logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	dialer := &link.Dialer{Identity: d.Config.Agent.ID, Trace: trace.NewWriter(traced), Log: log, Port: d.Port}
 	defer dialer.Trace.Close()
-	d.loans = loans.Open(string(d.Config.Agent.DataDir), log)
+	dir := string(d.Config.Agent.DataDir)
+	if _, err := os.Stat(dir); err != nil { // it is not made here, where it might get another owner than the agent
+		dir = ""
+		d.heading("With no data folder yet, the settings that doctor borrows are not recorded. If it is killed, restart the reader.")
+	}
+	d.loans = loans.Open(dir, log)
 	defer d.loans.Close()
 	for _, r := range d.Config.Readers {
 		if ctx.Err() == nil {

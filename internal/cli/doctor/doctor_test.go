@@ -82,10 +82,10 @@ func TestAHealthyReaderPassesAndIsLeftAsItWas(t *testing.T) {
 					store.Store(testenv.Bytes(map[bool]string{true: "E004010000000001", false: demo.UHFTag}[p.Handheld]))
 				}
 				saved := device.(interface{ Saved() string }).Saved
-				before := saved()
+				before, scanned := saved(), device.Scanning()
 				verdicts := visitSimulator(t, p, device, demo.Keys(device))
 				want(t, verdicts, "ok +It answers", "ok +It read the .* tag (3074|E00401001234)", "ok +[1-9][0-9]* commands", "ok +Confirmed")
-				if regexp.MustCompile(`(?m)^  (FAIL|warn)`).MatchString(verdicts) || saved() != before || device.Scanning() && !p.Passive {
+				if regexp.MustCompile(`(?m)^  (FAIL|warn)`).MatchString(verdicts) || saved() != before || device.Scanning() != scanned {
 					t.Errorf("saved %s, and now %s; scanning: %t\n%s", before, saved(), device.Scanning(), verdicts)
 				}
 			})

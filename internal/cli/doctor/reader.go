@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	dialTimeout = time.Minute     // long enough for a device that dials in
+	dialTimeout = 2 * time.Minute // longer than any link waits, so that it can give its own reason
 	afterRead   = 3 * time.Second // for the driver to look at the tag more closely
 	leastScan   = 8 * time.Second // some findings take a few heartbeats
 )
@@ -32,6 +32,9 @@ func (d *doctor) checkReader(ctx context.Context, dialer *link.Dialer, r config.
 	d.heading("Reader %s (%s at %s)", r.Name, r.Protocol.Name, r.Address)
 	ctx, leave := context.WithCancel(ctx)
 	defer leave()
+	if r.Address.Kind == readers.Listen {
+		fmt.Fprintln(d.Out, "        Waiting up to a minute for it to connect.")
+	}
 	giveUp := time.AfterFunc(dialTimeout, leave)
 	l, err := dialer.Open(ctx, d.Config.Endpoint(r))
 	if !giveUp.Stop() {
@@ -153,12 +156,11 @@ func (d *doctor) judge(e *examiner, r config.Reader) {
 	if e.frameErrors > 0 {
 		d.say(warned, "%d pieces of input had to be skipped. Check the cable, the speed, and that no other program has the port.", e.frameErrors)
 	}
-	configured := describeConfig(d.Config)
 	for _, a := range r.Protocol.Assumptions {
 		switch f, found := e.findings[a]; {
 		case !found:
 			d.say(skipped, "Not seen either way: %s", a.Text)
-		case f.Setting != "" && strings.Contains(configured, "readers."+r.Name+"."+f.Setting+"\n"):
+		case f.Setting != "" && d.follows(r, f.Setting):
 			d.say(passed, "Contradicted, and allowed for by %s: %s", f.Setting, a.Text)
 		case f.Setting != "":
 			d.say(failed, "Contradicted: %s Seen: %s. In [readers.%s], set %s", a.Text, sentence(f.Evidence), r.Name, f.Setting)

@@ -18,7 +18,7 @@ import (
 
 // Conformance checks what every driver must do.
 func (s Subject) Conformance(t *testing.T) {
-	s.Run(t, "identifies, scans, and stops on shutdown", lifecycle)
+	s.Run(t, "identifies, scans, and scans afterwards only if it did before", lifecycle)
 	s.Run(t, "stays online through an idle hour", idleHour)
 	s.Run(t, "notices a silent port within 10 s", silence)
 	s.Run(t, "notices an unplugged port", unplugging)
@@ -37,6 +37,8 @@ func (s Subject) Conformance(t *testing.T) {
 	s.Run(t, "runs the presets before it scans", presets)
 	s.Run(t, "does not scan after a preset fails", failedPreset)
 	s.Run(t, "changes and erases nothing while it is examined", examination)
+	s.Run(t, "stops in time when the device is silent", silentStop)
+	t.Run("leaves the device as it was after", s.Interruptions)
 	t.Run("has a page that lists its essential requests", s.checkPage)
 	t.Run("copes with a request that is", s.Requests)
 }
@@ -63,6 +65,7 @@ func (r *Rig) span(offset, length int) string {
 }
 
 func lifecycle(r *Rig) {
+	scanned := r.Device.Scanning()
 	r.present()
 	if d := r.Recorded().Devices[0]; d.Model == "" || d.Firmware == "" {
 		r.Errorf("identified as %+v", d)
@@ -70,7 +73,7 @@ func lifecycle(r *Rig) {
 	if read := r.Reads(r.Tag.ID())[0]; read.Tag.Technology == event.Unknown || read.Time.Before(Start) || read.Stored {
 		r.Errorf("read %+v", read)
 	}
-	if err := r.Stop(); err != nil || r.Device.Scanning() || r.Recorded().FrameErrors != nil {
+	if err := r.Stop(); err != nil || r.Device.Scanning() != scanned || r.Recorded().FrameErrors != nil {
 		r.Errorf("stopped with %v, scanning: %t, frame errors: %v", err, r.Device.Scanning(), r.Recorded().FrameErrors)
 	}
 }

@@ -72,12 +72,14 @@ type trial struct {
 	from       int  // the phase at whose start the rule is set
 	mayDrop    bool // the connection may end
 	mayNotRead bool
-	tags       int // shown so far
+	scanned    bool // before the first connection
+	tags       int  // shown so far
 }
 
 // run returns the requests of each phase.
 func (x *trial) run() (sent [][]string) {
 	x.Settings.Refresh = time.Second
+	x.scanned = x.Device.Scanning()
 	stored := x.storeScans()
 	for i, phase := range phases {
 		if i == x.from {
@@ -149,11 +151,11 @@ func (x *trial) command() {
 func (x *trial) shutDown() {
 	began, online := time.Now(), x.Recorded().Watching
 	err := x.Stop()
-	if took := time.Since(began); took > blindLimit {
+	if took := time.Since(began); took > 2*stopLimit {
 		x.Errorf("shutting down took %s", took)
 	}
-	if online && err == nil && x.Device.Scanning() {
-		x.Error("the reader still scans, and the shutdown reported no error")
+	if online && err == nil && x.Device.Scanning() != x.scanned {
+		x.Errorf("the shutdown reported no error; scanning: %t", x.Device.Scanning())
 	}
 }
 

@@ -45,6 +45,9 @@ type Subject struct {
 	NoResync bool
 	// Prepare, if set, sets up each fresh Rig.
 	Prepare func(*Rig)
+	// SetUp, if set, gives the device the settings that Interruptions expects to find again. They
+	// include those that the config changes for good.
+	SetUp func(*Rig)
 }
 
 // Preset is a command and its JSON arguments.
@@ -67,6 +70,7 @@ type Rig struct {
 	cancel  context.CancelFunc
 	ended   chan struct{}
 	err     error
+	onSend  func() // called after each request
 
 	mu   sync.Mutex
 	sent [][]byte
@@ -150,13 +154,21 @@ func (r *Rig) Start() {
 	if r.Examine {
 		sink = examiner{r.Sink}
 	}
-	l, settings := r.Open(), r.Settings
+	settings := r.Settings
+	r.begin(func(ctx context.Context, l readers.Link) error {
+		return readers.Serve(ctx, r.subject.Protocol, settings, l, sink, r.jobs)
+	})
+}
+
+func (r *Rig) begin(converse func(context.Context, readers.Link) error) {
+	r.Helper()
+	l := r.Open()
 	ctx, cancel := context.WithCancel(r.Context())
 	r.cancel, r.ended = cancel, make(chan struct{})
 	go func() {
 		defer close(r.ended)
 		defer l.Close()
-		r.err = readers.Serve(ctx, r.subject.Protocol, settings, l, sink, r.jobs)
+		r.err = converse(ctx, l)
 	}()
 }
 
@@ -310,5 +322,8 @@ func (l recorded) Send(p []byte) error {
 	l.rig.mu.Lock()
 	l.rig.sent = append(l.rig.sent, bytes.Clone(p))
 	l.rig.mu.Unlock()
+	if l.rig.onSend != nil {
+		defer l.rig.onSend()
+	}
 	return l.Link.Send(p)
 }

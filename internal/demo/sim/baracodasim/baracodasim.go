@@ -27,11 +27,12 @@ type Quirks struct {
 	BluetoothLengths bool // Bluetooth sub-commands have a length of their own
 	WritesToDepart   int  // the tag leaves the field after this many writes; 0 for never
 
-	AnswerTime time.Duration // that each request takes, while the ones behind it wait
-	IgnoresACK bool          // it repeats a numbered frame although the host has acknowledged it
-	NoLock     bool          // no answer to the command that locks capture
-	BCDClock   bool          // the clock reads as decimal digits, and shows the right time
-	ShortAIM   bool          // of the linear symbologies, only Code 39 and Code 128 have a modifier in their AIM identifier
+	AnswerTime  time.Duration // that each request takes, while the ones behind it wait
+	IgnoresACK  bool          // it repeats a numbered frame although the host has acknowledged it
+	EvenAnswers bool          // it asks for no ACK of an answer, also if the request did
+	NoLock      bool          // no answer to the command that locks capture
+	BCDClock    bool          // the clock reads as decimal digits, and shows the right time
+	ShortAIM    bool          // of the linear symbologies, only Code 39 and Code 128 have a modifier in their AIM identifier
 }
 
 // Scanner is the simulated device.
@@ -109,6 +110,12 @@ func (s *Scanner) Changes() (n int) {
 
 // Hook decides how the scanner reacts to each request.
 func (s *Scanner) Hook() *sim.Hook { return &s.hook }
+
+// State describes all that a host can change, but for the clock.
+func (s *Scanner) State() (text string) {
+	s.locked(func() { text = fmt.Sprintf("locked %t uploading %t ", s.capturesLocked, s.offered) })
+	return text + s.Saved()
+}
 
 // Saved describes the settings that outlast a restart.
 func (s *Scanner) Saved() (text string) {

@@ -95,6 +95,7 @@ func (s *Scanner) request(code byte, payload []byte) {
 	if answer == nil {
 		return
 	}
+	code &^= flag(s.quirks.EvenAnswers)
 	frame := s.frame(code, answer)
 	s.write(frame)
 	if code&1 == 1 && s.quirks.IgnoresACK {

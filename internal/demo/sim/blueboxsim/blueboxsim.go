@@ -146,6 +146,14 @@ func (r *Reader) Field() *sim.Field { return &r.field }
 // Hook decides how requests are treated. They are named by their code, such as "3A".
 func (r *Reader) Hook() *sim.Hook { return &r.hook }
 
+// State describes all that a host can change, but for the clock.
+func (r *Reader) State() (text string) {
+	r.locked(func() {
+		text = fmt.Sprintf("%X RF %t outputs %t %t ", r.ram, r.rf, time.Until(r.outputs[0]) > 0, time.Until(r.outputs[1]) > 0)
+	})
+	return text + r.Saved()
+}
+
 // Saved describes the settings in ROM.
 func (r *Reader) Saved() (text string) {
 	r.locked(func() { text = fmt.Sprintf("%X %X", r.general, r.rom) })

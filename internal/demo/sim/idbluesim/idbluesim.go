@@ -153,6 +153,16 @@ func (r *Reader) Changes() (n int) {
 // Hook decides how the reader reacts to each request.
 func (r *Reader) Hook() *sim.Hook { return &r.hook }
 
+// State describes all that a host can change, but for the clock.
+func (r *Reader) State() (text string) {
+	r.locked(func() {
+		properties := maps.Clone(r.properties)
+		delete(properties, clock)
+		text = fmt.Sprint(properties, r.channel, r.scanning)
+	})
+	return text + r.Saved()
+}
+
 // Saved describes the settings that outlast a restart.
 func (r *Reader) Saved() (text string) {
 	r.locked(func() { text = fmt.Sprint(r.saved, string(r.name)) })

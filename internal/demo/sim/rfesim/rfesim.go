@@ -94,6 +94,14 @@ func (r *Reader) Field() *sim.Field { return &r.field }
 // and the cyclic inventory's are "50-02 start" and "50-02 stop".
 func (r *Reader) Hook() *sim.Hook { return &r.hook }
 
+// State describes all that a host can change.
+func (r *Reader) State() (text string) {
+	r.locked(func() {
+		text = fmt.Sprintf("%X %X pins %X %X heartbeat %d scanning %t", r.settings, r.params, r.levels, r.notify, r.heartbeat, r.scanning)
+	})
+	return text + r.Saved()
+}
+
 // Saved describes the settings in flash.
 func (r *Reader) Saved() (text string) {
 	r.locked(func() { text = fmt.Sprintf("%X", r.saved) })
