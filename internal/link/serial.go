@@ -45,7 +45,7 @@ func openError(device string, err error) error {
 	case errors.Is(err, fs.ErrPermission), is(serial.PermissionDenied):
 		advice = " (add the user to the dialout group)"
 	case errors.Is(err, syscall.EBUSY), is(serial.PortBusy):
-		advice = " (another program has it open, perhaps ModemManager)"
+		advice = " (another program has it open, perhaps the agent or ModemManager)"
 	}
 	return fmt.Errorf("open %s: %w%s", device, err, advice)
 }

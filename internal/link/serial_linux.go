@@ -15,6 +15,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/rawio"
 )
 
+var errLocked = errors.New("the port is locked by another program (if that is the agent, stop it first)")
+
 // dialSerial has the serial library set the port up, and then uses a descriptor of its own through
 // the runtime's poller. The library blocks a thread in every read, has no timeout for a write, and
 // after Close writes to whichever file got its descriptor next.
@@ -36,6 +38,10 @@ func dialSerial(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {
 }
 
 func setUpTerminal(ctx context.Context, fd int, device string, baud int) error {
+	// TIOCEXCL does not keep root out. This lock keeps out every copy of this program, before it can change the speed.
+	if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return errLocked
+	}
 	// This comes before the wait: a terminal that is not yet raw echoes and alters what it gets.
 	port, err := serial.Open(device, &serial.Mode{BaudRate: baud})
 	if err == nil {
@@ -89,7 +95,10 @@ type terminal struct {
 func (t terminal) Close() error {
 	if raw, err := t.file.SyscallConn(); err == nil {
 		// A pseudo-terminal would stay exclusive. If this fails, the port has gone.
-		_ = raw.Control(func(fd uintptr) { _ = unix.IoctlSetInt(int(fd), unix.TIOCNXCL, 0) })
+		_ = raw.Control(func(fd uintptr) {
+			_ = unix.IoctlSetInt(int(fd), unix.TIOCNXCL, 0)
+			_ = unix.Flock(int(fd), unix.LOCK_UN) // now, since closing may take long
+		})
 	}
 	closed := make(chan error, 1)
 	go func() { closed <- t.file.Close() }()

@@ -80,3 +80,22 @@ func TestAHangUpEndsTheLink(t *testing.T) {
 	device.Close()
 	mentions(t, failure(l), "went away")
 }
+
+func TestAPortInUseIsRefusedAlsoToRoot(t *testing.T) {
+	device, name := newPTY(t)
+	terminal, err := os.OpenFile(name, os.O_RDWR|unix.O_NOCTTY, 0)
+	must(t, err)
+	defer terminal.Close()
+	e := endpoint(t, rfe.Protocol, name)
+	e.Baud = 19200
+	l, err := newDialer().Open(t.Context(), e)
+	must(t, err)
+	defer l.Close()
+	must(t, unix.IoctlSetInt(int(terminal.Fd()), unix.TIOCNXCL, 0)) // so that anyone can open it, as root always can
+	e.Baud = 9600
+	_, err = newDialer().Open(t.Context(), e)
+	mentions(t, err, "the port is locked")
+	if got := speedOf(t, device); got != unix.B19200 {
+		t.Errorf("the speed's code is %d", got)
+	}
+}

@@ -174,6 +174,7 @@ func TestCatalogue(t *testing.T) {
 		}
 	}
 	cases := []drivertest.Case{
+		{Command: "start_inventory", Request: "E4 0001 03", Before: func(r *rig) { r.Do("stop_inventory", "{}") }},
 		{Command: "upload_stored", Request: "CE 0002 00 00", Result: `{"count":1}`, Before: storeOne, After: uploaded(1)},
 		{Command: "restore_batch", Request: "D4 0001 01", After: uploaded(2), Before: func(r *rig) {
 			storeOne(r)

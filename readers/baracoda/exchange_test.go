@@ -67,6 +67,21 @@ func TestEcho(t *testing.T) {
 			r.Errorf("the probe gave %v, and the connection %v", probed, served)
 		}
 	})
+	subject.Run(t, "is not seen in a barcode that holds the request for the version", func(r *rig) {
+		const text = "AB\x76\x00\x00CD"
+		r.Settings.Inventory = false
+		r.Hook().Set(sim.Rule{Request: "76", Reaction: sim.Delay, Lateness: time.Second})
+		program(r, "48 01")
+		scanner(r).ScanBarcode(text) // it comes on connecting
+		r.Connect()
+		for range 20 {
+			time.Sleep(3300 * time.Millisecond)
+			scanner(r).ScanBarcode(text)
+		}
+		if time.Sleep(5 * time.Second); r.Ended() || strings.Count(barcodes(r), text) != 21 {
+			r.Errorf("read %q, and ended with %v", barcodes(r), r.Stop())
+		}
+	})
 	subject.Run(t, "that begins later does not pass for success", func(r *rig) {
 		r.Connect()
 		time.Sleep(time.Second)

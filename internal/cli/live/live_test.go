@@ -56,7 +56,7 @@ func TestEachReaderIsShownAndKeepsItsScans(t *testing.T) {
 				if stores = stores && p.Handheld; stores {
 					store.Store(testenv.Bytes("E004010000000001"))
 				}
-				saved := device.Saved()
+				saved, scanned := device.Saved(), device.Scanning()
 				var out strings.Builder
 				id, err := show(t, p, device, JSON(&out))
 				if err != nil || !strings.Contains(out.String(), id) {
@@ -68,7 +68,7 @@ func TestEachReaderIsShownAndKeepsItsScans(t *testing.T) {
 						t.Fatalf("%v in %s", err, line)
 					}
 				}
-				if device.Saved() != saved || stores && len(store.Released()) > 0 || device.Scanning() && !p.Passive {
+				if device.Saved() != saved || stores && len(store.Released()) > 0 || device.Scanning() != scanned {
 					t.Error("the reader is not as it was found")
 				}
 			})

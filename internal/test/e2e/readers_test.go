@@ -168,8 +168,8 @@ func TestSIGTERMStopsInventory(t *testing.T) {
 	later.status("", envelope.Offline)
 	stored := s.stored()
 	for _, r := range s.readers {
-		if r.Scanning() {
-			t.Errorf("%s still scans", r.name)
+		if scansByItself := r.protocol == "bluebox"; r.Scanning() != scansByItself {
+			t.Errorf("%s is not as it was found; scanning: %t", r.name, r.Scanning())
 		}
 		later.event(r.name, event.ReaderOffline, "")
 		wantText(t, stored[s.topic(r.name+"/status")], `"state":"offline"`)
