@@ -140,7 +140,7 @@ func splitCode(b []byte) (tag event.Tag, tail []byte, ok bool) {
 		return tag, nil, false
 	}
 	end := 2 + gen2.Length(b)
-	if len(b) < end+2 || binary.BigEndian.Uint16(b[end:]) != crc(b[:end]) {
+	if len(b) < end+2 || binary.BigEndian.Uint16(b[end:]) != gen2.CRC(b[:end]) {
 		return tag, nil, false
 	}
 	tag, _ = gen2.Tag(b[:2], b[2:end]) // a code with an empty EPC is sound all the same
@@ -153,19 +153,7 @@ func headOf(tag event.Tag) []byte { return tag.PC[:2+gen2.Length(tag.PC)-len(tag
 // tagCode is how commands name a tag.
 func tagCode(head, id []byte) []byte {
 	b := slices.Concat(head, id)
-	return binary.BigEndian.AppendUint16(b, crc(b))
-}
-
-// crc is the CRC-16 of EPC Gen2.
-func crc(b []byte) uint16 {
-	sum := uint16(0xFFFF)
-	for _, c := range b {
-		sum ^= uint16(c) << 8
-		for range 8 {
-			sum = sum<<1 ^ sum>>15*0x1021
-		}
-	}
-	return ^sum
+	return binary.BigEndian.AppendUint16(b, gen2.CRC(b))
 }
 
 // endsList reports whether an answer, from its status on, says that there are no more tags.

@@ -27,7 +27,8 @@ type Scanner struct {
 // Feed scans the next bytes of the stream.
 func (s *Scanner) Feed(data []byte) {
 	if len(s.rest) > 0 {
-		data = append(s.rest, data...)
+		s.rest = append(s.rest, data...) // keeps the room for the next split frame
+		data = s.rest
 	}
 	for len(data) > 0 {
 		n, skip := s.Split(data)

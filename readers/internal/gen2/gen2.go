@@ -29,3 +29,15 @@ func Tag(pc, words []byte) (event.Tag, bool) {
 	}
 	return event.Tag{ID: words, PC: pc, Technology: event.EPCGen2}, len(words) > 0
 }
+
+// CRC returns the check that a tag sends after its PC word and its EPC.
+func CRC(b []byte) uint16 {
+	sum := uint16(0xFFFF)
+	for _, c := range b {
+		sum ^= uint16(c) << 8
+		for range 8 {
+			sum = sum<<1 ^ sum>>15*0x1021
+		}
+	}
+	return ^sum
+}

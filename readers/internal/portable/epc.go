@@ -75,7 +75,7 @@ func WriteEPC(codes string) readers.Command {
 	return readers.Declare("write_epc", readers.Write, codes, summary, func(d UHF, a newEPC) (renamed, error) {
 		w := epcWrite{d: d, old: a.Target, access: a.Access}
 		w.id, _ = a.id() // Check has passed
-		if err := withMemory(d, a.Target, epcBank, a.Access, w.run); err != nil {
+		if err := withMemory(d, a.Target, EPCBank, a.Access, w.run); err != nil {
 			return renamed{}, w.explain(err)
 		}
 		return renamed{w.id}, nil
@@ -96,6 +96,9 @@ type epcWrite struct {
 }
 
 func (w *epcWrite) run(m Memory) error {
+	if err := m.canReach(len(w.id)); err != nil {
+		return err
+	}
 	// This also finds a bank that is too small, before the PC word announces more than the tag has.
 	present, err := m.ReadAt(pcOffset, 2+len(w.id))
 	if err != nil {
@@ -112,7 +115,7 @@ func (w *epcWrite) run(m Memory) error {
 		}
 	}
 	if err == nil {
-		w.written, err = readBack(w.d, Target{w.id, w.old.Aim}, epcBank, w.access, epcOffset, w.id)
+		w.written, err = readBack(w.d, Target{w.id, w.old.Aim}, EPCBank, w.access, epcOffset, w.id)
 		w.now = w.mixed(w.written)
 		if err != nil && isAnswer(err) {
 			w.look(0) // the reader's word was not good
@@ -188,9 +191,17 @@ func idAfter(m Memory, w Write) ([]byte, error) {
 		return nil, err
 	}
 	length := gen2.Length(overlay(pc, pcOffset, w))
-	if length == 0 {
-		return nil, readers.BadRequest.Errorf("data: would leave the tag with an empty EPC, by which no command could reach it")
+	if err := m.canReach(length); err != nil {
+		return nil, err
 	}
 	id, err := m.ReadAt(epcOffset, length)
 	return overlay(id, epcOffset, w), err
+}
+
+// canReach refuses a new id by which the reader could not find the tag again.
+func (m Memory) canReach(length int) error {
+	if length == 0 || m.LongestID > 0 && length > m.LongestID {
+		return readers.Unsupported.Errorf("this reader could not reach the tag again by an id of %d bytes", length)
+	}
+	return nil
 }

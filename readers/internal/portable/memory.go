@@ -16,6 +16,8 @@ type Memory struct {
 
 	// ReadsBack has write_tag verify what it wrote to a Gen2 tag.
 	ReadsBack bool
+	// LongestID is the most bytes in an id by which the reader can reach a Gen2 tag, if it has a limit.
+	LongestID int
 	// Rename is the reader's own way to give a Gen2 tag a new EPC, if it has one.
 	Rename func(id []byte) error
 }

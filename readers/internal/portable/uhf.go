@@ -57,10 +57,10 @@ type Bank struct {
 	Bank string `json:"bank" default:"user" enum:"reserved,epc,tid,user" doc:"The reserved bank holds the passwords, and needs the destructive level."`
 }
 
-var (
-	reservedBank = Bank{"reserved"}
-	epcBank      = Bank{"epc"}
-)
+// EPCBank holds a CRC, the PC word and the EPC.
+var EPCBank = Bank{"epc"}
+
+var reservedBank, tidBank = Bank{"reserved"}, Bank{"tid"}
 
 // Where things are in their banks, in bytes.
 const (
@@ -148,7 +148,7 @@ func writeAndReadBack(d UHF, m Memory, t Target, a Gen2Write) (written int, err 
 	switch a.Bank {
 	case reservedBank:
 		access.Password = overlay(append(bytes.Clone(a.Password), 0, 0, 0, 0)[:4], accessPasswordOffset, a.Write)
-	case epcBank:
+	case EPCBank:
 		if t.Tag, err = idAfter(m, a.Write); err != nil {
 			return 0, err
 		}
@@ -209,4 +209,17 @@ func KillTag[D UHF, A targeted](codes string, run func(D, A) error) readers.Comm
 	return Order("kill_tag", readers.Destructive, codes, "Silence a tag for good.", func(d D, a A) error {
 		return d.Reach(a.target(), func() error { return run(d, a) })
 	}).That(readers.Pauses)
+}
+
+// TagError returns the failure for a status that passes on a Gen2 tag's own error code.
+func TagError(status, tagCode byte) *readers.Error {
+	switch tagCode {
+	case 0x03:
+		return readers.OutOfRange.Device(status, "the tag has no memory there")
+	case 0x04:
+		return readers.TagLocked.Device(status, "that part of the tag is locked")
+	case 0x0B:
+		return readers.DeviceError.Device(status, "the tag gets too little power: bring it closer")
+	}
+	return readers.DeviceError.Device(status, fmt.Sprintf("the tag refused, with its error code %02X", tagCode))
 }

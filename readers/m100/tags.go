@@ -1,0 +1,129 @@
+package m100
+
+import (
+	"bytes"
+	"sync"
+
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/gen2"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
+)
+
+const wordsPerFrame = 32
+
+// Reach has the module obey a Select. With another session or target in its Query, any tag could answer a command.
+func (d *driver) Reach(t portable.Target, run func() error) error {
+	word, err := fetch[uint16](d, getQuery)
+	if err == nil {
+		err = d.keepPower()
+	}
+	if err != nil {
+		return err
+	}
+	selected := func() error {
+		return d.With(querySetting, wire.Marshal(word&^whoAnswers), func() error {
+			return d.With(selectModeSetting, []byte{selectForCommands}, run)
+		})
+	}
+	if t.PowerDBm == nil {
+		return selected()
+	}
+	power, err := encodePower(*t.PowerDBm)
+	if err != nil {
+		return err
+	}
+	return d.With(powerSetting, power, selected)
+}
+
+// access sends a command to a tag that matches the mask. It returns that tag's id, and the rest of the answer.
+// The mask and its mode are sent each time, since a module that restarts forgets them.
+func (d *driver) access(m portable.Mask, command byte, args ...any) (id, rest []byte, err error) {
+	const noTruncation = uint8(0)
+	// The bank's byte also holds the Select's target and action, which are zero: only matching tags answer in session 0.
+	if err := d.order(setSelect, m.Bank, uint32(m.Bit), uint8(8*len(m.Data)), noTruncation, m.Data); err != nil {
+		return nil, nil, err
+	}
+	if err := d.order(setSelectMode, uint8(selectForCommands)); err != nil {
+		return nil, nil, err
+	}
+	answer, err := d.ask(slowTimeout, command, args...)
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(answer) < 3 || answer[0] < 2 || len(answer) <= 1+int(answer[0]) {
+		return nil, nil, readers.DeviceError.Errorf("the module's answer names no tag")
+	}
+	end := 1 + int(answer[0])
+	tag, _ := gen2.Tag(answer[1:3], answer[3:end])
+	return tag.ID, answer[end:], nil
+}
+
+// find returns a mask for the target alone.
+func (d *driver) find(t portable.Target) (portable.Mask, error) {
+	var last []byte
+	m, err := t.Mask(func(m portable.Mask, bank portable.Bank, first, count int) (data []byte, err error) {
+		last, data, err = d.access(m, readTag, portable.Access{}, bank, uint16(first), uint16(count))
+		return data, err
+	})
+	if err == nil && !bytes.Equal(last, t.Tag) {
+		err = readers.DeviceError.Errorf("the module does not obey its select mask: the tag %X answered, and nothing was changed", last)
+	}
+	return m, err
+}
+
+// change sends a command that changes the target.
+func (d *driver) change(t portable.Target, command byte, args ...any) error {
+	id, err := d.findAndAccess(t, command, args...)
+	if err == nil && !bytes.Equal(id, t.Tag) {
+		return readers.DeviceError.Errorf("the module reports that it changed the tag %X instead: check that tag", id)
+	}
+	return err
+}
+
+func (d *driver) findAndAccess(t portable.Target, command byte, args ...any) (id []byte, err error) {
+	m, err := d.find(t)
+	if err != nil {
+		return nil, err
+	}
+	id, status, err := d.access(m, command, args...)
+	if err == nil && status[0] != 0 {
+		err = failure(status[0])
+	}
+	return id, err
+}
+
+func (d *driver) Memory(t portable.Target, bank portable.Bank, access portable.Access) (portable.Memory, error) {
+	found := sync.OnceValues(func() (portable.Mask, error) { return d.find(t) })
+	return portable.Memory{
+		Unit: 2, Most: wordsPerFrame, ReadsBack: true, LongestID: t.LongestMaskedID(),
+		Read: func(first, count int) ([]byte, error) {
+			m, err := found()
+			if err != nil {
+				return nil, err
+			}
+			id, data, err := d.access(m, readTag, access, bank, uint16(first), uint16(count))
+			if err == nil && !bytes.Equal(id, t.Tag) {
+				return nil, readers.DeviceError.Errorf("the module read the tag %X instead", id)
+			}
+			return data, err
+		},
+		Write: func(first int, data []byte) (int, error) {
+			args := wire.Marshal(access, bank, uint16(first), uint16(len(data)/2), data)
+			if bank == portable.EPCBank { // the answer may hold either id, and reading back tells
+				_, err := d.findAndAccess(t, writeTag, args)
+				return 0, err
+			}
+			return 0, d.change(t, writeTag, args)
+		},
+	}, nil
+}
+
+// lock sends Gen2's 20 bits: two of mask for each area, and then two of state for each.
+func (d *driver) lock(a portable.Lock) error {
+	var bits uint32
+	for _, c := range a.Changes() {
+		bits |= (0b11<<10 | uint32(c.State)) << (8 - 2*c.Area)
+	}
+	return d.change(a.Target, lockTag, a.Access, wire.Marshal(bits)[1:])
+}

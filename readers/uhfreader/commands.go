@@ -1,0 +1,162 @@
+package uhfreader
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/readers"
+	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+)
+
+var commands = []readers.Command{
+	portable.GetInfo("21", func(d *driver) (event.Device, error) { return d.identify(answerTimeout) }),
+	portable.StartInventory("01"),
+	portable.StopInventory(""),
+	portable.Inventory("01", (*driver).Round),
+	portable.ReadGen2("02"),
+	portable.WriteGen2("03"),
+	portable.WriteEPC("03"),
+	portable.KillTag("05", (*driver).kill),
+	portable.LockTag("06", (*driver).lock),
+	portable.Beep("33", func(d *driver) error {
+		const on, off, times uint8 = 2, 0, 1 // in steps of 50 ms
+		return d.answering(func() error { return d.order(beep, on, off, times) })
+	}),
+	portable.GetPower("21", func(d *driver) (float64, error) {
+		i, err := d.info(answerTimeout)
+		if err == nil && i.Power == 0xFF {
+			err = readers.Unsupported.Errorf("the reader does not know its power")
+		}
+		return float64(i.Power), err
+	}),
+	portable.SetPower("2F", (*driver).setPower),
+	portable.Query("get_region", "21", "Read the radio region, and the channels in use.", (*driver).region),
+	portable.Order("set_region", readers.Write, "22", "Choose the radio region, which the reader saves. Local radio rules apply.",
+		(*driver).setRegion).That(readers.Pauses),
+	portable.RawCommand(func(d *driver, a portable.Raw) ([]byte, error) {
+		if len(a.Data) > 1+maxData {
+			return nil, readers.BadRequest.Errorf("data: must be a command and up to %d bytes", maxData)
+		}
+		answer, err := d.exchange(a.Timeout, a.Data[0], a.Data[1:])
+		return slices.Clone(answer), err
+	}),
+}
+
+// The settings that are borrowed, besides readers.Scanning.
+const (
+	powerSetting = "power" // one byte of dBm
+	modeSetting  = "mode"  // as getMode gives it
+)
+
+func (d *driver) Setting(name string) readers.Setting {
+	switch name {
+	case readers.Scanning, modeSetting:
+		return readers.Setting{Get: d.getMode, Set: d.setMode}
+	case powerSetting:
+		return readers.Setting{Get: d.readPower, Set: d.writePower}
+	}
+	return readers.Setting{}
+}
+
+func encodePower(dBm float64) ([]byte, error) {
+	if dBm < 0 || dBm > 33 || dBm != math.Trunc(dBm) {
+		return nil, readers.OutOfRange.Errorf("power_dbm: must be a whole number from 0 to 33, and most readers end at 30")
+	}
+	return []byte{byte(dBm)}, nil
+}
+
+func (d *driver) readPower() ([]byte, error) {
+	i, err := d.info(answerTimeout)
+	return []byte{i.Power}, err
+}
+
+// writePower spares the EEPROM: it writes only a power that differs, and tells a 288 not to save it.
+func (d *driver) writePower(power []byte) error {
+	const doNotSave = 0x80
+	now, err := d.readPower()
+	if err != nil || now[0] == power[0] {
+		return err
+	}
+	value := power[0]
+	if d.layout == layout288 {
+		value |= doNotSave
+	}
+	if err := d.answering(func() error { return d.order(setPower, value) }); err != nil {
+		return fmt.Errorf("power_dbm: %w", err)
+	}
+	if now, err = d.readPower(); err == nil && now[0] != power[0] {
+		return readers.OutOfRange.Errorf("power_dbm: the reader was given %d, and has %d", power[0], now[0])
+	}
+	return err
+}
+
+// keepPower puts the configured power in force. An idle reader may have restarted unnoticed, so commands call it too.
+func (d *driver) keepPower() error {
+	if d.Power == nil || d.Settings.Visit && (d.layout == layout18 || d.pushes) { // that would change a saved setting
+		return nil
+	}
+	power, err := encodePower(*d.Power)
+	if err == nil {
+		err = d.Borrow(powerSetting, power)
+	}
+	return portable.AsConfigError(err)
+}
+
+func (d *driver) setPower(dBm float64) error {
+	power, err := encodePower(dBm)
+	if err == nil {
+		err = d.writePower(power)
+	}
+	if err == nil {
+		d.Power = nil
+		d.Disown(powerSetting)
+	}
+	return err
+}
+
+type region struct {
+	Region string `json:"region" enum:"user,china_900,us,korea,europe,ukraine=6,peru,china_800,europe_3,taiwan,us_3=12" doc:"The manual of the 18 has only the first four, and that of the 288 all but user."`
+	First  uint8  `json:"first_channel" default:"0" range:"0..62"`
+	Last   *uint8 `json:"last_channel" range:"0..62" doc:"The default is the region's last."`
+}
+
+type band struct {
+	name string
+	last uint8 // channel
+}
+
+// bands is indexed by the reader's number for each.
+var bands = []band{
+	{"user", 62}, {"china_900", 19}, {"us", 49}, {"korea", 31}, {"europe", 14}, {}, {"ukraine", 6},
+	{"peru", 11}, {"china_800", 19}, {"europe_3", 3}, {"taiwan", 11}, {}, {"us_3", 52}, {}, {}, {},
+}
+
+const channelBits = 0x3F
+
+func (d *driver) region() (region, error) {
+	i, err := d.info(answerTimeout)
+	number := i.Top>>6<<2 | i.Bottom>>6
+	name := bands[number].name
+	if name == "" {
+		name = fmt.Sprintf("0x%02X", number)
+	}
+	return region{name, i.Bottom & channelBits, new(i.Top & channelBits)}, err
+}
+
+func (d *driver) setRegion(a region) error {
+	number := slices.IndexFunc(bands, func(b band) bool { return b.name == a.Region })
+	last := bands[number].last
+	if a.Last == nil {
+		a.Last = &last
+	}
+	if a.First > *a.Last || *a.Last > last {
+		return readers.BadRequest.Errorf("last_channel: must be from first_channel to %d in this region", last)
+	}
+	now, err := d.region()
+	if err != nil || now.Region == a.Region && now.First == a.First && *now.Last == *a.Last { // spares the EEPROM
+		return err
+	}
+	return d.answering(func() error { return d.order(setRegion, byte(number>>2<<6)|*a.Last, byte(number<<6)|a.First) })
+}
