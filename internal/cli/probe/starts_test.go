@@ -34,6 +34,25 @@ var starts = map[string]func(stream []byte) (codes []string){
 		}
 		return codes
 	},
+	// A request starts at either start byte, if the type 0 follows.
+	"m100": func(stream []byte) (codes []string) {
+		for i := range len(stream) - 2 {
+			if (stream[i] == 0xBB || stream[i] == 0xAA) && stream[i+1] == 0 {
+				codes = append(codes, fmt.Sprintf("%02X", stream[i+2]))
+			}
+		}
+		return codes
+	},
+	// A request may start at any byte that could be its length, if it is for every reader or has the usual address.
+	// The CRC is not relied on. A pause ends a request, so none is completed by later bytes.
+	"uhfreader": func(stream []byte) (codes []string) {
+		for i, length := range stream {
+			if length >= 4 && i+int(length) < len(stream) && (stream[i+1] == 0 || stream[i+1] == 0xFF) {
+				codes = append(codes, fmt.Sprintf("%02X", stream[i+2]))
+			}
+		}
+		return codes
+	},
 	// An SLCAN adapter puts only a line that starts with T on the bus as an extended frame.
 	"bluebox": func(stream []byte) (codes []string) {
 		for line := range bytes.SplitSeq(stream, []byte("\r")) {
