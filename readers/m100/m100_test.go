@@ -54,6 +54,20 @@ func TestConformance(t *testing.T) {
 	t.Run("AA", with(m100sim.Quirks{AA: true, ModeAsSelect: true, Asleep: true}).Conformance)
 }
 
+func TestInterruptions(t *testing.T) {
+	s := subject
+	s.Prepare = func(r *rig) {
+		r.Connect()
+		r.Do("set_query", `{"session":2}`)
+		if err := r.Stop(); err != nil {
+			r.Fatal(err)
+		}
+		r.Sent()
+		r.Configure(`{"power_dbm":20}`)
+	}
+	s.Interruptions(t)
+}
+
 func TestEncoding(t *testing.T) {
 	subject.Encoding(t, drivertest.Abilities{TID: true, Power: true, ReadsBack: true})
 }

@@ -23,6 +23,7 @@ const (
 type scanner struct {
 	pushes  bool
 	pushAt  time.Time // when that was last known
+	warned  bool      // of the settings of push mode
 	faultAt time.Time // of the last antenna fault, until it is cleared
 	round   *round    // of the inventory command
 	trial   portable.Trial
@@ -82,7 +83,7 @@ func (d *driver) onTags(data []byte) {
 		return
 	}
 	l, ok := cmp.Or(d.layout, layout288).choose(data)
-	if ok && d.Layout == "auto" {
+	if ok && d.Model == "auto" {
 		d.layout = l
 	}
 	switch {
@@ -90,7 +91,7 @@ func (d *driver) onTags(data []byte) {
 	case !ok:
 		d.Contradict(knownLayout, "", "%X fits neither", data)
 	case l != d.layout:
-		d.Contradict(knownLayout, `layout = "`+string(l)+`"`, "%X is the list of a UHFReader%s", data, l)
+		d.Contradict(knownLayout, `model = "`+string(l)+`"`, "%X is the list of a UHFReader%s", data, l)
 	default:
 		d.Confirm(knownLayout, "it lists them as a UHFReader%s does", l)
 	}
@@ -104,8 +105,8 @@ func (d *driver) onTags(data []byte) {
 // poll asks for one round. A reader that refuses the request of one layout gets that of the other.
 func (d *driver) poll() error {
 	err := d.pollAs(d.layout)
-	if other := d.layout.other(); d.Layout == "auto" && refusedWith(err, wrongLength, wrongValue) {
-		if err = d.pollAs(other); err == nil {
+	if other := d.layout.other(); refusedWith(err, wrongLength, wrongValue) && (d.Model == "auto" || d.trial.Wanted) {
+		if err = d.pollAs(other); err == nil && d.Model == "auto" {
 			d.layout = other
 		}
 	}
@@ -225,6 +226,10 @@ func (d *driver) examineMode(pushes, plainly bool, settings []byte) {
 		d.Confirm(pushesIDs, "its settings are %X", settings)
 	default:
 		d.Contradict(pushesIDs, `mode = "poll"`, "its settings, %X, choose another output, other data or a delay", settings)
+		if !d.warned {
+			d.warned = true
+			d.Settings.Log.Warn(`the reader's push mode may not send each tag's id on this link: set mode = "poll"`)
+		}
 	}
 }
 

@@ -29,13 +29,13 @@ var Protocol = &readers.Protocol{
 }
 
 var (
-	knownLayout = &readers.Assumption{Text: "The reader lists its tags as an 18 or a 288 does.", Key: "layout"}
+	knownLayout = &readers.Assumption{Text: "The reader lists its tags as an 18 or a 288 does.", Key: "model"}
 	pushesIDs   = &readers.Assumption{Text: "A reader in push mode sends the EPC of each tag, again and again, on this link.", Key: "mode"}
 )
 
 type options struct {
 	Power      *float64 `json:"power_dbm" doc:"The transmit power, in whole dBm. The default is as the reader is set."`
-	Layout     string   `json:"layout" default:"auto" enum:"auto,18,288" doc:"The model whose frames the reader has."`
+	Model      string   `json:"model" default:"auto" enum:"auto,18,288" doc:"The model whose layout of frames the reader has."`
 	Mode       string   `json:"mode" default:"auto" enum:"auto,poll" doc:"With poll, push mode is off while the agent is connected."`
 	BusAddress uint8    `json:"bus_address" default:"255" doc:"The reader's own address; 255 reaches any."`
 }
@@ -66,8 +66,8 @@ type exchange struct {
 
 func newDriver(c *readers.Conn) readers.Driver {
 	d := &driver{Conn: c, options: *c.Settings.Options.(*options)}
-	if d.Layout != "auto" {
-		d.layout = layout(d.Layout)
+	if d.Model != "auto" {
+		d.layout = layout(d.Model)
 	}
 	d.receive = frames.Receiver(c, split, d.onFrame)
 	return d

@@ -77,6 +77,16 @@ func TestConformance(t *testing.T) {
 	}
 }
 
+func TestInterruptions(t *testing.T) {
+	for name, q := range models {
+		for _, mode := range []string{"auto", "poll"} {
+			s := with(q, 1)
+			s.Prepare = func(r *rig) { r.Configure(`{"power_dbm":20,"mode":"` + mode + `"}`) }
+			t.Run(name+" in push mode, with "+mode, s.Interruptions)
+		}
+	}
+}
+
 func TestEncoding(t *testing.T) {
 	for name, c := range map[string]struct {
 		subject drivertest.Subject
@@ -218,7 +228,7 @@ func TestLayout(t *testing.T) {
 			r.Do("write_tag", onTag+`"data":"CAFE"}`)
 		})
 		with(q).Run(t, name+" is forced", func(r *rig) {
-			r.Configure(`{"layout":"` + name + `"}`)
+			r.Configure(`{"model":"` + name + `"}`)
 			r.Settings.Inventory = false
 			r.Connect()
 			if r.Do("inventory", "{}"); len(r.Sent()) != 3 {

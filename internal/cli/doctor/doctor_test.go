@@ -21,8 +21,10 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/blueboxsim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/idbluesim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/llrpsim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/m100sim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/textsim"
+	"github.com/rfid-agent/rfid-agent/internal/demo/sim/uhfreadersim"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
@@ -143,6 +145,9 @@ func TestEachWrongAssumptionThatHasAKeyGetsItsAdvice(t *testing.T) {
 		{"llrp", "", `use_antennas = [1, 2]`, quirky(llrpsim.New, llrpsim.Quirks{Antennas: 4})},
 		{"llrp", `session = 2`, `session = 0`, quirky(llrpsim.New, llrpsim.Quirks{Manufacturer: 161})},
 		{"llrp", `read_tid = true`, `tid_words = 2`, quirky(llrpsim.New, llrpsim.Quirks{TIDWords: 2})},
+		{"m100", "", `check_crc = false`, quirky(m100sim.New, m100sim.Quirks{NoCRC: true})},
+		{"uhfreader", `model = "18"`, `model = "288"`, quirky(uhfreadersim.New, uhfreadersim.Quirks{})},
+		{"uhfreader", "", `mode = "poll"`, quirky(uhfreadersim.New, uhfreadersim.Quirks{Is18: true}, func(r *uhfreadersim.Reader) { r.SetMode(1, 0) })},
 		{"text", `format = "decimal"`, `format = "hex"`, func() sim.Device { return textsim.New() }},
 	} {
 		key, _, _ := strings.Cut(c.advice, " ")

@@ -43,11 +43,10 @@ var starts = map[string]func(stream []byte) (codes []string){
 		}
 		return codes
 	},
-	// A request may start at any byte that could be its length, if it is for every reader or has the usual address.
-	// The CRC is not relied on. A pause ends a request, so none is completed by later bytes.
+	// A request may start at any byte. A pause ends it, so only one that is whole, with its CRC, is taken.
 	"uhfreader": func(stream []byte) (codes []string) {
 		for i, length := range stream {
-			if length >= 4 && i+int(length) < len(stream) && (stream[i+1] == 0 || stream[i+1] == 0xFF) {
+			if length >= 4 && i+int(length) < len(stream) && crc8408(stream[i:][:1+int(length)]) == 0 {
 				codes = append(codes, fmt.Sprintf("%02X", stream[i+2]))
 			}
 		}
@@ -62,4 +61,15 @@ var starts = map[string]func(stream []byte) (codes []string){
 		}
 		return codes
 	},
+}
+
+func crc8408(b []byte) uint16 {
+	sum := uint16(0xFFFF)
+	for _, c := range b {
+		sum ^= uint16(c)
+		for range 8 {
+			sum = sum>>1 ^ sum&1*0x8408
+		}
+	}
+	return sum
 }
