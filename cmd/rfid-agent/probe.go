@@ -76,7 +76,7 @@ func runSearch(ctx context.Context, s probe.Search) (probe.Found, error) {
 }
 
 func (f probeFlags) search(address string) (s probe.Search, err error) {
-	s.Dialer = &link.Dialer{Identity: "probe", Log: slog.New(slog.DiscardHandler)}
+	s.Dialer = &link.Dialer{Identity: "probe", Patient: true, Log: slog.New(slog.DiscardHandler)}
 	if s.Endpoint, err = f.parseEndpoint(address); err != nil {
 		return s, err
 	}

@@ -38,6 +38,8 @@ type Dialer struct {
 	Identity string // of this agent, for its J1939 NAME
 	Trace    *trace.Writer
 	Log      *slog.Logger
+	// Patient is for a caller that asks only once: a device that dials in gets a minute from the start.
+	Patient bool
 	// Port, if set, stands in for the serial port or the socket.
 	Port func(context.Context) (io.ReadWriteCloser, error)
 

@@ -37,7 +37,11 @@ func (listenKind) open(ctx context.Context, d *Dialer, e Endpoint) (readers.Link
 }
 
 func (d *Dialer) awaitCaller(ctx context.Context, e Endpoint) (io.ReadWriteCloser, error) {
-	l, err := d.listeners.get(ctx, e, d.Log)
+	patience := firstWait
+	if d.Patient {
+		patience = laterWait
+	}
+	l, err := d.listeners.get(ctx, e, d.Log, patience)
 	if err != nil {
 		return nil, err
 	}

@@ -33,7 +33,7 @@ type listeners struct {
 }
 
 // get returns the listener of an endpoint. It is closed when the context of its first use ends.
-func (s *listeners) get(ctx context.Context, e Endpoint, log *slog.Logger) (*listener, error) {
+func (s *listeners) get(ctx context.Context, e Endpoint, log *slog.Logger, patience time.Duration) (*listener, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for target, l := range s.open {
@@ -50,7 +50,7 @@ func (s *listeners) get(ctx context.Context, e Endpoint, log *slog.Logger) (*lis
 		return nil, fmt.Errorf("%w (listen:// takes an address of this machine, and a free port above 1023)", err)
 	}
 	l := &listener{
-		ctx: ctx, socket: socket, endpoint: e, log: log.With("reader", e.Name), patience: firstWait,
+		ctx: ctx, socket: socket, endpoint: e, log: log.With("reader", e.Name), patience: patience,
 		arrived: make(chan struct{}, 1), complaints: rate.Sometimes{Interval: time.Minute},
 	}
 	l.close = sync.OnceFunc(func() {

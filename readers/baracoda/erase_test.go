@@ -286,6 +286,17 @@ func TestLock(t *testing.T) {
 			r.Errorf("locked: %t; released %X", scanner(r).Locked(), scanner(r).Released())
 		}
 	})
+	subject.Run(t, "that raw has set outlasts an upload, but not the agent", func(r *rig) {
+		program(r, "64 01")
+		r.Connect()
+		time.Sleep(time.Second)
+		scanner(r).Store(uid(1))
+		r.Do("raw", `{"data":"5001"}`)
+		time.Sleep(time.Minute)
+		if locked := scanner(r).Locked(); !locked || r.Stop() != nil || scanner(r).Locked() || len(scanner(r).Released()) != 1 {
+			r.Errorf("locked: %t, and then: %t; released %X", locked, scanner(r).Locked(), scanner(r).Released())
+		}
+	})
 	subject.Run(t, "that cannot be undone takes the reader offline", func(r *rig) {
 		program(r, "64 01")
 		r.Connect()

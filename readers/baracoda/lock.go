@@ -7,8 +7,8 @@ func (d *driver) whileLocked(f func() error) (err error) {
 	if d.inLock || d.EraseUnlocked {
 		return f()
 	}
-	if !d.unlocks && !d.memory.userLocked {
-		err = d.unlock()
+	if d.memory.userLocked || !d.unlocks {
+		err = d.resetLock()
 	}
 	ran := false
 	if err == nil {

@@ -88,7 +88,7 @@ func (d *driver) continuous() bool {
 }
 
 // ScansByItself has the RF paused for the presets, even if the config leaves it alone.
-func (d *driver) ScansByItself() bool { return d.continuous() }
+func (d *driver) ScansByItself() bool { return d.continuous() && d.status.RF }
 
 // mode resolves auto.
 func (d *driver) mode() string {

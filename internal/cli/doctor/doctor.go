@@ -77,7 +77,7 @@ func Run(ctx context.Context, o Options) (report []byte, failures int) {
 // checkReaders takes the readers in turn, since one person shows a tag to each.
 func (d *doctor) checkReaders(ctx context.Context, traced, logged io.Writer) {
 	log := slog.New(slog.NewTextHandler(logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
-	dialer := &link.Dialer{Identity: d.Config.Agent.ID, Trace: trace.NewWriter(traced), Log: log, Port: d.Port}
+	dialer := &link.Dialer{Identity: d.Config.Agent.ID, Trace: trace.NewWriter(traced), Log: log, Port: d.Port, Patient: true}
 	defer dialer.Trace.Close()
 	dir := string(d.Config.Agent.DataDir)
 	if _, err := os.Stat(dir); err != nil { // it is not made here, where it might get another owner than the agent

@@ -3,7 +3,6 @@ package drivertest
 import (
 	"bytes"
 	"encoding/json"
-	"slices"
 	"sync"
 	"time"
 
@@ -58,19 +57,23 @@ func (s *Sink) Forget() {
 func (s *Sink) Connects() int { return len(s.Recorded().Devices) }
 
 // Events returns the events of one type, or nil.
-func (s *Sink) Events(t event.Type) (found []event.Event) {
-	for _, e := range s.Recorded().Events {
-		if e.Type == t {
-			found = append(found, e)
-		}
-	}
-	return found
+func (s *Sink) Events(t event.Type) []event.Event {
+	return s.find(func(e *event.Event) bool { return e.Type == t })
 }
 
 // Reads returns the reads of one tag, or nil.
 func (s *Sink) Reads(id []byte) []event.Event {
-	found := slices.DeleteFunc(s.Events(event.TagRead), func(e event.Event) bool { return !bytes.Equal(e.Tag.ID, id) })
-	return append([]event.Event(nil), found...)
+	return s.find(func(e *event.Event) bool { return e.Type == event.TagRead && bytes.Equal(e.Tag.ID, id) })
+}
+
+func (s *Sink) find(wanted func(*event.Event) bool) (found []event.Event) {
+	events := s.Recorded().Events
+	for i := range events {
+		if wanted(&events[i]) {
+			found = append(found, events[i])
+		}
+	}
+	return found
 }
 
 // StallDisk holds receipts back until ResumeDisk.
