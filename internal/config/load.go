@@ -29,7 +29,7 @@ func Load(file string, protocols ...*readers.Protocol) (*Config, error) {
 	var text []byte
 	if file != "" {
 		var err error
-		if text, err = userfile.Text(file); err != nil {
+		if text, err = userfile.Read(file); err != nil {
 			return nil, err
 		}
 	}
@@ -38,6 +38,11 @@ func Load(file string, protocols ...*readers.Protocol) (*Config, error) {
 
 // Parse is Load for a file that has been read. Its error has a line for each problem.
 func Parse(file string, text []byte, environ []string, protocols ...*readers.Protocol) (*Config, error) {
+	var guess []string
+	if line := userfile.FirstGuessedLine(text); line > 0 {
+		guess = []string{fmt.Sprintf("%s:%d: is not UTF-8, so the file is read as Windows-1252, "+
+			"which garbles other alphabets; save it as UTF-8", file, line)}
+	}
 	text = userfile.UTF8(text)
 	k := koanf.New(delimiter)
 	if err := k.Load(fileText(text), toml.Parser()); err != nil {
@@ -56,7 +61,7 @@ func Parse(file string, text []byte, environ []string, protocols ...*readers.Pro
 	}
 	l.doubtValues("", k.Raw())
 	c := l.build(k.Raw())
-	c.Warnings = l.warnings
+	c.Warnings = append(guess, l.warnings...)
 	if file != "" && len(bytes.TrimSpace(text)) == 0 && len(c.Readers) == 0 { // a reload would remove every reader
 		return nil, fmt.Errorf("%s: is empty; start from config.example.toml", file)
 	}

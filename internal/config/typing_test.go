@@ -96,3 +96,16 @@ func TestAProblemInAnArrayOfTablesHasItsOwnLine(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAnAssumedEncodingIsNamed(t *testing.T) {
+	const reader = "[readers.a]\nprotocol = 'rfe'\naddress = 'COM1'\nzone = "
+	for zone, warnings := range map[string]int{"'\xB2\xD6\xBF\xE2'": 1, "'仓库'": 0} { // the same name, in GBK and in UTF-8
+		c, err := Parse("f", []byte(reader+zone), nil, protocols.All...)
+		if err != nil || len(c.Warnings) != warnings {
+			t.Fatalf("%q: got %v and %q", zone, err, c.Warnings)
+		}
+		if warnings > 0 && !strings.HasPrefix(c.Warnings[0], "f:4: is not UTF-8, so the file is read as Windows-1252") {
+			t.Errorf("got %q", c.Warnings)
+		}
+	}
+}

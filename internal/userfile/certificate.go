@@ -12,7 +12,7 @@ import (
 
 // Authorities returns the certificates in a file, as a pool to trust.
 func Authorities(path string) (*x509.CertPool, error) {
-	data, err := read(path)
+	data, err := Read(path)
 	if err != nil {
 		return nil, err
 	}

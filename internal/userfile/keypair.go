@@ -27,7 +27,7 @@ func (p KeyPair) Load() (tls.Certificate, error) {
 	if p.CertFile == "" {
 		return tls.Certificate{}, errors.New("a certificate needs both cert_file and key_file")
 	}
-	data, err := read(p.CertFile)
+	data, err := Read(p.CertFile)
 	if err == nil && p.PasswordFile != "" {
 		p.Password, err = Secret(p.PasswordFile)
 	}
@@ -82,7 +82,7 @@ func (p KeyPair) parsePKCS12(path string, der []byte) (crypto.PrivateKey, []*x50
 }
 
 func (p KeyPair) loadKey(path string) (crypto.PrivateKey, error) {
-	data, err := read(path)
+	data, err := Read(path)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -28,6 +29,14 @@ func UTF8(data []byte) []byte {
 	return bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 }
 
+// FirstGuessedLine returns the number of the first line that UTF8 takes for Windows-1252, or 0 if the document is Unicode.
+func FirstGuessedLine(data []byte) int {
+	if unicodeForm(data) != nil {
+		return 0
+	}
+	return 1 + slices.IndexFunc(bytes.Split(data, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
+}
+
 // unicodeForm returns nil for bytes that are neither UTF-8 nor UTF-16.
 func unicodeForm(data []byte) encoding.Encoding {
 	switch {
@@ -44,7 +53,7 @@ func unicodeForm(data []byte) encoding.Encoding {
 // Secret returns the password or token in a file, without a byte-order mark or the line end after it.
 // Bytes that are not Unicode stay as they are, since the other side may hold exactly those.
 func Secret(path string) (string, error) {
-	data, err := read(path)
+	data, err := Read(path)
 	if err != nil {
 		return "", err
 	}
@@ -57,13 +66,8 @@ func Secret(path string) (string, error) {
 // TrimLineEnd removes what echo, an editor or a Kubernetes secret leaves after a value.
 func TrimLineEnd(value string) string { return strings.TrimRight(value, "\r\n") }
 
-// Text returns a file as UTF8 gives it.
-func Text(path string) ([]byte, error) {
-	data, err := read(path)
-	return UTF8(data), err
-}
-
-func read(path string) ([]byte, error) {
+// Read is os.ReadFile, with an error that explains the usual mistakes.
+func Read(path string) ([]byte, error) {
 	if strings.Contains(path, "-----BEGIN") {
 		return nil, errPastedPEM
 	}
