@@ -45,7 +45,7 @@ func phrase(format, span string) string {
 
 func spoken(span string) string { return strings.Replace(span, "..", " to ", 1) }
 
-// JSON returns the JSON Schema of a struct type.
+// JSON returns the JSON Schema of a struct type. It names no format, since strict validators refuse one that they do not know.
 func JSON(t reflect.Type) *jsonschema.Schema { return Field{Type: t}.schema() }
 
 func (f Field) schema() *jsonschema.Schema {
@@ -60,10 +60,11 @@ func (f Field) schema() *jsonschema.Schema {
 		}
 		s.MinLength, s.MaxLength = f.lengths()
 	case Hex:
-		s.Format, s.Pattern = "hex", `^\s*(0[xX])?[0-9A-Fa-f\s:-]*$`
+		s.Pattern = `^\s*(0[xX])?[0-9A-Fa-f\s:-]*$`
 		s.Description = strings.TrimSpace(s.Description + phrase(" (%s bytes)", f.Len))
 	case Duration:
-		s.Format = "go-duration"
+		s.Pattern = `^ *\+?(0|([0-9. ]+([nNuUµμmM]? *[sS]|[mMhH]))+) *$`
+		s.Description = strings.TrimSpace(s.Description + " (" + f.Describe() + ")")
 	case Integer:
 		lo, hi := f.Bounds()
 		s.Type, s.Minimum, s.Maximum = "integer", new(float64(lo)), new(float64(hi))

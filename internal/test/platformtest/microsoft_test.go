@@ -4,7 +4,6 @@ import (
 	"context"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -15,30 +14,8 @@ import (
 // Microsoft's device client, as it is installed from npm.
 var deviceClient = []string{"azure-iot-device@1.18.4", "azure-iot-device-mqtt@1.16.4"}
 
-// installDeviceClient returns the folder of the client's modules, which is kept in the user's cache.
-func installDeviceClient(t *testing.T) string {
-	t.Helper()
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		cache = t.TempDir()
-	}
-	dir := filepath.Join(cache, "rfid-agent", strings.Join(deviceClient, "+"))
-	installed := filepath.Join(dir, "installed")
-	if _, err := os.Stat(installed); err != nil {
-		args := []string{"install", "--prefix", dir, "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock"}
-		args = append(args, deviceClient...)
-		if out, err := exec.Command(testenv.Program(t, "npm"), args...).CombinedOutput(); err != nil {
-			testenv.Missing(t, "Microsoft's device client, which npm could not install:\n"+string(out))
-		}
-		if err := os.WriteFile(installed, nil, 0o600); err != nil {
-			t.Fatal(err)
-		}
-	}
-	return filepath.Join(dir, "node_modules")
-}
-
 func TestMicrosoftsClientAgreesWithTheIoTHubStandIn(t *testing.T) {
-	node, modules := testenv.Program(t, "node"), installDeviceClient(t)
+	node, modules := testenv.Program(t, "node"), testenv.NodeModules(t, deviceClient...)
 	// GatewayHostName makes the client connect there, and use HostName only in its login.
 	device := func(t *testing.T, hub *IoTHub, connectionString string, certificate ...string) *exec.Cmd {
 		connectionString += ";GatewayHostName=" + strings.TrimPrefix(hub.Listen(), "mqtts://")

@@ -36,6 +36,27 @@ func Program(t testing.TB, name string) string {
 	return ""
 }
 
+// NodeModules installs npm packages into the user's cache, once, and returns the folder for NODE_PATH.
+func NodeModules(t testing.TB, packages ...string) string {
+	t.Helper()
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		cache = t.TempDir()
+	}
+	dir := filepath.Join(cache, "rfid-agent", strings.Join(packages, "+"))
+	installed := filepath.Join(dir, "installed")
+	if _, err := os.Stat(installed); err != nil {
+		args := append([]string{"install", "--prefix", dir, "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock"}, packages...)
+		if out, err := exec.Command(Program(t, "npm"), args...).CombinedOutput(); err != nil {
+			Missing(t, strings.Join(packages, " and ")+", which npm could not install:\n"+string(out))
+		}
+		if err := os.WriteFile(installed, nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return filepath.Join(dir, "node_modules")
+}
+
 // Data returns a file of public test vectors, which are not part of the project.
 func Data(t testing.TB, name string) []byte {
 	t.Helper()
