@@ -8,6 +8,12 @@ groups:
         annotations:
           summary: "The agent at {{ $labels.instance }} does not answer."
 
+      - alert: RFIDAgentDuplicate
+        expr: rfid_agent_duplicate == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "Two gateways use the id {{ $labels.instance }}. Give each its own agent.id."
+
       - alert: RFIDExporterDown
         expr: up{job="rfid-exporter"} == 0 or rfid_exporter_connected == 0
         for: 2m

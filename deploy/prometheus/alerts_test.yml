@@ -18,6 +18,19 @@ tests:
           - exp_labels: { severity: critical, job: rfid-agent, instance: dead }
             exp_annotations: { summary: The agent at dead does not answer. }
 
+  - name: two gateways with one id
+    interval: 1m
+    input_series:
+      - { series: 'rfid_agent_duplicate{job="rfid-exporter", instance="twins"}', values: 0 0 1x8 }
+      - { series: 'rfid_agent_duplicate{job="rfid-exporter", instance="single"}', values: 0x10 }
+    alert_rule_test:
+      - { alertname: RFIDAgentDuplicate, eval_time: 1m }
+      - alertname: RFIDAgentDuplicate
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rfid-exporter, instance: twins }
+            exp_annotations: { summary: Two gateways use the id twins. Give each its own agent.id. }
+
   - name: exporter down
     interval: 1m
     input_series:

@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	upName = "rfid_agent_up"
+	upName        = "rfid_agent_up"
+	duplicateName = "rfid_agent_duplicate"
 
 	// DefaultMaxAgents is how many agents an exporter carries unless it is told otherwise.
 	DefaultMaxAgents = 20_000
@@ -56,6 +57,7 @@ type agent struct {
 	status  envelope.AgentStatus // the last one heard
 	offline bool                 // by its status, and no report has come since
 	heard   time.Time
+	runs    runs
 }
 
 func (a *agent) isUp(now time.Time) bool {
@@ -134,7 +136,12 @@ func (e *Exporter) takeReport(name string, report []byte) error {
 	if grown := s.bytes - a.bytes; grown > 0 && e.bytes+grown > max(e.maxAgents*bytesPerAgent, maxText) {
 		return errFull
 	}
-	e.replace(a, s)
+	switch a.runs.note(s.started, time.Now()) {
+	case duplicate:
+		e.complain.Do(func() { e.log.Warn("two gateways report under one id: give each its own agent.id", "agent", name) })
+	case trusted:
+		e.replace(a, s)
+	}
 	if a.offline {
 		a.offline, a.status.State = false, envelope.Online // so that its next will is news
 	}

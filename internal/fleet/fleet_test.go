@@ -228,3 +228,33 @@ func FuzzReport(f *testing.F) {
 		}
 	})
 }
+
+func TestTwoGatewaysWithOneIDInventNoReads(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, now := newRig(t, 10), float64(time.Now().Unix())
+		report := func(started float64, reads int) {
+			time.Sleep(30 * time.Second)
+			r.report("gw1", Report(fmt.Sprintf("process_start_time_seconds %f\nrfid_tag_reads_total %d\n", started, reads), time.Minute, 1))
+		}
+		const reads, duplicate = `rfid_tag_reads_total{instance="gw1"} `, `rfid_agent_duplicate{instance="gw1"} `
+		report(now-900, 100)
+		report(now-700, 5000)
+		r.serves(reads+"100", duplicate+"0")
+		for range 3 {
+			report(now-900, 100)
+			r.serves("no "+reads, duplicate+"1", `rfid_agent_up{instance="gw1"} 1`)
+			report(now-700, 5000)
+			r.serves("no "+reads, duplicate+"1")
+		}
+		for range 20 {
+			report(now-700, 5000)
+		}
+		r.serves(reads+"5000", duplicate+"0")
+
+		report(float64(time.Now().Unix()+20), 3)
+		r.serves(reads+"3", duplicate+"0") // a restart is served at once
+		report(1000, 4)
+		report(1000, 5)
+		r.serves(reads+"5", duplicate+"0") // and one with an unset clock after one more report
+	})
+}

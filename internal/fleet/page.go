@@ -48,11 +48,14 @@ func (e *Exporter) collect() (own string, byName map[string][]samples) {
 	defer e.mu.Unlock()
 	now, byName := time.Now(), map[string][]samples{}
 	for name, a := range e.agents {
-		served, up := a.snapshot, "} 1\n"
-		if !a.isUp(now) {
-			served, up = served.lastingPart(), "} 0\n"
+		served, up, shared := a.snapshot, a.isUp(now), a.runs.shared(now, a.interval)
+		if shared {
+			served = snapshot{}
+		} else if !up {
+			served = served.lastingPart()
 		}
-		byName[upName] = append(byName[upName], samples{name, up})
+		byName[upName] = append(byName[upName], samples{name, flag(up)})
+		byName[duplicateName] = append(byName[duplicateName], samples{name, flag(shared)})
 		for _, f := range served.families {
 			byName[f.name.Value()] = append(byName[f.name.Value()], samples{name, f.tails})
 		}
@@ -62,4 +65,12 @@ func (e *Exporter) collect() (own string, byName map[string][]samples) {
 		connected = 1
 	}
 	return fmt.Sprintf(ownSeries, connected, e.invalid, e.full), byName
+}
+
+// flag returns the tail of a sample that is 1 or 0.
+func flag(set bool) string {
+	if set {
+		return "} 1\n"
+	}
+	return "} 0\n"
 }

@@ -43,6 +43,7 @@ type snapshot struct {
 	families []family
 	bytes    int // of all tails
 	interval time.Duration
+	started  float64 // the process's start in Unix seconds, which tells one run from another; 0 if it is not known
 }
 
 // The patterns are compiled on first use, since an agent needs none of them.
@@ -82,6 +83,9 @@ func parseReport(report []byte) (snapshot, error) {
 	for _, sample := range parsed[intervalName].GetMetric() {
 		s.interval = asInterval(sample.GetUntyped().GetValue())
 	}
+	for _, sample := range parsed["process_start_time_seconds"].GetMetric() {
+		s.started = sample.GetUntyped().GetValue()
+	}
 	if s.interval == 0 {
 		return snapshot{}, fmt.Errorf("it has no %s from 1 to %g", intervalName, maxInterval.Seconds())
 	}
@@ -115,7 +119,7 @@ func unpack(report []byte) ([]byte, error) {
 func render(f *dto.MetricFamily) (string, error) {
 	name := f.GetName()
 	switch {
-	case !familyName().MatchString(name), name == upName, strings.HasPrefix(name, "rfid_exporter_"):
+	case !familyName().MatchString(name), name == upName, name == duplicateName, strings.HasPrefix(name, "rfid_exporter_"):
 		return "", errors.New("is not a name that an agent may use")
 	case f.GetType() != dto.MetricType_UNTYPED:
 		return "", errors.New("has a TYPE line")
