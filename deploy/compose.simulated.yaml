@@ -1,4 +1,4 @@
-# Adds one simulated reader of each protocol:
+# Adds five simulated readers:
 #   docker compose -f compose.yaml -f compose.simulated.yaml up --build
 x-simulator: &simulator
   build: ..

@@ -1,11 +1,11 @@
 # The agent with a broker, the exporter, Prometheus and Grafana. Readers go in agent/config.toml.
 # The broker asks for no password, so every port is published on loopback only.
-name: rfid
-
+# The project's name is in .env, since Debian 12's docker-compose refuses it here.
 services:
   agent:
     build: ..
     restart: unless-stopped
+    stop_grace_period: 45s # a slow reader needs longer than Docker's 10 s to take its settings back
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
@@ -18,10 +18,10 @@ services:
     volumes:
       - ./agent:/etc/rfid-agent:ro # the folder, so that a reload sees a file that an editor replaced
       - spool:/var/lib/rfid-agent
-      # For serial readers that can be replugged, add this line and the two below:
+      # For USB readers that can be replugged, add this line and the two below:
       # - /dev:/host/dev:ro
-    # device_cgroup_rules: ["c 188:* rw", "c 166:* rw", "c 216:* rw"] # ttyUSB, ttyACM, rfcomm
-    # group_add: ["20"] # the host's dialout group
+    # device_cgroup_rules: ["c 188:* rw", "c 166:* rw", "c 216:* rw", "c 13:* r"] # ttyUSB, ttyACM, rfcomm, input
+    # group_add: ["20"] # the host's dialout group and, for readers that type, its input group
 
   mosquitto:
     image: eclipse-mosquitto:2
