@@ -70,7 +70,11 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 		"UTF-16LE with no mark": unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
 	} {
 		saved, err := to.NewEncoder().String(strings.NewReplacer("\n", "\r\n", `"rfe"`, `"RFE"`, `"auto"`, `"Auto"`, `"write"`, `"WRITE"`).Replace(plain))
-		if err != nil || !reflect.DeepEqual(parse(t, saved), want) {
+		got := parse(t, saved)
+		if to == charmap.Windows1252 { // a guess, which is the first warning
+			got.Warnings = append([]string(nil), got.Warnings[1:]...)
+		}
+		if err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s reads differently (%v)", name, err)
 		}
 	}
