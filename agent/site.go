@@ -29,6 +29,7 @@ type site struct {
 	pipelines map[*pipeline]struct{} // those that are not closed
 	zoneNames []string               // nil while location is off
 	entries   map[string]int64       // moves, by the zone that they led into
+	passes    []envelope.Pass        // the latest, the newest first
 	alarm     *time.Timer
 	alarmAt   time.Time // zero while the alarm is not set
 	rangAt    time.Time
@@ -51,11 +52,7 @@ func newSite(events *eventWriter, rules *ruleRunner, state tagstate.Options) (*s
 			located = append(located, e)
 		}
 	}
-	moves := output.NewStream("", topics.Location)
-	s.refiner = refine.NewSite(located, time.Now(), func(e *event.Event) {
-		s.entries[e.To]++
-		s.publish(moves, e)
-	})
+	s.refiner = refine.NewSite(located, time.Now(), s.publishOwn)
 	s.alarm = time.AfterFunc(time.Hour, s.ring)
 	s.alarm.Stop()
 	return s, present
@@ -99,19 +96,16 @@ func (s *site) configure(c *config.Config) {
 	})
 }
 
-// secure publishes the reads that dedupe holds, and has the spool written to the disk at once.
+// secure publishes what the refiner holds back, and has the spool written to the disk at once.
 func (s *site) secure() {
-	s.change(func() {
-		for p := range s.pipelines {
-			p.refiner.Tracker.Flush()
-		}
-	})
+	s.change(func() { s.refiner.Flush(time.Now()) })
 	s.events.spool.Sync()
 }
 
 // close ends the site's events. The readers have stopped.
 func (s *site) close() {
 	s.change(func() {
+		s.refiner.Flush(time.Now())
 		s.closed = true
 		s.alarm.Stop()
 	})
@@ -124,6 +118,17 @@ func (s *site) publish(stream output.Stream, e *event.Event) {
 		s.state.Note(e)
 	}
 	s.rules.Offer(e)
+}
+
+// publishOwn is publish for the events on the agent's own topics.
+func (s *site) publishOwn(e *event.Event) {
+	switch e.Type {
+	case event.TagMoved:
+		s.entries[e.To]++
+	case event.PortalPassed:
+		s.notePass(e)
+	}
+	s.publish(output.NewStream("", topics.Leaf(e.Type)), e)
 }
 
 // dismiss publishes the departures of tags that no pipeline will follow any more.
@@ -152,6 +157,7 @@ func (a *Agent) snapshot() []tagstate.Entry {
 
 func (a *Agent) siteOverview() envelope.Site {
 	o := envelope.Site{Zones: a.zones(), Rules: a.site.rules.overview()}
+	o.Portals, o.Passes = a.site.portals()
 	state := a.site.state.Stats()
 	o.StateFile.Damaged, o.StateFile.Problem = state.Damaged, state.Problem
 	return o

@@ -18,10 +18,11 @@ import (
 // Rule is one [[rules]] table.
 type Rule struct {
 	Name     string        `json:"name,omitempty" doc:"For the log and the metrics. The default is rules[0] for the first."`
-	When     event.Type    `json:"when" enum:"tag.read,tag.written,tag.arrived,tag.departed,tag.moved,barcode.read,reader.online,reader.offline,reader.restarted,reader.state,reader.button,reader.inputs,reader.antenna,reader.fault,reader.battery,reader.notification,reader.record,reader.progress,reader.gap,agent.gap"`
+	When     event.Type    `json:"when" enum:"tag.read,tag.written,tag.arrived,tag.departed,tag.moved,tag.passed,portal.passed,barcode.read,reader.online,reader.offline,reader.restarted,reader.state,reader.button,reader.inputs,reader.antenna,reader.fault,reader.battery,reader.notification,reader.record,reader.progress,reader.gap,agent.gap"`
 	Reader   string        `json:"reader,omitempty" doc:"Only this reader's events."`
-	Zone     string        `json:"zone,omitempty" doc:"Only events in this zone; for tag.moved, moves into it."`
-	From     string        `json:"from,omitempty" doc:"Only moves out of this zone."`
+	Zone     string        `json:"zone,omitempty" doc:"Only events in this zone; for a move or a pass, those into it."`
+	From     string        `json:"from,omitempty" doc:"Only moves or passes out of this zone."`
+	Portal   string        `json:"portal,omitempty" doc:"Only this portal's passes."`
 	Include  []epc.Pattern `json:"include,omitempty" doc:"Only tags that match."`
 	Exclude  []epc.Pattern `json:"exclude,omitempty" doc:"No tags that match."`
 	Input    *int          `json:"input" range:"0..65535" doc:"Only when this digital input changes to the level."`
@@ -37,6 +38,8 @@ type RuleAction struct {
 }
 
 func (r Rule) isAboutTags() bool { return strings.HasPrefix(string(r.When), "tag.") }
+
+func (r Rule) isAboutPasses() bool { return r.When == event.TagPassed || r.When == event.PortalPassed }
 
 func (r Rule) needsPresence() bool { return r.When == event.TagArrived || r.When == event.TagDeparted }
 
@@ -54,10 +57,13 @@ func (c *Config) sources(rule Rule) (names []string) {
 	if rule.When == event.AgentGap {
 		return []string{""}
 	}
+	passZones := c.passZones(rule)
+	atPortal := func(zone string) bool { return slices.Contains(passZones, zone) }
 	for _, r := range c.Readers {
 		switch {
 		case rule.Reader != "" && rule.Reader != r.Name:
-		case rule.Zone != "" && !slices.Contains(r.Zones(), rule.Zone):
+		case rule.isAboutPasses() && !slices.ContainsFunc(r.Zones(), atPortal):
+		case !rule.isAboutPasses() && rule.Zone != "" && !slices.Contains(r.Zones(), rule.Zone):
 		case rule.When == event.TagMoved && len(r.Zones()) == 0:
 		case rule.needsPresence() && *r.DepartAfter == 0:
 		default:
@@ -71,7 +77,7 @@ func (c *Config) sources(rule Rule) (names []string) {
 func (c *Config) PreparedRules() (prepared []rules.Rule) {
 	for i, r := range c.Rules {
 		rule := rules.Rule{
-			Name: cmp.Or(r.Name, rulePath(i)), When: r.When, Reader: r.Reader, Zone: r.Zone, From: r.From,
+			Name: cmp.Or(r.Name, rulePath(i)), When: r.When, Reader: r.Reader, Zone: r.Zone, From: r.From, Portal: r.Portal,
 			Include: r.Include, Exclude: r.Exclude, Cooldown: r.Cooldown, Plans: map[string][]rules.Plan{},
 		}
 		if r.Input != nil {
@@ -128,7 +134,9 @@ func (r Rule) needs() string {
 		needs = fmt.Sprintf("reader %q", r.Reader)
 	}
 	var with []string
-	if r.Zone != "" {
+	if r.isAboutPasses() {
+		with = append(with, "an antenna at the portal")
+	} else if r.Zone != "" {
 		with = append(with, fmt.Sprintf("an antenna in zone %q", r.Zone))
 	} else if r.When == event.TagMoved {
 		with = append(with, "a zone")
@@ -149,26 +157,27 @@ func (l *loader) checkConditions(c *Config, r Rule, path string) {
 			l.refuse(path+"."+key, "applies only to %s; leave it out", events)
 		}
 	}
-	hasZone := r.isAboutTags() || r.When == event.BarcodeRead || r.When == event.ReaderAntenna
+	hasZone := r.isAboutTags() || r.isAboutPasses() || r.When == event.BarcodeRead || r.When == event.ReaderAntenna
 	only("reader", r.Reader != "", r.When != event.AgentGap, "a reader's events")
 	only("include", r.Include != nil, r.isAboutTags(), "tag events")
 	only("exclude", r.Exclude != nil, r.isAboutTags(), "tag events")
-	only("zone", r.Zone != "", hasZone, "tag events, barcode.read and reader.antenna")
-	only("from", r.From != "", r.When == event.TagMoved, "tag.moved")
+	only("zone", r.Zone != "", hasZone, "tag events, portal.passed, barcode.read and reader.antenna")
+	only("from", r.From != "", r.When == event.TagMoved || r.isAboutPasses(), "tag.moved and passes")
+	only("portal", r.Portal != "", r.isAboutPasses(), "tag.passed and portal.passed")
 	only("input", r.Input != nil, r.When == event.ReaderInputs, "reader.inputs")
 	only("level", r.Level != "", r.Input != nil || l.faulty(path+".input"), "a rule with an input")
 	if r.When == event.TagMoved && !c.Location.Enabled {
 		l.refuse(path+".when", "needs location.enabled = true")
 	}
-	checkZone := func(key, zone string) {
-		if zones := c.Zones(); zone != "" && len(zones) == 0 {
-			l.refuse(path+"."+key, "is no reader's zone; give a reader zone or antennas first")
-		} else if zone != "" && !slices.Contains(zones, zone) {
-			l.refuse(path+"."+key, "is no reader's zone; %s", schema.Suggest(zone, zones))
-		}
+	if r.Zone != "" {
+		l.checkZone(c, r.Zone, path+".zone")
 	}
-	checkZone("zone", r.Zone)
-	checkZone("from", r.From)
+	if r.From != "" {
+		l.checkZone(c, r.From, path+".from")
+	}
+	if r.isAboutPasses() {
+		l.checkPassRule(c, r, path)
+	}
 }
 
 // checkReaderName reports whether a name is empty, or is that of a reader whose protocol is known.

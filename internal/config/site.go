@@ -8,8 +8,9 @@ import (
 
 // Site is the tables that span all readers. A reload takes them up.
 type Site struct {
-	Location Location `json:"location,omitzero"`
-	Rules    []Rule   `json:"rules,omitempty" doc:"Commands to run when an event matches; see [rules](rules.md)."`
+	Location Location          `json:"location,omitzero"`
+	Portals  map[string]Portal `json:"portals,omitempty" doc:"Doors and mats whose passes are reported; see [portals](portals.md)."`
+	Rules    []Rule            `json:"rules,omitempty" doc:"Commands to run when an event matches; see [rules](rules.md)."`
 }
 
 // Location is the [location] table.
@@ -24,9 +25,12 @@ func (l *loader) checkSite(c *Config) {
 		l.refuse("location.enabled", `needs zones; give a reader zone = "inbound", or antennas = { 1 = "inbound" }`)
 	}
 	for _, r := range c.Readers {
-		if len(r.Publish) == 0 && !c.Location.Enabled && len(c.Rules) == 0 {
-			l.refuse("readers."+r.Name+".publish", `is empty, and neither location nor a rule uses the tags; add "reads" or "presence"`)
+		if len(r.Publish) == 0 && !c.Location.Enabled && len(c.Portals)+len(c.Rules) == 0 {
+			l.refuse("readers."+r.Name+".publish", `is empty, and neither location, a portal nor a rule uses the tags; add "reads" or "presence"`)
 		}
+	}
+	for _, name := range c.portalNames() {
+		l.checkPortal(c, name)
 	}
 	for i := range c.Rules {
 		l.checkRule(c, i)

@@ -8,6 +8,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
+	"github.com/rfid-agent/rfid-agent/internal/refine/portal"
 	"github.com/rfid-agent/rfid-agent/internal/refine/presence"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 )
@@ -24,6 +25,7 @@ type Reader struct {
 	Tracker *presence.Tracker // for queries
 
 	config   config.Reader
+	source   *portal.Source
 	site     *Site
 	output   Output
 	watching bool
@@ -32,6 +34,7 @@ type Reader struct {
 // AddReader returns a Reader that is not yet watching. An earlier one of the same name is closed.
 func (s *Site) AddReader(c config.Reader, output Output) *Reader {
 	r := &Reader{config: c, site: s, output: output}
+	r.source = &portal.Source{Name: c.Name, Protocol: c.Protocol.Name, Labels: c.Labels, Zone: c.ZoneOf}
 	r.Tracker = presence.New(presence.Options{Dedupe: *c.Dedupe, DepartAfter: *c.DepartAfter, MaxTags: c.MaxTags, Emit: r.emit})
 	s.readers = append(s.readers, r)
 	return r
@@ -46,6 +49,10 @@ func (r *Reader) Take(e *event.Event) bool {
 		epc.DescribeBarcode(e.Barcode)
 	}
 	r.emit(e)
+	if e.Type == event.ReaderInputs && !e.Stored || e.Type == event.ReaderOffline {
+		r.site.Portals.Inputs(r.config.Name, e.Inputs, e.Time.Time)
+		r.plan(e.Time.Time)
+	}
 	return true
 }
 
@@ -59,6 +66,7 @@ func (r *Reader) read(e *event.Event) bool {
 	default:
 		r.Tracker.Read(e)
 		r.site.Locator.Read(r.config.Name, e.Antenna, &e.Tag, e.Signal.RSSI, e.Time.Time)
+		r.site.Portals.Read(r.source, e)
 		r.plan(e.Time.Time)
 	}
 	return true
@@ -69,6 +77,7 @@ func (r *Reader) Seen(tag event.Tag, antenna int, now time.Time) {
 	if r.admits(&tag) {
 		r.Tracker.Seen(tag, antenna, now)
 		r.site.Locator.Read(r.config.Name, antenna, &tag, event.DBm{}, now)
+		r.site.Portals.Read(r.source, &event.Event{Time: event.At(now), Tag: tag, Antenna: antenna})
 		r.plan(now)
 	}
 }

@@ -1,5 +1,5 @@
 // Package refine turns what readers report into the events that are published: it filters and folds
-// reads, and follows presence and location.
+// reads, and follows presence, location and portals.
 //
 // It has no lock and reads no clock, so the running agent and a replay get the same events from the same
 // reads. The caller gives each call its time, and calls Advance when Due says so.
@@ -13,12 +13,14 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/internal/refine/location"
+	"github.com/rfid-agent/rfid-agent/internal/refine/portal"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 )
 
 // Site refines the reports of all readers. Neither it nor its Readers are safe for concurrent use.
 type Site struct {
 	Locator *location.Locator // for queries
+	Portals *portal.Set       // for queries
 
 	readers []*Reader
 	sweepAt time.Time // zero while the Locator has no tags
@@ -32,12 +34,13 @@ func NewSite(located []tagstate.Entry, now time.Time, publish func(*event.Event)
 		Decode(&e.Tag)
 		publish(e)
 	}
-	return &Site{Locator: location.New(located, now, decoded)}
+	return &Site{Locator: location.New(located, now, decoded), Portals: portal.New(now, publish)}
 }
 
 // Configure takes up the tables that span readers. It comes before the first report of a new reader.
 func (s *Site) Configure(c *config.Config, now time.Time) {
 	s.Locator.Configure(locationOptions(c), now)
+	s.Portals.Configure(c.PortalOptions(), now)
 	s.plan(now)
 }
 
@@ -71,7 +74,16 @@ func (s *Site) Advance(now time.Time) {
 		s.sweepAt = time.Time{}
 		s.Locator.Sweep(now)
 	}
+	s.Portals.Advance(now)
 	s.plan(now)
+}
+
+// Flush emits, ahead of their time, the reads that dedupe holds and the passes so far.
+func (s *Site) Flush(now time.Time) {
+	for _, r := range s.readers {
+		r.Tracker.Flush()
+	}
+	s.Portals.Finish(now)
 }
 
 // plan notes the next work of the parts that span readers.
@@ -80,6 +92,7 @@ func (s *Site) plan(now time.Time) {
 		s.sweepAt = now.Add(location.SweepInterval)
 	}
 	s.dueBy(s.sweepAt, !s.sweepAt.IsZero())
+	s.dueBy(s.Portals.Due())
 }
 
 func (s *Site) dueBy(at time.Time, ok bool) {

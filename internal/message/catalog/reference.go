@@ -29,6 +29,8 @@ func keys(t reflect.Type, prefix string) (all []key) {
 			all = append(all, keys(f.Type, prefix+f.Name+".")...)
 		case f.Kind() == schema.List && f.Item().Kind() == schema.Object:
 			all = append(all, keys(f.Item().Type, prefix+f.Name+"[].")...)
+		case f.Kind() == schema.Table && f.Item().Kind() == schema.Object:
+			all = append(all, keys(f.Item().Type, prefix+f.Name+".NAME.")...)
 		}
 	}
 	return all

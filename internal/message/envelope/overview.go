@@ -39,8 +39,10 @@ type ReaderOverview struct {
 
 // Site is the part of an Overview that spans all readers.
 type Site struct {
-	Zones     []Zone `json:"zones,omitempty"` // none while location is off
-	Rules     []Rule `json:"rules,omitempty"`
+	Zones     []Zone   `json:"zones,omitempty"` // none while location is off
+	Portals   []Portal `json:"portals,omitempty"`
+	Passes    []Pass   `json:"passes,omitempty"` // the latest, the newest first
+	Rules     []Rule   `json:"rules,omitempty"`
 	StateFile struct {
 		Damaged bool   `json:"damaged,omitempty"` // some of it could not be read at the start
 		Problem string `json:"problem,omitempty"` // why it cannot be written
@@ -53,6 +55,31 @@ type Zone struct {
 	Tags     int    `json:"tags"`
 	Entries  int64  `json:"entries"`  // moves into it since the start
 	Watching bool   `json:"watching"` // one of its readers is online and scanning
+}
+
+// Portal is one portal's part of an Overview.
+type Portal struct {
+	Name       string      `json:"name"`
+	InView     int         `json:"in_view"` // tags that it is following
+	Evicted    int64       `json:"evicted"`
+	Directions []Direction `json:"directions"`
+}
+
+// Direction counts what has passed a portal one way since the start. A portal with one zone has no From and To.
+type Direction struct {
+	From   string `json:"from,omitempty"`
+	To     string `json:"to,omitempty"`
+	Passes int64  `json:"passes"`
+	Tags   int64  `json:"tags"`
+}
+
+// Pass is a portal.passed in brief.
+type Pass struct {
+	Time   event.Time `json:"time"`
+	Portal string     `json:"portal"`
+	From   string     `json:"from,omitempty"`
+	To     string     `json:"to,omitempty"`
+	Total  int        `json:"total"`
 }
 
 // Rule is one rule's part of an Overview.

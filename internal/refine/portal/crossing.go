@@ -10,8 +10,8 @@ import (
 // The limits are in dB, and allow for reads that scatter by 5 dB.
 const (
 	leastDrop     = 8  // of each side, from its best to the best that it hears while the tag is at the other
-	leastDrops    = 22 // of both sides together
-	dropOfAbsence = 12 // what it counts for if a side does not hear the tag at all then
+	leastDrops    = 26 // of both sides together
+	dropOfAbsence = 13 // what it counts for if a side does not hear the tag at all then
 	peakSlack     = 3  // the sides' bests may differ by the smaller drop and this; more, and the tag never reached one
 
 	fewReads      = 32 // with no more than these, one side's peak may fall between its reads
@@ -34,32 +34,55 @@ const (
 // crossing is the judgement of a history.
 type crossing struct {
 	evidence evidence
-	from, to hearing
+	to       uint8
 }
 
 func (h history) crossing() crossing {
-	c := crossing{from: h.hearing(0), to: h.hearing(1)}
-	if c.to.bestAt < c.from.bestAt {
-		c.from, c.to = c.to, c.from
+	var reads [2]int
+	for _, s := range h {
+		reads[s.side] += int(s.reads)
 	}
-	switch {
-	case min(c.from.reads, c.to.reads) < 2, c.from.bestAt == c.to.bestAt:
-	case h.full() && c.from.lastGood < h[mostSamples/4].at: // what came before it is forgotten, and may be the same side
-	default:
-		if c.evidence = h.drops(c.from, c.to); c.evidence == none && h.outline(c.from, c.to) {
-			c.evidence = byFew
-		}
+	if min(reads[0], reads[1]) < 2 {
+		return crossing{}
 	}
-	return c
+	var space [mostSamples]sample
+	smooth := h.smoothed(space[:0])
+	from, to := smooth.sides()
+	if h.full() && from.lastGood < h[mostSamples/4].at { // what came before is forgotten, and may have been the other side
+		return crossing{}
+	}
+	if found := smooth.drops(from, to); found != none || reads[0]+reads[1] > fewReads {
+		return crossing{found, to.side}
+	}
+	if from, to = h.sides(); h.outline(from, to) {
+		return crossing{byFew, to.side}
+	}
+	return crossing{}
+}
+
+// sides returns first the side that heard the tag best first.
+func (h history) sides() (from, to hearing) {
+	if from, to = h.hearing(0), h.hearing(1); to.bestAt < from.bestAt {
+		return to, from
+	}
+	return from, to
 }
 
 // drops asks that each side hears the tag much worse, or not at all, while it is at the other.
 // A tag that turns back fails this, since the first side hears it well again.
 func (h history) drops(from, to hearing) evidence {
+	// It is at a side from when that hears it well, but not in the middle third of its way.
 	third := (to.bestAt - from.bestAt) / 3
-	fromLate, _ := h.levels(from.side, to.bestAt-third, latest)
-	toEarly, _ := h.levels(to.side, earliest, from.bestAt+third)
+	leaves, arrives := min(from.lastGood, from.bestAt+third), max(to.firstGood, to.bestAt-third)
+	leaves, arrives = max(leaves, to.first), min(arrives, from.last) // so that each side has a sample there
+	fromLate, _ := h.levels(from.side, arrives, latest)
+	toEarly, _ := h.levels(to.side, earliest, leaves)
 	left, came := difference(from.best, fromLate), difference(to.best, toEarly)
+	_, fromValley := h.levels(from.side, arrives, to.lastGood)
+	_, toValley := h.levels(to.side, from.firstGood, leaves)
+	if difference(fromLate, fromValley) > max(left, leastDrop) || difference(toEarly, toValley) > max(came, leastDrop) {
+		return none // a side has a second peak, beyond the other's
+	}
 	found := bySignal
 	if min(left, came) < leastDrop {
 		found = byAbsence
@@ -89,7 +112,7 @@ func absent(silent, gap time.Duration, apart bool) bool {
 
 // outline is drops for a short visit. It takes the two sides together, so one clear peak towards an end can be enough.
 func (h history) outline(from, to hearing) bool {
-	if from.reads+to.reads > fewReads || math.Abs(difference(from.best, to.best)) > strayBelow {
+	if math.Abs(difference(from.best, to.best)) > strayBelow {
 		return false
 	}
 	middle := (from.bestAt + to.bestAt) / 2
@@ -100,7 +123,7 @@ func (h history) outline(from, to hearing) bool {
 	}
 	// Bests that are close in time say little about the order, and count for less.
 	span := max(from.last, to.last) - min(from.first, to.first)
-	weight := min(1, 4*float64(to.bestAt-from.bestAt)/float64(span))
+	weight := min(1, 3*float64(to.bestAt-from.bestAt)/float64(span))
 	return weight*(difference(from.best, fromMean)+difference(to.best, toMean)) >= leastFewDrops
 }
 

@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	singleSamples = 32                     // a visit's first reads are each a sample
-	widestSample  = 500 * time.Millisecond // later ones are averaged, which tames the noise of a long stay
-	mostSamples   = 256                    // past it the oldest is dropped: a minute or more
+	singleSamples   = 32                     // a visit's first reads are each a sample
+	widestSample    = 400 * time.Millisecond // later ones share one with their neighbours
+	widestSmoothing = 750 * time.Millisecond
+	mostSamples     = 256 // past it the oldest is dropped: 50 s or more
 )
 
 // silence is the level of a side that gives no dBm, or does not hear the tag.
@@ -56,6 +57,28 @@ func (h *history) dropBefore(at time.Duration) {
 
 func (s sample) hasDBm() bool { return float64(s.dBm) != silence }
 
+// smoothed returns a copy in which each sample is averaged with those of its side that are near in time.
+// A brief visit is smoothed less, or its peaks would run together.
+func (h history) smoothed(space history) history {
+	reach := min((h[len(h)-1].at-h[0].at)/6, widestSmoothing)
+	for i, s := range h {
+		var sum, weights float32
+		for _, step := range [...]int{-1, 1} {
+			for j := i + max(step, 0); j >= 0 && j < len(h) && (h[j].at-s.at).Abs() < reach; j += step {
+				if near := h[j]; near.side == s.side && near.hasDBm() {
+					weight := float32(near.reads) * float32(reach-(near.at-s.at).Abs())
+					sum, weights = sum+weight*near.dBm, weights+weight
+				}
+			}
+		}
+		if s.hasDBm() && weights > 0 {
+			s.dBm = sum / weights
+		}
+		space = append(space, s)
+	}
+	return space
+}
+
 // hearing sums up one side's samples.
 type hearing struct {
 	side        uint8
@@ -64,12 +87,13 @@ type hearing struct {
 	gap         time.Duration // the longest between two samples
 	best        float64       // dBm
 	bestAt      time.Duration // the mean time of the samples, each weighted by its power
-	lastGood    time.Duration // of the samples that are about as good as the best
+
+	firstGood, lastGood time.Duration // of the samples that are about as good as the best
 }
 
 func (h history) hearing(side uint8) hearing {
 	const aboutAsGood = 6 // dB
-	g := hearing{side: side, best: silence}
+	g := hearing{side: side, best: silence, firstGood: latest}
 	for _, s := range h {
 		if s.side != side {
 			continue
@@ -90,7 +114,7 @@ func (h history) hearing(side uint8) hearing {
 		}
 		sum, weights = sum+weight*float64(s.at-g.first), weights+weight
 		if float64(s.dBm) >= g.best-aboutAsGood {
-			g.lastGood = s.at
+			g.firstGood, g.lastGood = min(g.firstGood, s.at), s.at
 		}
 	}
 	if weights > 0 {

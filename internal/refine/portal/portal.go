@@ -41,6 +41,7 @@ type Trigger struct {
 type Source struct {
 	Name, Protocol string
 	Labels         map[string]string
+	Zone           func(antenna int) string
 }
 
 // barrier is the state of a trigger.
@@ -59,6 +60,7 @@ type portal struct {
 	visits  map[string]*list.Element // of *visit
 	byHeard list.List                // the longest unseen first
 	barrier barrier
+	seldom  int           // how many of the visits are heard seldom, as of the last check
 	due     time.Duration // of the next check, while there are visits or a pass is open
 
 	open    [2]*pass // by the side that they lead to
@@ -135,6 +137,7 @@ func (p *portal) all(yield func(*visit) bool) {
 func (p *portal) check() {
 	now := p.set.elapsed
 	var awaited [2]bool
+	seldom := 0
 	p.due = now + longestPass
 	for v := range p.all {
 		if v.checkAt <= now && !p.checkVisit(v) {
@@ -142,7 +145,11 @@ func (p *portal) check() {
 		}
 		awaited[v.to] = awaited[v.to] || v.evidence != none
 		p.due = min(p.due, v.checkAt)
+		if p.heardSeldom(v) {
+			seldom++
+		}
 	}
+	p.seldom = seldom
 	for to, open := range p.open {
 		switch {
 		case open == nil:
@@ -158,13 +165,13 @@ func (p *portal) check() {
 // checkVisit judges a tag, and plans its next check. It reports false if the visit is forgotten.
 func (p *portal) checkVisit(v *visit) bool {
 	now := p.set.elapsed
-	over := now >= v.heard+p.Quiet
-	p.judge(v, over)
-	v.checkAt = v.heard + p.Quiet
-	if over {
-		v.checkAt = v.heard + v.memory(p.Quiet)
-	} else if v.evidence > byFew {
-		v.checkAt = min(v.checkAt, v.since+p.settleTime())
+	v.gap = v.history.longestGap()
+	v.checkAt = v.heard + p.quiet(v)
+	over := now >= v.checkAt
+	if p.judge(v, over); over && p.heardSeldom(v) {
+		v.checkAt = v.heard + min(5*v.gap, time.Minute) // or its next reads would start a new walk
+	} else if !over && v.evidence > byFew {
+		v.checkAt = min(v.checkAt, v.since+p.settleTime(v))
 	}
 	if v.checkAt <= now {
 		p.forget(v)
@@ -172,7 +179,18 @@ func (p *portal) checkVisit(v *visit) bool {
 	return v.checkAt > now
 }
 
-func (p *portal) settleTime() time.Duration { return max(settleTime, p.Quiet) }
+func (p *portal) heardSeldom(v *visit) bool { return v.gap > max(p.Quiet/2, 2*time.Second) }
+
+// quiet returns the silence that ends a visit. Where many tags are heard seldom, the antennas may be taking slow turns,
+// and one round of them looks like a walk. A tag that may have had only one round is given time for more.
+func (p *portal) quiet(v *visit) time.Duration {
+	if v.evidence == byAbsence && v.heard-v.began < p.Quiet && p.seldom > max(1, len(p.visits)/3) {
+		return 4 * p.Quiet
+	}
+	return p.Quiet
+}
+
+func (p *portal) settleTime(v *visit) time.Duration { return max(settleTime, p.quiet(v)) }
 
 // judge reports a tag if it has passed, and either its visit is over or it has not turned back for a while.
 func (p *portal) judge(v *visit, over bool) {
@@ -185,7 +203,7 @@ func (p *portal) judge(v *visit, over bool) {
 	if v.tally.source == nil || v.admitted < v.heard-lateAtMost {
 		v.evidence = none
 	}
-	if v.evidence != none && over || v.evidence > byFew && now >= v.since+p.settleTime() {
+	if v.evidence != none && over || v.evidence > byFew && now >= v.since+p.settleTime(v) {
 		p.report(v)
 	}
 }

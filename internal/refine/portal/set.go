@@ -45,11 +45,19 @@ func (s *Set) Configure(all []Options, now time.Time) {
 	s.followTriggers()
 }
 
-// Read takes a live read in a zone. With a Count of 0, it says only that the tag is there.
-// It keeps the source, and nothing that e points to.
-func (s *Set) Read(source *Source, zone string, e *event.Event) {
+// Finish reports what has passed so far, without waiting for quiet.
+func (s *Set) Finish(now time.Time) {
+	s.Advance(now)
 	for _, p := range s.portals {
-		if side := slices.Index(p.Zones, zone); side >= 0 {
+		p.finish()
+	}
+}
+
+// Read takes a live read. With a Count of 0, it says only that the tag is there.
+// It keeps the source, and nothing that e points to.
+func (s *Set) Read(source *Source, e *event.Event) {
+	for _, p := range s.portals {
+		if side := slices.Index(p.Zones, source.Zone(e.Antenna)); side >= 0 {
 			s.Advance(e.Time.Time)
 			p.read(source, uint8(side), e)
 		}
@@ -107,7 +115,6 @@ func (s *Set) Due() (time.Time, bool) {
 // Stats describes a portal.
 type Stats struct {
 	Name    string
-	Zones   []string
 	InView  int
 	Evicted int64
 	Counts  []Count
@@ -126,7 +133,7 @@ func (s *Set) Stats() (all []Stats) {
 		for to := range counts {
 			counts[to].From, counts[to].To = p.direction(to)
 		}
-		all = append(all, Stats{Name: p.Name, Zones: p.Zones, InView: len(p.visits), Evicted: p.evicted, Counts: counts})
+		all = append(all, Stats{Name: p.Name, InView: len(p.visits), Evicted: p.evicted, Counts: counts})
 	}
 	return all
 }

@@ -14,7 +14,7 @@ const (
 	settleTime = 6 * time.Second
 
 	longestOnMat = 20 * time.Second // a tag that stays longer is parked, unless its signal shows that it moved
-	leastSwing   = 16               // dB, to show that
+	leastSwing   = 18               // dB, to show that
 )
 
 // visit is one tag's time in view of a portal. Its durations are on the portal's clock.
@@ -26,6 +26,7 @@ type visit struct {
 
 	began, heard time.Duration
 	admitted     time.Duration // when it was last heard while the trigger allowed passes; never if it was not
+	gap          time.Duration // its longest silence, as of the last check
 	checkAt      time.Duration
 
 	evidence evidence      // that it has passed, and has yet to be reported
@@ -80,16 +81,16 @@ func (v *visit) judgeCrossing(now time.Duration) {
 	if v.evidence == bySignal && c.evidence == none {
 		// If it turned back, its next try is judged by itself.
 		if home := v.history.hearing(1 - v.to); home.lastGood > v.history.hearing(v.to).bestAt {
-			v.history.dropBefore(home.lastGood - time.Second)
+			v.history.dropBefore(home.lastGood)
 		}
 	}
-	if v.passed && c.to.side == v.reached {
+	if v.passed && c.to == v.reached || c.evidence == byFew && v.history[0].at > v.began {
 		c.evidence = none
 	}
-	if v.evidence <= byFew || v.to != c.to.side {
+	if v.evidence <= byFew || v.to != c.to {
 		v.since = now
 	}
-	v.evidence, v.to = c.evidence, c.to.side
+	v.evidence, v.to = c.evidence, c.to
 }
 
 // judgeMat is judgeCrossing for a portal with one side. A visit gives one pass at most.
@@ -120,13 +121,4 @@ func (v *visit) pass() event.Event {
 		DeviceTime: event.At(t.deviceTime), PeakTime: event.At(t.peakAt),
 		Details: event.Details{FirstSeen: event.At(t.first), LastSeen: event.At(t.last)},
 	}
-}
-
-// memory returns the silence after which the visit is forgotten. A tag that is heard seldom is remembered
-// for longer, or else each round of a reader's antennas would look like a new walk from one to the next.
-func (v *visit) memory(quiet time.Duration) time.Duration {
-	if gap := v.history.longestGap(); gap > quiet/2 {
-		return max(quiet, min(5*gap, time.Minute))
-	}
-	return quiet
 }

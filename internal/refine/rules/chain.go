@@ -62,7 +62,7 @@ func (c *causes) note(step Step, link int, end time.Time) {
 // linkOf returns the place in a chain of a firing by this event.
 func (c *causes) linkOf(e *event.Event) int {
 	switch e.Type {
-	case event.TagRead, event.TagArrived, event.TagDeparted, event.TagMoved:
+	case event.TagRead, event.TagArrived, event.TagDeparted, event.TagMoved, event.TagPassed, event.PortalPassed:
 		return 1 + c.scan.linkAt(cmp.Or(e.LastSeen, e.Time).Time)
 	case event.ReaderInputs:
 		return 1 + c.output.linkAt(e.Time.Time)

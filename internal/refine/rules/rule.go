@@ -2,6 +2,7 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -17,7 +18,8 @@ type Rule struct {
 
 	// Each of these narrows the match, unless it is empty.
 	Reader           string
-	Zone, From       string // for tag.moved, Zone is where the tag went
+	Zone, From       string // for a move or a pass, Zone is where the tag went
+	Portal           string
 	Include, Exclude []epc.Pattern
 	Input            *Level
 
@@ -69,13 +71,11 @@ func (p Plan) scanning() (Step, bool) {
 
 // matches takes an event of the rule's type. For reader.inputs, changes has the levels that are new.
 func (r *Rule) matches(e *event.Event, changes []Level) bool {
-	zone := e.Zone
-	if e.Type == event.TagMoved {
-		zone = e.To
-	}
+	zone := cmp.Or(e.To, e.Zone)
 	selects := func(p epc.Pattern) bool { return p.Match(&e.Tag) }
 	switch {
-	case r.Reader != "" && r.Reader != e.Reader, r.Zone != "" && r.Zone != zone, r.From != "" && r.From != e.From:
+	case r.Reader != "" && r.Reader != e.Reader, r.Zone != "" && r.Zone != zone, r.From != "" && r.From != e.From,
+		r.Portal != "" && r.Portal != e.Portal:
 		return false
 	case r.Input != nil:
 		return slices.Contains(changes, *r.Input)
