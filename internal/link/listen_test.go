@@ -23,7 +23,6 @@ func listening(t *testing.T) link.Endpoint {
 	if runtime.GOOS != "linux" {
 		t.Skip("needs several loopback addresses")
 	}
-	t.Parallel()
 	e := endpoint(t, rfe.Protocol, "listen://"+testenv.FreeAddress(t))
 	e.From = make([]link.Network, 1)
 	must(t, e.From[0].UnmarshalText([]byte(deviceIP)))
@@ -74,6 +73,7 @@ func connected(ctx context.Context, t *testing.T, d *link.Dialer, e link.Endpoin
 }
 
 func TestAStrangerIsTurnedAway(t *testing.T) {
+	t.Parallel()
 	d, e := newDialer(), listening(t)
 	opened := opening(t.Context(), d.Open, e)
 	if !turnedAway(dialIn(t, e, strangerIP)) {
@@ -91,6 +91,7 @@ func TestAStrangerIsTurnedAway(t *testing.T) {
 }
 
 func TestALiveDeviceIsNotDisplacedFromItsOwnAddress(t *testing.T) {
+	t.Parallel()
 	d, e := newDialer(), listening(t)
 	l, device := connected(t.Context(), t, d, e)
 	defer l.Close()
@@ -106,6 +107,7 @@ func TestALiveDeviceIsNotDisplacedFromItsOwnAddress(t *testing.T) {
 }
 
 func TestADeviceComesBackAfterAHalfDeadConnection(t *testing.T) {
+	t.Parallel()
 	d, e := newDialer(), listening(t)
 	dead, _ := connected(t.Context(), t, d, e)
 	device := dialIn(t, e, deviceIP)
@@ -116,6 +118,32 @@ func TestADeviceComesBackAfterAHalfDeadConnection(t *testing.T) {
 	passesEveryByte(t, l, device)
 }
 
+func TestHealthChecksKeepNoDeviceOut(t *testing.T) {
+	t.Parallel()
+	d, e := newDialer(), listening(t)
+	check := func() { // it ends once the agent has seen it hang up
+		conn := dialIn(t, e, deviceIP)
+		must(t, conn.(*net.TCPConn).CloseWrite())
+		if _, err := conn.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+			t.Fatalf("a health check got %v", err)
+		}
+	}
+	opened := opening(t.Context(), d.Open, e)
+	check()
+	device := dialIn(t, e, deviceIP)
+	l, err := opened()
+	must(t, err)
+	passesEveryByte(t, l, device)
+	l.Close()
+
+	device = dialIn(t, e, deviceIP) // between two of the agent's tries
+	write(t, device, "a read")
+	check()
+	expect(t, open(t, d, e), "a read")
+}
+
+// It is not parallel: a program that another test starts holds this process's sockets until its exec,
+// and so would keep the port busy after it was closed.
 func TestAReloadedReaderGetsItsPortWithItsNewList(t *testing.T) {
 	d, e := newDialer(), listening(t)
 	ctx, stop := context.WithCancel(t.Context())
@@ -123,13 +151,20 @@ func TestAReloadedReaderGetsItsPortWithItsNewList(t *testing.T) {
 	l.Close()
 	stop()
 	e.From = []link.Network{{Prefix: netip.MustParsePrefix(strangerIP + "/32")}}
-	opened := opening(t.Context(), d.Open, e)
-	testenv.Eventually(t, "the new caller to be kept", func() bool {
-		conn := dialIn(t, e, strangerIP) // the old socket may still take and refuse it
-		must(t, conn.SetDeadline(time.Now().Add(200*time.Millisecond)))
-		return !turnedAway(conn)
+	greeted := make(chan error, 1)
+	go func() {
+		l, err := d.Open(t.Context(), e)
+		if err == nil {
+			<-l.Received()
+			err = errors.Join(l.Send([]byte("hello")), l.Close())
+		}
+		greeted <- err
+	}()
+	testenv.Eventually(t, "the new caller to be greeted", func() bool {
+		device := dialIn(t, e, strangerIP) // the old socket may still take and refuse it
+		_, _ = io.WriteString(device, "a read")
+		_, err := device.Read(make([]byte, 1))
+		return err == nil
 	})
-	l, err := opened()
-	must(t, err)
-	l.Close()
+	must(t, <-greeted)
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"os"
 	"sync"
 	"time"
 
@@ -24,6 +25,11 @@ const (
 
 	// inFlight is how long bytes may still come from a connection after its device has dialled again.
 	inFlight = time.Second
+
+	// A health check or a port scan connects, and hangs up at once. So a caller counts as a device only
+	// when it has sent something, or has stayed for trialTime. Past mostTrials at once, callers are turned away.
+	trialTime  = 250 * time.Millisecond
+	mostTrials = 16
 )
 
 // listeners holds the listening sockets, which outlast each connection. The zero value is ready.
@@ -51,7 +57,8 @@ func (s *listeners) get(ctx context.Context, e Endpoint, log *slog.Logger, patie
 	}
 	l := &listener{
 		ctx: ctx, socket: socket, endpoint: e, log: log.With("reader", e.Name), patience: patience,
-		arrived: make(chan struct{}, 1), complaints: rate.Sometimes{Interval: time.Minute},
+		arrived: make(chan struct{}, 1), trials: make(chan struct{}, mostTrials),
+		complaints: rate.Sometimes{Interval: time.Minute},
 	}
 	l.close = sync.OnceFunc(func() {
 		socket.Close()
@@ -77,12 +84,13 @@ type listener struct {
 	log        *slog.Logger
 	complaints rate.Sometimes
 	arrived    chan struct{}
+	trials     chan struct{} // has an item for each caller on trial
 	accepting  sync.WaitGroup
 	close      func()
 	patience   time.Duration
 
 	mu       sync.Mutex
-	waiting  net.Conn // the latest caller
+	waiting  *caller // the latest
 	since    time.Time
 	stranger string // the last address that from does not list
 }
@@ -98,7 +106,7 @@ func (l *listener) accept() {
 		}
 		ip := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
 		if admits(l.endpoint.From, ip) {
-			l.hold(conn)
+			l.try(conn)
 			continue
 		}
 		l.mu.Lock()
@@ -108,19 +116,42 @@ func (l *listener) accept() {
 	}
 }
 
+// try holds a caller that turns out to be a device.
+func (l *listener) try(conn net.Conn) {
+	select {
+	case l.trials <- struct{}{}:
+	default:
+		l.turnAway(conn, "too many are calling at once")
+		return
+	}
+	l.accepting.Go(func() {
+		defer func() { <-l.trials }()
+		defer context.AfterFunc(l.ctx, func() { conn.Close() })()
+		first := make([]byte, chunkSize)
+		_ = conn.SetReadDeadline(time.Now().Add(trialTime)) // if it fails, so does the read
+		n, err := conn.Read(first)
+		if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
+			conn.Close()
+			return
+		}
+		_ = conn.SetReadDeadline(time.Time{})
+		l.hold(&caller{Conn: rawio.Conn(conn), listener: l, first: first[:n]})
+	})
+}
+
 func (l *listener) turnAway(conn net.Conn, why string) {
 	l.complaints.Do(func() { l.log.Warn("refused a connection", "caller", conn.RemoteAddr().String(), "reason", why) })
 	conn.Close()
 }
 
-// hold makes conn the caller that waits, in place of any other.
-func (l *listener) hold(conn net.Conn) {
+// hold makes c the caller that waits, in place of any other.
+func (l *listener) hold(c *caller) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.waiting != nil {
 		l.waiting.Close()
 	}
-	l.waiting, l.since = conn, time.Now()
+	l.waiting, l.since = c, time.Now()
 	select {
 	case l.arrived <- struct{}{}:
 	default:
@@ -128,7 +159,7 @@ func (l *listener) hold(conn net.Conn) {
 }
 
 // take returns the caller that has waited at least this long, or nil.
-func (l *listener) take(waited time.Duration) net.Conn {
+func (l *listener) take(waited time.Duration) *caller {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	conn := l.waiting
@@ -144,7 +175,7 @@ func (l *listener) next(ctx context.Context) (io.ReadWriteCloser, error) {
 	timeout := time.After(l.patience)
 	for {
 		if conn := l.take(0); conn != nil {
-			return caller{boundedWrites{rawio.Conn(conn)}, l}, nil
+			return boundedWrites{conn}, nil
 		}
 		select {
 		case <-l.arrived:
@@ -168,14 +199,20 @@ func (l *listener) nobodyCalled() error {
 		l.endpoint.Address)
 }
 
-// caller is the connection in use.
+// caller is a device's connection.
 type caller struct {
-	io.ReadWriteCloser
+	net.Conn
 	listener *listener
+	first    []byte // what it sent on trial, and has not been read since
 }
 
-func (c caller) Read(b []byte) (int, error) {
-	n, err := c.ReadWriteCloser.Read(b)
+func (c *caller) Read(b []byte) (int, error) {
+	if len(c.first) > 0 {
+		n := copy(b, c.first)
+		c.first = c.first[n:]
+		return n, nil
+	}
+	n, err := c.Conn.Read(b)
 	if n > 0 {
 		if other := c.listener.take(inFlight); other != nil {
 			c.listener.turnAway(other, "the reader is connected already")
