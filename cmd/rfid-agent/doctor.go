@@ -29,7 +29,9 @@ func doctorCommand() *cobra.Command {
 		if err != nil {
 			return badInput{fmt.Errorf("%w (--report names another file)", err)}
 		}
-		report, failures := doctor.Run(cmd.Context(), doctor.Options{Config: c, Version: buildVersion(), Wait: max(*wait, 0), Out: os.Stdout})
+		ctx, release := visitContext(cmd)
+		defer release()
+		report, failures := doctor.Run(ctx, doctor.Options{Config: c, Version: buildVersion(), Wait: max(*wait, 0), Out: os.Stdout})
 		_, err = out.Write(report)
 		if err = errors.Join(err, out.Close()); err != nil {
 			return err

@@ -110,3 +110,9 @@ func (f *configFile) loadAgent() (*config.Config, error) {
 	}
 	return c, err
 }
+
+// visitContext is for a command that talks to a reader. A closed terminal or pipe then ends it as Ctrl-C does,
+// so that it still leaves the reader as it was.
+func visitContext(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(cmd.Context(), syscall.SIGHUP, syscall.SIGPIPE)
+}

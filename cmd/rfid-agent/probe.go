@@ -40,7 +40,9 @@ func probeCommand() *cobra.Command {
 		if err != nil {
 			return badInput{err}
 		}
-		found, err := runSearch(cmd.Context(), search)
+		ctx, release := visitContext(cmd)
+		defer release()
+		found, err := runSearch(ctx, search)
 		if err == nil {
 			fmt.Print("\n", found.Table())
 		}

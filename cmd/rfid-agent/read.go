@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -42,7 +43,9 @@ func readCommand() *cobra.Command {
 		if *duration < 0 {
 			return badInput{errors.New("--duration must not be negative")}
 		}
-		found, err := findToRead(cmd.Context(), given, args[0], *format)
+		ctx, release := visitContext(cmd)
+		defer release()
+		found, err := findToRead(ctx, given, args[0], *format)
 		if err != nil {
 			return err
 		}
@@ -53,7 +56,10 @@ func readCommand() *cobra.Command {
 		r.Online = func(d event.Device) {
 			fmt.Fprintf(os.Stderr, "reading with %s: %s. Show it a tag.\n", found.Protocol.Name, printable.Text(d.Model))
 		}
-		return r.Show(cmd.Context(), chooseView(*asJSON, *asCSV))
+		if err := r.Show(ctx, chooseView(*asJSON, *asCSV)); !errors.Is(err, syscall.EPIPE) { // as from head, which has had enough
+			return err
+		}
+		return nil
 	}
 	return cmd
 }

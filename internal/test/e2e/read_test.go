@@ -42,3 +42,26 @@ func TestAnRDM6300IsReadAndHasPresence(t *testing.T) {
 		t.Errorf("the reader was sent %q", sent)
 	}
 }
+
+func TestReadStopsTheReaderWhenItsPipeCloses(t *testing.T) {
+	t.Parallel()
+	r := ptyReader(t, "rfe")
+	id := idOf(r.show())
+	p := launch(t, nil, "/bin/bash", "-c", `set -o pipefail; "$0" read "$1" --protocol rfe --csv | /usr/bin/head -n 2`, binary, r.address).exits(0)
+	if wantText(t, p.stdout.String(), id); r.Scanning() {
+		t.Error("the reader still scans")
+	}
+}
+
+func TestReplayTakesWhatReadWrites(t *testing.T) {
+	t.Parallel()
+	r, dir := ptyReader(t, "rfe"), t.TempDir()
+	const id = "000000000000000000001234" // which a spreadsheet would take for a number
+	r.Field().Add(newTag(id))
+	must(t, os.WriteFile(dir+"/config.toml", []byte("[readers.dock]\nprotocol = 'rfe'\naddress = '/dev/none'\n"), 0o600))
+	for _, form := range []string{"--csv", "--json"} {
+		recording := start(t, "read", r.address, "--protocol=rfe", "--duration=1s", form).exits(0).stdout.String()
+		must(t, os.WriteFile(dir+"/recording", []byte(recording), 0o600))
+		wantText(t, start(t, "replay", dir+"/recording", "-c", dir+"/config.toml").exits(0).stdout.String(), "tag.arrived", id)
+	}
+}
