@@ -1,3 +1,5 @@
+//go:build linux
+
 package e2e
 
 import (
@@ -15,7 +17,7 @@ func TestWhatAKilledAgentBorrowedIsGivenBack(t *testing.T) {
 	scanner.Program([]byte{0x48, 1}) // the format with ACK, which the config sets for good
 	scanner.Program([]byte{0xE4, 4}) // the aiming mode
 	found := siren.State() + scanner.State()
-	const pulse = `{"output":1,"on":true,"duration":"99s"}`
+	const pulse = `"output":1,"on":true,"duration":"99s"`
 	s.run()
 	s.do("rfe", "set_output", pulse)
 	s.agent.kill()
