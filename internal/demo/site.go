@@ -11,9 +11,13 @@ import (
 const siteTables = `[location]
 enabled = true
 
+[portals.entrance]
+zones = ["outside", "inside"]
+quiet = "1s"
+
 [[rules]]
 name = "lamp"
-when = "tag.moved"
+when = "tag.passed"
 zone = "inside"
 run = [{ reader = "dock", command = "set_output", args = { output = 1, on = true, duration = "1s" } }]
 `
@@ -26,7 +30,7 @@ var zoneKeys = map[string]string{
 
 // Site is one simulated reader of each protocol, on loopback.
 type Site struct {
-	Config  string // the config tables of the readers, of location and of a rule
+	Config  string // the config tables of the readers, location, a portal and a rule
 	readers []*Reader
 }
 

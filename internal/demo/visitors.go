@@ -10,7 +10,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 )
 
-// moveTags brings a tag by every few seconds, and scans a barcode where that is possible.
+// moveTags brings a tag by every few seconds, or walks a few from antenna 1 to antenna 2.
+// It scans a barcode where that is possible.
 func (r *Reader) moveTags() {
 	for {
 		select {
@@ -20,29 +21,14 @@ func (r *Reader) moveTags() {
 		}
 		visitor := r.newVisitor()
 		if placer, ok := r.device.(sim.Placer); ok {
-			go r.walkThrough(placer, visitor)
+			load := []*sim.Tag{visitor, r.newVisitor(), r.newVisitor()}[:1+rand.N(3)]
+			go sim.Walk{Past: []int{1, 2}, Step: 4 * time.Second, Noise: 5}.Carry(r.device.Field(), placer, r.closed, load...)
 			continue
 		}
 		r.device.Field().Add(visitor)
 		time.AfterFunc(time.Second+rand.N(3*time.Second), func() { r.device.Field().Remove(visitor) })
 		if scanner, ok := r.device.(interface{ ScanBarcode(string) }); ok {
 			scanner.ScanBarcode("0614141123452")
-		}
-	}
-}
-
-// walkThrough carries a tag from antenna 1 to antenna 2, and then out of the field.
-func (r *Reader) walkThrough(placer sim.Placer, tag *sim.Tag) {
-	const stay = 3 * time.Second // at each step
-	defer placer.Place(tag, nil)
-	defer r.device.Field().Remove(tag)
-	r.device.Field().Add(tag)
-	for _, signals := range []sim.Signals{{1: -48}, {1: -52, 2: -66}, {1: -67, 2: -51}, {2: -47}} {
-		placer.Place(tag, signals)
-		select {
-		case <-time.After(stay):
-		case <-r.closed:
-			return
 		}
 	}
 }

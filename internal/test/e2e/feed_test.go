@@ -65,7 +65,8 @@ func (s *subscription) catchUp() {
 			m.events = parse[[]event.Event](s.t, m.Payload)
 		}
 		for _, e := range m.events {
-			if own := "rfid/" + e.Agent + "/"; !strings.HasPrefix(m.Topic, own+e.Reader) && m.Topic != own+topics.Location || m.Retained {
+			own := "rfid/" + e.Agent + "/"
+			if !strings.HasPrefix(m.Topic, own+e.Reader) && m.Topic != own+topics.Location && m.Topic != own+topics.Passes || m.Retained {
 				s.t.Errorf("on %s, retained %t: %s", m.Topic, m.Retained, m.Payload)
 			}
 		}

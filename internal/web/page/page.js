@@ -41,6 +41,14 @@ const zoneCard = (z) => summaryCard(z.watching, {
   ".details": joined(`${count(z.entries)} moved in`, !z.watching && "no reader is scanning it"),
 });
 
+const portalCard = (p) => summaryCard(!p.evicted, {
+  ".kind": "Portal",
+  ".name": p.name,
+  ".state": `${count(p.directions.reduce((sum, d) => sum + d.tags, 0))} passed`,
+  ".details": joined(...p.directions.map((d) => d.to && `${count(d.tags)} to ${d.to}`), `${count(p.in_view)} in view`),
+  ".problem": p.evicted ? `${count(p.evicted)} tags were judged early; raise max_tags.` : "",
+});
+
 const ruleCard = (r) => summaryCard(!r.problem && !r.loop, {
   ".kind": `Rule on ${r.when}`,
   ".name": r.name,
@@ -55,6 +63,7 @@ const ruleCard = (r) => summaryCard(!r.problem && !r.loop, {
 });
 
 function place(e) {
+  if (e.portal) return joined(`through ${e.portal}`, e.to && `from ${e.from} to ${e.to}`, e.total && `${count(e.total)} in all`);
   if (e.type !== "tag.moved") return e.zone ?? (e.antenna && `antenna ${e.antenna}`);
   return [e.from && `from ${e.from}`, e.to ? `to ${e.to}` : "out of every zone"].filter(Boolean).join(" ");
 }
@@ -79,7 +88,7 @@ function eventRow(e) {
   return row;
 }
 
-function show({ id, version, started, broker, spool, state_file: stateFile = {}, readers, zones = [], rules = [], recent }) {
+function show({ id, version, started, broker, spool, state_file: stateFile = {}, readers, zones = [], portals = [], rules = [], recent }) {
   document.title = `${id} · rfid-agent`;
   $("#agent").textContent = id;
   $("#about").textContent = joined(version, `running since ${new Date(started).toLocaleString()}`);
@@ -98,7 +107,7 @@ function show({ id, version, started, broker, spool, state_file: stateFile = {},
     ".problem": diskProblems.join("\n"),
   });
   $("#readers").replaceChildren(...readers.map(readerCard));
-  $("#zones").replaceChildren(...zones.map(zoneCard));
+  $("#zones").replaceChildren(...zones.map(zoneCard), ...portals.map(portalCard));
   $("#rules").replaceChildren(...rules.map(ruleCard));
   if (!$("#hold").checked) $("#feed").replaceChildren(...recent.map(eventRow));
 }
