@@ -129,19 +129,19 @@ func TestMosquittoClientsCommandTheDemo(t *testing.T) {
 
 func TestSimulatePrintsATableThatWorks(t *testing.T) {
 	s := newSite(t)
-	var simulators []*process
+	simulators := map[string]*process{}
 	for i, protocol := range everyProtocol {
 		p := start(t, []string{"simulate", protocol, "--listen", "127.0.0.1:0"}[:2+i%2*2]...) // every other one on a pty
-		simulators, s.keys = append(simulators, p), append(s.keys, p.prints(`(?s).*address = .*\n`)[0])
+		simulators[protocol], s.keys = p, append(s.keys, p.prints(`(?s).*address = .*\n`)[0])
 	}
 	s.start()
-	for i, protocol := range everyProtocol {
-		s.event(protocol, event.TagRead, []string{uhfID, hfID}[i/2])
+	for _, protocol := range everyProtocol {
+		s.event(protocol, event.TagRead, residentID(protocol))
 	}
 	later := s.now()
-	fmt.Fprintln(simulators[0].stdin, "unplug")
+	fmt.Fprintln(simulators["rfe"].stdin, "unplug")
 	later.event("rfe", event.ReaderOffline, "")
-	fmt.Fprintln(simulators[0].stdin, "plug")
+	fmt.Fprintln(simulators["rfe"].stdin, "plug")
 	later.event("rfe", event.ReaderOnline, "")
 	for _, p := range simulators {
 		p.stop()

@@ -155,9 +155,9 @@ func TestEachCommandHasOneReplyAndOneAuditLine(t *testing.T) {
 func TestLevelsAreEnforcedBeforeAnyByte(t *testing.T) {
 	const ultralight, lri64 = "04A1B2C3D4E5F6", "E002140012345678"
 	s := newSite(t)
-	s.allFour("inventory = false", "sync_clock = false")
+	all := s.attachEach(protocolsWith("write_tag"), "inventory = false", "sync_clock = false")
 	s.run()
-	dock := s.readers[0]
+	dock := all["rfe"]
 	write := func(id, more string) string { return `"tag":"` + id + `","data":"C0FFEE42"` + more }
 
 	// refused sends a command to a reader that hears it, so that any byte would show.
@@ -171,16 +171,17 @@ func TestLevelsAreEnforcedBeforeAnyByte(t *testing.T) {
 			t.Errorf("%s %s %s reached the reader: %q", r.name, command, args, sent)
 		}
 	}
-	for _, r := range s.readers[:2] {
+	for _, r := range s.readers {
+		if protocolOf(r.protocol).Handheld {
+			refused(r, "write_tag", write(lri64, `,"offset":10`), "destructive")
+			continue
+		}
 		refused(r, "write_tag", write(uhfID, `,"bank":"reserved"`), "destructive")
 		refused(r, "read_tag", `"tag":"`+uhfID+`","bank":"reserved","length":8`, "destructive")
 		refused(r, "kill_tag", `"tag":"`+uhfID+`","password":"C0FFEE42"`, "destructive")
 	}
-	for _, r := range s.readers[2:] {
-		refused(r, "write_tag", write(lri64, `,"offset":10`), "destructive")
-	}
-	refused(s.readers[3], "write_tag", write(ultralight, `,"offset":12`), "destructive")
-	s.readers[3].Field().Add(sim.NewHF(testenv.Bytes(ultralight), 64))
+	refused(all["baracoda"], "write_tag", write(ultralight, `,"offset":12`), "destructive")
+	all["baracoda"].Field().Add(sim.NewHF(testenv.Bytes(ultralight), 64))
 	s.do("baracoda", "write_tag", write(ultralight, `,"offset":16`))
 
 	// Each level lets its own commands through, and none of the next.
@@ -212,10 +213,13 @@ func TestLevelsAreEnforcedBeforeAnyByte(t *testing.T) {
 func TestPasswordsAppearNowhere(t *testing.T) {
 	const password, key, pin = "5EC2E7A1", "5EC2E7A1B2C3", "sesame77"
 	s := newSite(t, `commands.allow = "destructive"`, `log.level = "debug"`)
-	s.allFour("inventory = false")
+	s.attachEach(activeProtocols, "inventory = false")
 	traceFile := filepath.Join(s.dir, "trace")
 	s.run("--trace", traceFile)
-	for _, r := range s.readers[:2] {
+	for _, r := range s.readers {
+		if !r.can("kill_tag") {
+			continue
+		}
 		tag := r.show()
 		target := `"tag":"` + idOf(tag) + `",`
 		s.do(r.name, "write_tag", target+`"bank":"reserved","data":"`+password+password+`"`)
@@ -265,7 +269,7 @@ func TestPasswordsAppearNowhere(t *testing.T) {
 
 func TestStopInventoryLastsAcrossReconnectAndReload(t *testing.T) {
 	s := newSite(t)
-	s.allFour()
+	s.attachEach(protocolsWith("stop_inventory"))
 	s.run()
 	stayStopped := func(disturb func()) {
 		t.Helper()

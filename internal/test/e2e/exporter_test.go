@@ -25,7 +25,7 @@ func export(s *site) *site {
 
 func TestTheExporterFollowsAnAgentThroughTheDocumentedACL(t *testing.T) {
 	s, _ := newStrictSite(t, brokertest.DocumentedACL(t), `mqtt.metrics_interval = "1s"`)
-	s.allFour()
+	s.attachEach([]string{"rfe", "bluebox", "idblue", "baracoda"}) // the report's size is for these
 	s.run()
 	exporter := export(s)
 	exporter.metricIs(4, "rfid_reader_up", "instance=gw")

@@ -60,7 +60,7 @@ func TestKillLosesNoReleasedScan(t *testing.T) {
 	proxy := brokertest.NewProxy(t, s.broker.Addr)
 	s.url = proxy.URL()
 	var intakes []*intake
-	for _, protocol := range everyProtocol[1:] {
+	for _, protocol := range storingProtocols {
 		r := s.onTCP(protocol, append([]string{"inventory = false"}, everyRead...)...)
 		intakes = append(intakes, &intake{reader: r, memory: r.Device.(scanMemory)})
 	}

@@ -21,10 +21,11 @@ import (
 
 func TestProbeTraceAndDecode(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range everyProtocol {
+	for _, protocol := range activeProtocols {
 		t.Run(protocol, func(t *testing.T) {
 			s := newSite(t)
-			r := ptyReader(t, protocol)
+			r := s.attach(protocol)
+			s.readers = nil // its table comes from the probe
 			memory, stores := r.Device.(scanMemory)
 			if stores {
 				memory.Store(testenv.Bytes(r.newID()))
@@ -41,7 +42,11 @@ func TestProbeTraceAndDecode(t *testing.T) {
 			s.event(protocol, event.ReaderOnline, "")
 			id := s.reads(r).Tag.ID.String()
 			s.agent.stop()
-			wantText(t, start(t, "decode", protocol, traceFile).exits(0).stdout.String(), " > ", " < ", "get_info", id)
+			identify := "get_info"
+			if protocol == "llrp" { // whose messages have names of their own
+				identify = "GET_READER_CAPABILITIES"
+			}
+			wantText(t, start(t, "decode", protocol, traceFile).exits(0).stdout.String(), " > ", " < ", identify, id)
 		})
 	}
 }

@@ -35,10 +35,10 @@ func (s *site) passes(r *reader) event.Event {
 
 func TestTagsArriveStayAndDepart(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range everyProtocol { // a BLUEBOX reports a tag once, and the others all the time
+	for _, protocol := range activeProtocols { // a BLUEBOX reports a tag once, and the others all the time
 		t.Run(protocol, func(t *testing.T) {
 			s := newSite(t)
-			r := s.onPTY(protocol, `depart_after = "3s"`)
+			r := s.attach(protocol, `depart_after = "3s"`)
 			s.run()
 			tag := r.show()
 			id := idOf(tag)
@@ -146,8 +146,8 @@ func TestFilters(t *testing.T) {
 
 func TestStoredScansCauseNoArrival(t *testing.T) {
 	s := newSite(t)
-	for _, protocol := range everyProtocol[1:] {
-		s.onPTY(protocol, `depart_after = "1h"`)
+	for _, protocol := range storingProtocols {
+		s.attach(protocol, `depart_after = "1h"`)
 	}
 	s.run() // this sets the clocks
 	s.agent.stop()

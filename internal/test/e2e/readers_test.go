@@ -18,16 +18,20 @@ import (
 
 const uhfID, hfID = "3074257BF7194E4000001A85", "E004010012345678"
 
-func TestFourReadersGiveEventsAndMetrics(t *testing.T) {
+func TestEveryReaderGivesEventsAndMetrics(t *testing.T) {
 	s := newSite(t)
-	s.allFour()
+	all := s.attachEach(everyProtocol)
 	s.run()
 	s.metricIs(37, "rfid_reader_temperature_celsius", "reader=bluebox") // by now it has found its queue empty
 	uhf, hf := newTag(uhfID), newTag(hfID)
-	for i, r := range s.readers {
+	for _, r := range s.readers {
 		tag, technology, uri := uhf, event.EPCGen2, "urn:epc:id:sgtin:0614141.812345.6789"
-		if i >= 2 {
+		p := protocolOf(r.protocol)
+		if p.Handheld {
 			tag, technology, uri = hf, event.ISO15693, ""
+		}
+		if p.Passive { // it sends an id and no more
+			technology = event.Unknown
 		}
 		r.Field().Add(tag)
 		e := s.event(r.name, event.TagRead, "")
@@ -42,12 +46,12 @@ func TestFourReadersGiveEventsAndMetrics(t *testing.T) {
 			{"rfid_tag_reads_total", of}, {"rfid_reader_last_frame_timestamp_seconds", of},
 			{"rfid_reader_bytes_total", of, "direction=in"}, {"rfid_reader_bytes_total", of, "direction=out"},
 		} {
-			if value := s.metric(series[0], series[1:]...); value <= 0 {
+			if value := s.metric(series[0], series[1:]...); value <= 0 && !(p.Passive && slices.Contains(series, "direction=out")) {
 				t.Errorf("%v is %v", series, value)
 			}
 		}
 	}
-	s.readers[3].Device.(*baracodasim.Scanner).ScanBarcode("PALLET-7")
+	all["baracoda"].Device.(*baracodasim.Scanner).ScanBarcode("PALLET-7")
 	if e := s.event("baracoda", event.BarcodeRead, ""); e.Barcode.Text != "PALLET-7" {
 		t.Errorf("got %s", e.AppendJSON(nil))
 	}
@@ -102,7 +106,7 @@ func TestReaderComesBackByItself(t *testing.T) {
 	for _, protocol := range everyProtocol {
 		t.Run(protocol, func(t *testing.T) {
 			s := newSite(t)
-			sick, other := s.onPTY(protocol), s.onTCP("rfe")
+			sick, other := s.attach(protocol), s.onTCP("rfe")
 			other.name = "other"
 			sick.port.Unplug()
 			later := s.now()
@@ -129,10 +133,14 @@ func TestReaderComesBackByItself(t *testing.T) {
 			sick.port.Unplug()
 			sick.Restart() // it draws its power from the port
 			recovers(plug)
-			sick.port.SetFault(sim.Silent)
-			recovers(func() { sick.port.SetFault(sim.Healthy) })
+			reconnects := 1
+			if slices.Contains(activeProtocols, protocol) {
+				sick.port.SetFault(sim.Silent)
+				recovers(func() { sick.port.SetFault(sim.Healthy) })
+				reconnects++
+			}
 
-			s.metricIs(2, "rfid_reader_reconnects_total", "reader="+protocol)
+			s.metricIs(reconnects, "rfid_reader_reconnects_total", "reader="+protocol)
 			s.none("other", event.ReaderOffline, "")
 		})
 	}
@@ -158,7 +166,7 @@ func TestTwoReadersShareABus(t *testing.T) {
 
 func TestSIGTERMStopsInventory(t *testing.T) {
 	s := newSite(t)
-	s.allFour()
+	s.attachEach(protocolsWith("stop_inventory"))
 	s.run()
 	for _, r := range s.readers {
 		s.agent.await(r.name+" to scan", r.Scanning)

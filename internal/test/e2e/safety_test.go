@@ -151,10 +151,10 @@ func TestRepeatedIDRunsOnce(t *testing.T) {
 
 func TestWriteWhoseAnswerIsLostIsNotRetried(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range everyProtocol {
+	for _, protocol := range protocolsWith("write_tag") {
 		t.Run(protocol, func(t *testing.T) {
 			s := newSite(t)
-			r := s.onPTY(protocol)
+			r := s.attach(protocol)
 			tag := r.show()
 			s.run()
 			target := `"tag":"` + idOf(tag) + `",`
@@ -256,10 +256,10 @@ func TestFullIDMemoryRefusesAndForgetsNothing(t *testing.T) {
 
 func TestFloodOfCommandsDoesNotStarveInventory(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range everyProtocol {
+	for _, protocol := range protocolsWith("read_tag") {
 		t.Run(protocol, func(t *testing.T) {
 			s := newSite(t)
-			r := s.onPTY(protocol)
+			r := s.attach(protocol)
 			args := `"tag":"` + idOf(r.show()) + `","length":4`
 			s.run()
 			floodUntil := func(what string, done func() bool) {

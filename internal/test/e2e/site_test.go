@@ -20,13 +20,9 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/test/brokertest"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 )
-
-// The tests name each reader after its protocol, unless they have two of one.
-var everyProtocol = []string{"rfe", "bluebox", "idblue", "baracoda"}
 
 // site is an agent called gw, with its broker, its readers and a subscriber to everything.
 type site struct {
@@ -83,7 +79,7 @@ func (t tap) Write(b []byte) (int, error) {
 }
 
 func newReader(t *testing.T, protocol string, keys []string) *reader {
-	r := &reader{Device: demo.NewDevice(orPanic(protocols.Find(protocol))), name: protocol, protocol: protocol, keys: keys}
+	r := &reader{Device: demo.NewDevice(protocolOf(protocol)), name: protocol, protocol: protocol, keys: keys}
 	r.port = sim.NewPort(r)
 	t.Cleanup(r.port.Unplug)
 	return r
@@ -119,18 +115,11 @@ func (s *site) onTCP(protocol string, keys ...string) *reader {
 	return r
 }
 
-func (s *site) allFour(keys ...string) {
-	s.t.Helper()
-	for _, protocol := range everyProtocol {
-		s.onPTY(protocol, keys...)
-	}
-}
-
 var serials atomic.Uint32
 
 // newID returns an id of the reader's kind that no other tag has.
 func (r *reader) newID() string {
-	if !orPanic(protocols.Find(r.protocol)).Handheld {
+	if !protocolOf(r.protocol).Handheld {
 		return fmt.Sprintf("3074257BF7194E40%08X", serials.Add(1))
 	}
 	return fmt.Sprintf("E0040100%08X", serials.Add(1))
@@ -183,6 +172,7 @@ func (s *site) config() string {
 	}, s.keys...)
 	for _, r := range s.readers {
 		lines = append(append(lines, fmt.Sprintf("[readers.%s]\nprotocol = %q\naddress = %q", r.name, r.protocol, r.address)), r.keys...)
+		lines = append(lines, demo.Keys(r.Device))
 	}
 	path := filepath.Join(s.dir, "config.toml")
 	must(s.t, os.WriteFile(path, []byte(strings.Join(lines, "\n")+"\n"), 0o600))

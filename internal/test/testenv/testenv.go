@@ -7,7 +7,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -84,6 +86,10 @@ func Eventually(t testing.TB, what string, done func() bool) {
 // FreeAddress returns a loopback address that nothing listens on.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
+	if runtime.GOOS == "linux" { // elsewhere Listen may take this lock itself
+		syscall.ForkLock.RLock() // a program that another test starts would hold the socket open until its exec
+		defer syscall.ForkLock.RUnlock()
+	}
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)

@@ -1,0 +1,82 @@
+//go:build linux
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/rfid-agent/rfid-agent/event"
+)
+
+func TestTheReloadCommandSaysWhatChangedOrWhyNot(t *testing.T) {
+	s := newSite(t)
+	s.dir = filepath.Join(s.dir, strings.Repeat("long", 30)) // more than a socket's address holds
+	must(t, os.Mkdir(s.dir, 0o700))
+	dock := s.onTCP("rfe")
+	reload := func(status int, flags ...string) string {
+		t.Helper()
+		p := start(t, append([]string{"reload", "-c", s.config()}, flags...)...).exits(status)
+		return p.stdout.String() + p.stderr.String()
+	}
+	wantText(t, reload(1), "no agent answers")
+	s.run()
+	s.agent.kill()
+	wantText(t, reload(1), "no agent answers")
+	s.run() // over the socket that the kill has left
+	if mode := orPanic(os.Stat(filepath.Join(s.dir, "control.sock"))).Mode().Perm(); mode != 0o600 {
+		t.Errorf("the socket's mode is %o", mode)
+	}
+
+	wantText(t, reload(0), "nothing changed", "mount its folder")
+	s.agent.logs("nothing changed")
+	dock.keys = []string{"buad = 9600"}
+	wantText(t, reload(2), "reload refused", "buad", "baud")
+	dock.keys = []string{"[broken"}
+	wantText(t, reload(2), "reload refused", "config.toml:")
+	wantText(t, reload(2, "--data-dir", s.dir), "reload refused", "config.toml:")
+
+	later := s.now()
+	dock.keys, s.keys = []string{`zone = "door"`}, []string{`mqtt.prefix = "moved"`}
+	s.onPTY("idblue")
+	wantText(t, reload(0), "reader idblue was added", "reader rfe connects again, with a change to zone", "need a restart: mqtt.prefix")
+	later.event("idblue", event.ReaderOnline, "")
+	wantText(t, reload(0), "nothing changed", "need a restart: mqtt.prefix")
+}
+
+// The runtime's trace of the packages that it sets up shows the order, which no sender of signals could time.
+func TestSIGHUPIsCaughtBeforeTheSlowPartOfTheStart(t *testing.T) {
+	t.Parallel()
+	trace := launch(t, []string{"GODEBUG=inittrace=1"}, binary, "version").exits(0).stderr.String()
+	_, later, _ := strings.Cut(trace, "/internal/hangup @")
+	wantText(t, later, "init net/http @", "prometheus/client_golang/prometheus @", "/internal/protocols @")
+
+	tool := start(t, "simulate", "rfe")
+	tool.prints("address")
+	tool.signal(syscall.SIGHUP)
+	tool.exits(-1) // as when its terminal closes
+}
+
+func TestALogThatStallsOrEndsCostsNeitherReadsNorCommands(t *testing.T) {
+	s := newSite(t)
+	dock := s.onTCP("rfe")
+	fifo := filepath.Join(s.dir, "log")
+	must(t, syscall.Mkfifo(fifo, 0o600))
+	log := orPanic(os.OpenFile(fifo, os.O_RDWR, 0))
+	s.agent = launch(t, nil, "/bin/sh", "-c", `exec "$0" run -c "$1" 2>"$2"`, binary, s.config(), fifo)
+	s.event("rfe", event.ReaderOnline, "")
+	for n := range 500 { // their audit lines are twice what a pipe holds
+		s.publish("rfe", "get_present", fmt.Sprintf("%0128d", n), "")
+	}
+	s.reply(fmt.Sprintf("%0128d", 499))
+	for range 2 {
+		s.do("rfe", "start_inventory", "")
+		s.reads(dock)
+		log.Close()
+	}
+	s.agent.stop()
+}
