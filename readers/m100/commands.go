@@ -79,9 +79,8 @@ func set[A any](command byte, name, summary string) readers.Command {
 		func(d *driver, a A) error { return d.order(command, a) }).That(readers.Pauses)
 }
 
-// The settings that are borrowed. Each value is the payload that sets it.
+// The settings that are borrowed, besides the power. Each value is the payload that sets it.
 const (
-	powerSetting      = "power"
 	querySetting      = "query"
 	selectModeSetting = "select mode"
 
@@ -93,7 +92,7 @@ func (d *driver) Setting(name string) readers.Setting {
 		return func() ([]byte, error) { return d.ask(answerTimeout, command) }
 	}
 	switch name {
-	case powerSetting:
+	case portable.PowerSetting:
 		return readers.Setting{Get: getter(getPower), Set: d.writePower}
 	case querySetting:
 		return readers.Setting{Get: getter(getQuery), Set: func(v []byte) error { return d.order(setQuery, v) }}
@@ -123,33 +122,14 @@ func (d *driver) writePower(value []byte) error {
 	return err
 }
 
-// keepPower puts the configured power in force. An idle module may have restarted unnoticed, so commands call it too.
-func (d *driver) keepPower() error {
-	if d.Power == nil {
-		return nil
-	}
-	value, err := encodePower(*d.Power)
-	if err == nil {
-		err = d.Borrow(powerSetting, value)
-	}
-	return portable.AsConfigError(err)
-}
-
 // setPower leaves the power as it was if the module does not have the new one.
 func (d *driver) setPower(dBm float64) error {
-	value, err := encodePower(dBm)
-	if err != nil {
-		return err
-	}
 	before, err := d.ask(answerTimeout, getPower)
 	if err != nil {
 		return err
 	}
-	if err = d.writePower(value); err == nil {
-		d.Power = nil
-		d.Disown(powerSetting)
-	} else if readers.AsError(err).Code == readers.OutOfRange {
-		err = errors.Join(err, d.order(setPower, before))
+	if err = d.power.Set(dBm, d.writePower); err != nil && readers.AsError(err).Code == readers.OutOfRange {
+		return errors.Join(err, d.order(setPower, before))
 	}
 	return err
 }

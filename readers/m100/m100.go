@@ -56,6 +56,7 @@ type driver struct {
 	round  *[]event.Event // where the reads of the inventory command go
 	active bool           // a round has been reported since the last Tend
 	trial  portable.Trial
+	power  portable.Transmitter
 
 	startedAt, activeAt time.Time // of continuous inventory
 }
@@ -176,7 +177,7 @@ func (d *driver) greet(command byte, wrap func([]byte) []byte) (err error) {
 
 // Open first stops a module that an earlier run has left scanning.
 func (d *driver) Open() (device event.Device, err error) {
-	d.options = *d.Settings.Options.(*options) // set_power has not outlasted a restart
+	d.power = portable.Transmitter{Conn: d.Conn, Wanted: d.Power, Encode: encodePower}
 	if err := d.greet(stop, bytes.Clone); err != nil {
 		return device, err
 	}
@@ -184,7 +185,7 @@ func (d *driver) Open() (device event.Device, err error) {
 		return device, err
 	}
 	d.Identified(device)
-	return device, d.keepPower()
+	return device, d.power.Keep()
 }
 
 // identify leaves out what a module does not tell.
@@ -233,7 +234,7 @@ func (d *driver) SetInventory(on bool) error {
 
 // Round takes a pause for the end of the round, which has no mark.
 func (d *driver) Round() (reads []event.Event, err error) {
-	if err := d.keepPower(); err != nil {
+	if err := d.power.Keep(); err != nil {
 		return nil, err
 	}
 	d.round = &reads

@@ -2,7 +2,6 @@ package m100
 
 import (
 	"bytes"
-	"sync"
 
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/gen2"
@@ -10,30 +9,17 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
-const wordsPerFrame = 32
-
 // Reach has the module obey a Select. With another session or target in its Query, any tag could answer a command.
 func (d *driver) Reach(t portable.Target, run func() error) error {
 	word, err := fetch[uint16](d, getQuery)
-	if err == nil {
-		err = d.keepPower()
-	}
 	if err != nil {
 		return err
 	}
-	selected := func() error {
+	return d.power.With(t.PowerDBm, func() error {
 		return d.With(querySetting, wire.Marshal(word&^whoAnswers), func() error {
 			return d.With(selectModeSetting, []byte{selectForCommands}, run)
 		})
-	}
-	if t.PowerDBm == nil {
-		return selected()
-	}
-	power, err := encodePower(*t.PowerDBm)
-	if err != nil {
-		return err
-	}
-	return d.With(powerSetting, power, selected)
+	})
 }
 
 // access sends a command to a tag that matches the mask. It returns that tag's id, and the rest of the answer.
@@ -72,51 +58,40 @@ func (d *driver) find(t portable.Target) (portable.Mask, error) {
 	return m, err
 }
 
-// change sends a command that changes the target.
+// accessOnly is access for a mask that only the target matches. An answer to a write of the EPC may hold either id.
+func (d *driver) accessOnly(t portable.Target, m portable.Mask, renames bool, command byte, args ...any) ([]byte, error) {
+	id, rest, err := d.access(m, command, args...)
+	switch {
+	case err != nil:
+		return nil, err
+	case !renames && !bytes.Equal(id, t.Tag):
+		return nil, readers.DeviceError.Errorf("the module reports that the command reached the tag %X instead: check that tag", id)
+	case command != readTag && rest[0] != 0:
+		return nil, failure(rest[0])
+	}
+	return rest, nil
+}
+
 func (d *driver) change(t portable.Target, command byte, args ...any) error {
-	id, err := d.findAndAccess(t, command, args...)
-	if err == nil && !bytes.Equal(id, t.Tag) {
-		return readers.DeviceError.Errorf("the module reports that it changed the tag %X instead: check that tag", id)
+	m, err := d.find(t)
+	if err == nil {
+		_, err = d.accessOnly(t, m, false, command, args...)
 	}
 	return err
 }
 
-func (d *driver) findAndAccess(t portable.Target, command byte, args ...any) (id []byte, err error) {
-	m, err := d.find(t)
-	if err != nil {
-		return nil, err
-	}
-	id, status, err := d.access(m, command, args...)
-	if err == nil && status[0] != 0 {
-		err = failure(status[0])
-	}
-	return id, err
-}
-
 func (d *driver) Memory(t portable.Target, bank portable.Bank, access portable.Access) (portable.Memory, error) {
-	found := sync.OnceValues(func() (portable.Mask, error) { return d.find(t) })
-	return portable.Memory{
-		Unit: 2, Most: wordsPerFrame, ReadsBack: true, LongestID: t.LongestMaskedID(),
-		Read: func(first, count int) ([]byte, error) {
-			m, err := found()
-			if err != nil {
-				return nil, err
-			}
-			id, data, err := d.access(m, readTag, access, bank, uint16(first), uint16(count))
-			if err == nil && !bytes.Equal(id, t.Tag) {
-				return nil, readers.DeviceError.Errorf("the module read the tag %X instead", id)
-			}
-			return data, err
+	memory := portable.FoundMemory(
+		func() (portable.Mask, error) { return d.find(t) },
+		func(m portable.Mask, first, count int) ([]byte, error) {
+			return d.accessOnly(t, m, false, readTag, access, bank, uint16(first), uint16(count))
 		},
-		Write: func(first int, data []byte) (int, error) {
-			args := wire.Marshal(access, bank, uint16(first), uint16(len(data)/2), data)
-			if bank == portable.EPCBank { // the answer may hold either id, and reading back tells
-				_, err := d.findAndAccess(t, writeTag, args)
-				return 0, err
-			}
-			return 0, d.change(t, writeTag, args)
-		},
-	}, nil
+		func(m portable.Mask, first int, data []byte) error {
+			_, err := d.accessOnly(t, m, bank == portable.EPCBank, writeTag, access, bank, uint16(first), uint16(len(data)/2), data)
+			return err
+		})
+	memory.LongestID = t.LongestMaskedID()
+	return memory, nil
 }
 
 // lock sends Gen2's 20 bits: two of mask for each area, and then two of state for each.

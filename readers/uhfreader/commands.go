@@ -26,12 +26,12 @@ var commands = []readers.Command{
 	}),
 	portable.GetPower("21", func(d *driver) (float64, error) {
 		i, err := d.info(answerTimeout)
-		if err == nil && i.Power == 0xFF {
+		if err == nil && i.Power == unknownPower {
 			err = readers.Unsupported.Errorf("the reader does not know its power")
 		}
 		return float64(i.Power), err
 	}),
-	portable.SetPower("2F", (*driver).setPower),
+	portable.SetPower("2F", func(d *driver, dBm float64) error { return d.power.Set(dBm, d.writePower) }),
 	portable.Query("get_region", "21", "Read the radio region, and the channels in use.", (*driver).region),
 	portable.Order("set_region", readers.Write, "22", "Choose the radio region, which the reader saves. Local radio rules apply.",
 		(*driver).setRegion).That(readers.Pauses),
@@ -44,17 +44,16 @@ var commands = []readers.Command{
 	}),
 }
 
-// The settings that are borrowed, besides readers.Scanning.
-const (
-	powerSetting = "power" // one byte of dBm
-	modeSetting  = "mode"  // as getMode gives it
-)
+// modeSetting is readers.Scanning under a name that is borrowed for a whole connection.
+const modeSetting = "mode"
+
+const unknownPower = 0xFF
 
 func (d *driver) Setting(name string) readers.Setting {
 	switch name {
 	case readers.Scanning, modeSetting:
 		return readers.Setting{Get: d.getMode, Set: d.setMode}
-	case powerSetting:
+	case portable.PowerSetting:
 		return readers.Setting{Get: d.readPower, Set: d.writePower}
 	}
 	return readers.Setting{}
@@ -76,7 +75,7 @@ func (d *driver) readPower() ([]byte, error) {
 func (d *driver) writePower(power []byte) error {
 	const doNotSave = 0x80
 	now, err := d.readPower()
-	if err != nil || now[0] == power[0] {
+	if err != nil || now[0] == power[0] || power[0] == unknownPower {
 		return err
 	}
 	value := power[0]
@@ -86,32 +85,8 @@ func (d *driver) writePower(power []byte) error {
 	if err := d.answering(func() error { return d.order(setPower, value) }); err != nil {
 		return fmt.Errorf("power_dbm: %w", err)
 	}
-	if now, err = d.readPower(); err == nil && now[0] != power[0] {
+	if now, err = d.readPower(); err == nil && now[0] != power[0] && now[0] != unknownPower {
 		return readers.OutOfRange.Errorf("power_dbm: the reader was given %d, and has %d", power[0], now[0])
-	}
-	return err
-}
-
-// keepPower puts the configured power in force. An idle reader may have restarted unnoticed, so commands call it too.
-func (d *driver) keepPower() error {
-	if d.Power == nil || d.Settings.Visit && (d.layout == layout18 || d.pushes) { // that would change a saved setting
-		return nil
-	}
-	power, err := encodePower(*d.Power)
-	if err == nil {
-		err = d.Borrow(powerSetting, power)
-	}
-	return portable.AsConfigError(err)
-}
-
-func (d *driver) setPower(dBm float64) error {
-	power, err := encodePower(dBm)
-	if err == nil {
-		err = d.writePower(power)
-	}
-	if err == nil {
-		d.Power = nil
-		d.Disown(powerSetting)
 	}
 	return err
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
-	"sync"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -14,9 +13,9 @@ import (
 )
 
 const (
-	wordsPerFrame = 24 // an 18 takes requests of up to 96 bytes, which hold an id too
-	longestID     = 30 // bytes that a request can name a tag by
-	lastWord      = 255
+	wordsPerFrame18 = 24 // an 18 takes requests of up to 96 bytes, which hold an id too
+	longestID       = 30 // bytes that a request can name a tag by
+	lastWord        = 255
 )
 
 // name is how a request picks its tag: the bytes before the command's own fields, and those after them.
@@ -35,19 +34,7 @@ func (d *driver) Reach(t portable.Target, run func() error) error {
 			return err
 		}
 	}
-	return d.answering(func() error {
-		if err := d.keepPower(); err != nil {
-			return err
-		}
-		if t.PowerDBm == nil {
-			return run()
-		}
-		power, err := encodePower(*t.PowerDBm)
-		if err != nil {
-			return err
-		}
-		return d.With(powerSetting, power, run)
-	})
+	return d.answering(func() error { return d.power.With(t.PowerDBm, run) })
 }
 
 func (d *driver) askTag(command byte, args ...any) ([]byte, error) {
@@ -106,29 +93,18 @@ func (d *driver) checkAlone(id []byte) error {
 }
 
 func (d *driver) Memory(t portable.Target, bank portable.Bank, access portable.Access) (portable.Memory, error) {
-	found := sync.OnceValues(func() (name, error) { return d.find(t) })
-	m := portable.Memory{
-		Unit: 2, Most: wordsPerFrame, ReadsBack: true, LongestID: longestID,
-		Read: func(first, count int) ([]byte, error) {
-			n, err := found()
-			if err != nil {
-				return nil, err
-			}
-			return d.read(n, bank, first, count, access)
-		},
-		Write: func(first int, data []byte) (int, error) {
+	m := portable.FoundMemory(
+		func() (name, error) { return d.find(t) },
+		func(n name, first, count int) ([]byte, error) { return d.read(n, bank, first, count, access) },
+		func(n name, first int, data []byte) error {
 			if first > lastWord {
-				return 0, errTooFar
+				return errTooFar
 			}
-			n, err := d.find(t) // each time, since a write to user memory may change the PC word
-			if err == nil {
-				_, err = d.askTag(writeTag, uint8(len(data)/2), n.before, bank, uint8(first), data, access, n.after)
-			}
-			return 0, err
-		},
-	}
-	if d.layout == layout288 {
-		m.Most, m.LongestID = 32, t.LongestMaskedID()
+			_, err := d.askTag(writeTag, uint8(len(data)/2), n.before, bank, uint8(first), data, access, n.after)
+			return err
+		})
+	if m.LongestID = t.LongestMaskedID(); d.layout == layout18 {
+		m.Most, m.LongestID = wordsPerFrame18, longestID
 	}
 	return m, nil
 }

@@ -53,6 +53,7 @@ type driver struct {
 	scanTime time.Duration // the longest that the reader works at a command
 	asked    exchange
 	received bool // any byte, since the last request
+	power    portable.Transmitter
 	scanner
 }
 
@@ -185,7 +186,6 @@ func (d *driver) identify(timeout time.Duration) (event.Device, error) {
 }
 
 func (d *driver) Open() (event.Device, error) {
-	d.options = *d.Settings.Options.(*options) // set_power may not have outlasted a restart
 	device, err := d.identify(slowTimeout)
 	if err != nil {
 		return device, err
@@ -199,7 +199,11 @@ func (d *driver) Open() (event.Device, error) {
 			return device, err
 		}
 	}
-	return device, d.keepPower()
+	d.power = portable.Transmitter{Conn: d.Conn, Wanted: d.Power, Encode: encodePower}
+	if d.Settings.Visit && (d.layout == layout18 || d.pushes) { // that would change a saved setting
+		d.power.Wanted = nil
+	}
+	return device, d.power.Keep()
 }
 
 func (d *driver) Probe() (event.Device, error) { return d.identify(answerTimeout / 2) }

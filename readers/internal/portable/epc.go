@@ -101,7 +101,9 @@ func (w *epcWrite) run(m Memory) error {
 	}
 	// This also finds a bank that is too small, before the PC word announces more than the tag has.
 	present, err := m.ReadAt(pcOffset, 2+len(w.id))
-	if err != nil {
+	if err != nil && readers.AsError(err).Code == readers.TagNotFound {
+		return err
+	} else if err != nil {
 		return fmt.Errorf("read the %d bits that the new EPC needs: %w", 8*len(w.id), err)
 	}
 	w.before, w.sent = present[2:], true

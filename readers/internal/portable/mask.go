@@ -3,6 +3,7 @@ package portable
 import (
 	"bytes"
 	"slices"
+	"sync"
 
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/gen2"
@@ -87,4 +88,27 @@ func (t Target) maskByTID(read MaskReader) (Mask, error) {
 		err = readers.TagNotFound.Errorf("the tag with this TID has another id")
 	}
 	return m, err
+}
+
+// FoundMemory returns a bank of a tag that has to be found first. N is what picks the tag out from others.
+// The tag is found once for all reads, and anew for each write, which may change its PC word.
+func FoundMemory[N any](find func() (N, error), read func(n N, first, count int) ([]byte, error), write func(n N, first int, data []byte) error) Memory {
+	found := sync.OnceValues(find)
+	return Memory{
+		Unit: 2, Most: 32, ReadsBack: true,
+		Read: func(first, count int) ([]byte, error) {
+			n, err := found()
+			if err != nil {
+				return nil, err
+			}
+			return read(n, first, count)
+		},
+		Write: func(first int, data []byte) (int, error) {
+			n, err := find()
+			if err == nil {
+				err = write(n, first, data)
+			}
+			return 0, err
+		},
+	}
 }
