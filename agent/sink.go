@@ -1,6 +1,8 @@
 package agent
 
 import (
+	"time"
+
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -36,3 +38,5 @@ func (r *reader) Traffic(received, sent int) {
 func (r *reader) FrameError(kind readers.FrameError) { r.metrics.FrameError(kind) }
 
 func (r *reader) Temperature(celsius float64) { r.metrics.Temperature(celsius) }
+
+func (r *reader) ClockOffset(ahead time.Duration) { r.metrics.ClockOffset(ahead) }

@@ -14,12 +14,14 @@ var (
 	antennasConnected = &readers.Assumption{Text: "Every antenna in use is connected.", Key: "use_antennas"}
 	tagsRepeat        = &readers.Assumption{Text: "With presence on, a tag that stays is read again and again.", Key: "session"}
 	tidLength         = &readers.Assumption{Text: "With read_tid, every tag's TID has at least tid_words words.", Key: "tid_words"}
-	clockIsSet        = &readers.Assumption{Text: "The reader has a UTC clock, and it is set."}
-	impinjExtends     = &readers.Assumption{Text: "An Impinj reader has Impinj's extensions."}
+	clockIsRight      = &readers.Assumption{Text: "If the reader has a clock, it agrees with the agent's."}
+	makerExtends      = &readers.Assumption{Text: "An Impinj or a Zebra reader has its maker's extensions."}
 )
 
-// longestSession1Silence is how long a tag that was read in session 1 may stay silent.
-const longestSession1Silence = 5 * time.Second
+const (
+	longestSession1Silence = 5 * time.Second // of a tag that was read in that session
+	clockTolerance         = 5 * time.Second
+)
 
 // note tells an examiner of a finding, and the log of one that contradicts its assumption.
 func (d *driver) note(f readers.Finding) {
@@ -33,20 +35,25 @@ func (d *driver) note(f readers.Finding) {
 	}
 }
 
-// noteExtensions takes the outcome of a request that needs Impinj's extensions.
+// noteExtensions takes the outcome of a request that needs the maker's extensions.
 func (d *driver) noteExtensions(err error) {
-	d.extended = err == nil
-	f := readers.Finding{Assumption: impinjExtends, Holds: d.extended, Evidence: "the reader enabled them"}
-	if err != nil {
-		f.Evidence = fmt.Sprintf("without Impinj's extensions there is no temperature, and RSSI is in whole dBm: %v", err)
+	if err == nil {
+		d.extensions = d.caps.maker()
+		d.Confirm(makerExtends, "the reader enabled them")
+		return
 	}
-	d.note(f)
+	d.extensions = 0
+	loss := "without Impinj's extensions there is no temperature or link monitor, and RSSI is in whole dBm"
+	if d.caps.maker() == zebra {
+		loss = "without Zebra's extensions the reader stays for a second on each antenna"
+	}
+	d.note(readers.Finding{Assumption: makerExtends, Evidence: fmt.Sprintf("%s: %v", loss, err)})
 }
 
 // checkSetting compares the reader with the config keys.
-func (d *driver) checkSetting(current config) {
-	d.note(d.clockFinding())
-	if f, known := d.antennaFinding(current); known {
+func (d *driver) checkSetting() {
+	d.checkClock()
+	if f, known := d.antennaFinding(d.found); known {
 		d.note(f)
 	}
 	if d.Settings.Refresh > 0 {
@@ -54,17 +61,35 @@ func (d *driver) checkSetting(current config) {
 	}
 }
 
-func (d *driver) clockFinding() readers.Finding {
-	f := readers.Finding{Assumption: clockIsSet}
-	switch at := d.greeting.at; {
-	case !d.caps.Clock:
-		f.Evidence = "the reader has no clock, so its events have no device_time"
-	case at.IsZero():
-		f.Evidence = "the reader's clock is not set, so its events have no device_time: give it an NTP server"
+// checkClock reports the offset, and logs when that becomes large and when it no longer is.
+func (d *driver) checkClock() {
+	ahead := d.clock.ahead()
+	f := readers.Finding{Assumption: clockIsRight, Holds: ahead.Abs() <= clockTolerance}
+	switch d.clock.latest {
+	case unsetClock:
+		f.Evidence = "the reader's clock is not set, so device_time is worked out from the agent's: give the reader an NTP server"
+	case setClock:
+		direction := "ahead of"
+		if ahead < 0 {
+			direction = "behind"
+		}
+		f.Evidence = fmt.Sprintf("the reader's clock is %s %s the agent's", ahead.Abs().Round(10*time.Millisecond), direction)
+		if !f.Holds {
+			f.Evidence += ", and so is device_time: give both an NTP server"
+		}
 	default:
-		f.Holds, f.Evidence = true, "its clock showed "+at.UTC().Format("2006-01-02 15:04:05 UTC")
+		d.Confirm(clockIsRight, "the reader has no clock, so device_time is worked out from its uptime")
+		return
 	}
-	return f
+	d.ClockOffset(ahead)
+	d.Found(f)
+	switch {
+	case !f.Holds && !d.clockIsOff:
+		d.Settings.Log.Warn(f.Evidence)
+	case f.Holds && d.clockIsOff:
+		d.Settings.Log.Info(f.Evidence)
+	}
+	d.clockIsOff = !f.Holds
 }
 
 func (d *driver) antennaFinding(current config) (f readers.Finding, known bool) {
@@ -91,28 +116,32 @@ func (d *driver) antennaFinding(current config) (f readers.Finding, known bool) 
 
 func (d *driver) sessionFinding() readers.Finding {
 	f := readers.Finding{Assumption: tagsRepeat, Holds: true}
-	switch {
-	case d.Session == nil || *d.Session == repeatingSession:
+	switch session, searchMode := d.singulation(); {
+	case searchMode == tagFocus:
+		f.Holds, f.Setting = false, `depart_after = "0s"`
+		f.Evidence = "with tag_focus a tag falls silent after a read, so it departs while it is still there"
+	case *session == repeatingSession:
 		f.Evidence = "session 0 is used"
-	case d.extended:
+	case d.extensions == impinj && searchMode != singleTarget:
 		f.Evidence = "the reader searches in dual target mode"
-	case *d.Session == 1 && 3*d.Settings.Refresh > longestSession1Silence:
+	case *session == 1 && 3*d.Settings.Refresh > longestSession1Silence:
 		f.Evidence = "depart_after is longer than a tag is silent in session 1"
 	default:
 		f.Holds, f.Setting = false, "session = 0"
-		f.Evidence = fmt.Sprintf("in session %d a tag falls silent after a read, so it departs while it is still there", *d.Session)
+		f.Evidence = fmt.Sprintf("in session %d a tag falls silent after a read, so it departs while it is still there", *session)
 	}
 	return f
 }
 
-// checkTID is for examinations only, since it would log every read.
+// checkTID tells of the first TID that is long enough, and of the first that is not.
 func (d *driver) checkTID(result opResult) {
-	switch f := result.failure(); {
+	switch {
 	case result.opSpec != tidOpSpec:
-	case result.code == 0:
-		d.Found(readers.Finding{Assumption: tidLength, Holds: true, Evidence: fmt.Sprintf("a tag gave %d words", len(result.data)/2)})
-	case (f == tagError || f == overrun) && d.TIDWords > 2:
-		evidence := fmt.Sprintf("a tag refused to give %d words", d.TIDWords)
-		d.Found(readers.Finding{Assumption: tidLength, Evidence: evidence, Setting: "tid_words = 2"})
+	case result.code == 0 && !d.sawTID:
+		d.sawTID = true
+		d.Confirm(tidLength, "a tag gave %d words", len(result.data)/2)
+	case result.code != 0 && !d.sawShortTID && d.TIDWords > 2 && (result.failure() == tagError || result.failure() == overrun):
+		d.sawShortTID = true
+		d.Contradict(tidLength, "tid_words = 2", "a tag refused to give %d words", d.TIDWords)
 	}
 }

@@ -27,9 +27,14 @@ type capabilities struct {
 	FixedKHz     []uint32   `json:"fixed_khz,omitempty" doc:"Where it does not: the frequencies of its channels."`
 	Modes        []rfMode   `json:"modes"`
 
-	powers      []powerStep // from the lowest
-	hopping     bool
-	warnsOfFill bool
+	SensitivityDB []int `json:"sensitivity_db" doc:"Each step by which its receiver can be made less sensitive."`
+	Filters       int   `json:"filters" doc:"How many EPC prefixes it can filter by; 0 is no limit."`
+
+	powers        []powerStep // from the lowest
+	sensitivities []uint16    // the index of each in SensitivityDB
+	operations    uint32      // in one AccessSpec; 0 is no limit
+	hopping       bool
+	warnsOfFill   bool
 }
 
 type hopTable struct {
@@ -54,18 +59,22 @@ var standards = []string{
 	"Japan ARIB STD T89", "Hong Kong OFTA 1049", "Taiwan DGT LP0002", "Korea MIC Article 5-2",
 }
 
-var makers = map[uint32]string{impinj: "Impinj", 161: "Zebra", 10642: "Zebra"}
-
-var impinjModels = map[uint32]string{
-	2001001: "R220", 2001002: "R420", 2001003: "xPortal", 2001007: "xArray", 2001008: "xSpan", 2001009: "R120", 2001052: "R700",
+// maker returns the number that the manufacturer's extensions go by.
+func (c *capabilities) maker() uint32 {
+	if c.Manufacturer == zebraLater {
+		return zebra
+	}
+	return c.Manufacturer
 }
 
-func modelName(manufacturer, model uint32) string {
-	maker := cmp.Or(makers[manufacturer], fmt.Sprint("manufacturer ", manufacturer))
-	if name := impinjModels[model]; manufacturer == impinj && name != "" {
-		return maker + " " + name
+func (c *capabilities) modelName() string {
+	switch name := impinjModels[c.ModelNumber]; {
+	case c.maker() == impinj:
+		return "Impinj " + cmp.Or(name, fmt.Sprint("model ", c.ModelNumber))
+	case c.maker() == zebra:
+		return fmt.Sprint("Zebra model ", c.ModelNumber)
 	}
-	return fmt.Sprint(maker, " model ", model)
+	return fmt.Sprint("manufacturer ", c.Manufacturer, " model ", c.ModelNumber)
 }
 
 func (d *driver) getCapabilities() (capabilities, error) {
@@ -75,7 +84,7 @@ func (d *driver) getCapabilities() (capabilities, error) {
 
 func parseCapabilities(d *decoder) capabilities {
 	const fillWarningBit, holdingBit = 0x40, 0x08
-	c := capabilities{PowerDBm: []float64{}, Modes: []rfMode{}}
+	c := capabilities{PowerDBm: []float64{}, Modes: []rfMode{}, SensitivityDB: []int{}}
 	for p := range d.params() {
 		switch p.kind {
 		case pGeneralCapabilities:
@@ -83,6 +92,11 @@ func parseCapabilities(d *decoder) capabilities {
 		case pLLRPCapabilities:
 			flags := p.u8()
 			c.warnsOfFill, c.HoldsReports = flags&fillWarningBit != 0, flags&holdingBit != 0
+			p.skip(19) // its other limits
+			c.operations = p.u32()
+		case pGen2Capabilities:
+			p.skip(1)
+			c.Filters = p.u16()
 		case pRegulatoryCapabilities:
 			c.parseRegulatory(&p)
 		}
@@ -98,9 +112,12 @@ func (c *capabilities) parseGeneral(d *decoder) {
 	const clockBit = 0x4000
 	c.Antennas, c.Clock = min(d.u16(), maxPorts), d.u16()&clockBit != 0
 	c.Manufacturer, c.ModelNumber, c.Firmware = d.u32(), d.u32(), d.text()
-	c.Model = modelName(c.Manufacturer, c.ModelNumber)
+	c.Model = c.modelName()
 	for p := range d.params() {
-		if p.kind == pGPIOCapabilities {
+		switch p.kind {
+		case pSensitivityTableEntry:
+			c.sensitivities, c.SensitivityDB = append(c.sensitivities, uint16(p.u16())), append(c.SensitivityDB, int(p.s16()))
+		case pGPIOCapabilities:
 			c.Inputs, c.Outputs = min(p.u16(), maxPorts), min(p.u16(), maxPorts)
 		}
 	}

@@ -115,7 +115,9 @@ var fixedSizes = [128]uint8{
 // The parameters that have a length.
 const (
 	pUTCTimestamp           paramType = 128
+	pUptime                 paramType = 129
 	pGeneralCapabilities    paramType = 137
+	pSensitivityTableEntry  paramType = 139
 	pGPIOCapabilities       paramType = 141
 	pLLRPCapabilities       paramType = 142
 	pRegulatoryCapabilities paramType = 143
@@ -139,6 +141,7 @@ const (
 	pKeepaliveSpec          paramType = 220
 	pAntennaProperties      paramType = 221
 	pAntennaConfiguration   paramType = 222
+	pRFReceiver             paramType = 223
 	pRFTransmitter          paramType = 224
 	pGPIState               paramType = 225
 	pEventsAndReports       paramType = 226
@@ -161,6 +164,7 @@ const (
 	pStatus                 paramType = 287
 	pFieldError             paramType = 288
 	pParameterError         paramType = 289
+	pGen2Capabilities       paramType = 327
 	pModeTable              paramType = 328
 	pModeTableEntry         paramType = 329
 	pInventoryCommand       paramType = 330
@@ -182,23 +186,6 @@ const (
 	pKillResult             paramType = 351
 	pLockResult             paramType = 352
 	pCustom                 paramType = 1023
-)
-
-// impinj is Impinj's vendor number, and impinjEnableExtensions the subtype of its custom message.
-const (
-	impinj                 uint32 = 25882
-	impinjEnableExtensions uint8  = 21
-)
-
-// The subtypes of Impinj's custom parameters.
-const (
-	impinjRequestedData   uint32 = 21
-	impinjSearchMode      uint32 = 23
-	impinjTemperature     uint32 = 37
-	impinjContentSelector uint32 = 50
-	impinjEnableRSSI      uint32 = 53
-	impinjTID             uint32 = 55
-	impinjRSSI            uint32 = 57
 )
 
 // The Gen2 memory banks, in the top two bits of a byte.

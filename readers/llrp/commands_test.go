@@ -30,26 +30,30 @@ func check(what string, holds func(*rig) bool) func(*rig) {
 }
 
 func outputs(want ...int) func(*rig) {
-	return check("the outputs", func(r *rig) bool { return slices.Equal(reader(r).State().OutputsOn, want) })
+	return check("the outputs", func(r *rig) bool { return slices.Equal(reader(r).Status().OutputsOn, want) })
 }
 
 func TestCatalogue(t *testing.T) {
-	const antenna = `"connected":true,"gain_dbi":0,"power_dbm":30,"hop_table":3,"channel":0,"mode":1002,"session":0,"population":32}`
+	const antenna = `"connected":true,"gain_dbi":0,"power_dbm":30,"hop_table":1,"channel":0,"mode":1002,"session":0,"population":32}`
 	subject.Catalogue(t, "C1G2Read C1G2Write C1G2Lock C1G2Kill", []drivertest.Case{
 		{Command: "get_info", Result: `{"model":"Impinj R220","serial":"020000FFFF000001","firmware":"simulated"}`},
 		{Command: "get_capabilities", Result: `{"manufacturer":25882,"model_number":2001001,"model":"Impinj R220","firmware":"simulated",` +
 			`"antennas":2,"inputs":4,"outputs":4,"clock":true,"holds_reports":true,"country":840,"standard":"FCC Part 15",` +
 			`"power_dbm":[10,10.5,11,11.5,12,12.5,13,13.5,14,14.5,15,15.5,16,16.5,17,17.5,18,18.5,19,19.5,20,` +
 			`20.5,21,21.5,22,22.5,23,23.5,24,24.5,25,25.5,26,26.5,27,27.5,28,28.5,29,29.5,30],` +
-			`"hop_tables":[{"id":3,"khz":[915250,902750,927250,909750,921750]}],"modes":[{"id":1002,"bits_per_second":274000}]}`},
+			`"hop_tables":[{"id":1,"khz":[915250,902750,927250,909750,921750]}],` +
+			`"modes":[{"id":1002,"bits_per_second":274000},{"id":3,"bits_per_second":170600}],` +
+			`"sensitivity_db":[0,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,` +
+			`31,32,33,34,35,36,37,38,39,40,41,42,43,44,45,46,47,48,49,50],"filters":2}`},
+		{Command: "set_radio", Args: `{"power_dbm":20.2,"use_antennas":[2]}`, Result: `{"antennas":[{"antenna":2,"power_dbm":20}]}`},
 		{Command: "get_config", Result: `{"id":"020000FFFF000001","antennas":[{"antenna":1,` + antenna + `,{"antenna":2,` + antenna + `],` +
 			`"inputs":{"high":[],"low":[1,2,3,4]},"outputs_on":[],"keepalive_ms":2000,"holds_reports":true}`},
 		{Command: "get_inputs", Before: func(r *rig) { reader(r).SetInput(3, true) }, Result: `{"high":[3],"low":[1,2,4]}`},
 		{Command: "set_output", Args: `{"output":2,"on":true}`, After: outputs(2)},
-		{Command: "factory_reset", After: check("the reset", func(r *rig) bool { return r.Ended() && !reader(r).State().Holds })},
+		{Command: "factory_reset", After: check("the reset", func(r *rig) bool { return r.Ended() && !reader(r).Status().Holds })},
 		{Command: "raw", Args: `{"data":"002C"}`, Result: `{"data":"0036011F000800000000"}`},
 		{Command: "raw", Args: `{"data":"003C"}`, Request: "043C 0000000A", Result: `{"data":""}`},
-		{Command: "stop_inventory", After: check("a stop", func(r *rig) bool { return reader(r).State().Specs == 0 })},
+		{Command: "stop_inventory", After: check("a stop", func(r *rig) bool { return reader(r).Status().Specs == 0 })},
 		{
 			Command: "start_inventory", Before: func(r *rig) { r.Do("stop_inventory", "{}") },
 			After: check("a start", func(r *rig) bool { return r.Device.Scanning() }),
@@ -117,8 +121,19 @@ func TestPulses(t *testing.T) {
 		}
 		r.Hook().Set(sim.Rule{Request: "SET_READER_CONFIG GPOWriteData", Reaction: sim.Refuse, Once: true})
 		outputs(3)(r)
-		if err := r.Stop(); err != nil || reader(r).State().OutputsOn != nil {
-			r.Errorf("stopped with %v, and left %v on", err, reader(r).State().OutputsOn)
+		if err := r.Stop(); err != nil || reader(r).Status().OutputsOn != nil {
+			r.Errorf("stopped with %v, and left %v on", err, reader(r).Status().OutputsOn)
+		}
+	})
+}
+
+func TestAWriteThatStopsHalfWay(t *testing.T) {
+	subject.Run(t, "says how far it came", func(r *rig) {
+		r.Tag.SetFlaw(sim.Flaw{StopsAfter: 4, Leaves: true})
+		present(r, llrpsim.Quirks{}, `{}`)
+		err := r.Refused("write_epc", `{"tag":"`+firstTag+`","epc":"111122223333444455556666"}`, readers.DeviceError)
+		if err.Written == nil || *err.Written != 6 || err.Tag != "111122223333"+firstTag[12:] {
+			r.Errorf("got %+v", err)
 		}
 	})
 }
@@ -164,8 +179,8 @@ func TestAnAccessSpecDoesNotOutliveItsCommand(t *testing.T) {
 		}
 		r.AwaitRead(r.Tag.ID())
 		r.Do("inventory", `{}`)
-		if time.Sleep(time.Second); written(r.Tag) || reader(r).State().Specs != 1 {
-			r.Errorf("written: %t, with %d specs in the reader", written(r.Tag), reader(r).State().Specs)
+		if time.Sleep(time.Second); written(r.Tag) || reader(r).Status().Specs != 1 {
+			r.Errorf("written: %t, with %d specs in the reader", written(r.Tag), reader(r).Status().Specs)
 		}
 	}
 	subject.Run(t, "when the tag is not found", func(r *rig) {
@@ -177,7 +192,7 @@ func TestAnAccessSpecDoesNotOutliveItsCommand(t *testing.T) {
 		r.Connect()
 		time.AfterFunc(searchTime/2, r.Port.Unplug)
 		r.Refused("write_tag", writeFirstTag, readers.Offline)
-		if loseLink(r); reader(r).State().Specs != 2 {
+		if loseLink(r); reader(r).Status().Specs != 2 {
 			r.Fatal("the link was not lost in the middle of the command")
 		}
 		time.Sleep(searchTime)

@@ -1,6 +1,7 @@
 package llrp
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -8,10 +9,15 @@ import (
 
 // What GET_READER_CONFIG can ask for.
 const (
-	wholeConfig    uint8 = 0
-	identification uint8 = 1
-	configState    uint8 = 7
-	inputStates    uint8 = 9
+	wholeConfig     uint8 = 0
+	identification  uint8 = 1
+	antennaStates   uint8 = 2
+	antennaSettings uint8 = 3
+	configState     uint8 = 7
+	keepaliveState  uint8 = 8
+	inputStates     uint8 = 9
+	outputStates    uint8 = 10
+	holdState       uint8 = 11
 )
 
 // everyPort stands for all antennas, inputs or outputs.
@@ -26,7 +32,12 @@ type config struct {
 	KeepaliveMS  uint32          `json:"keepalive_ms" doc:"0 if keepalives are off."`
 	HoldsReports bool            `json:"holds_reports"`
 
-	celsius *float64
+	celsius      *float64
+	monitorsLink bool
+
+	// These are nil if the reader does not tell them.
+	keepalive, hold, linkMonitor []byte // as parameters
+	events, inputsEnabled        map[int]bool
 }
 
 type antennaConfig struct {
@@ -43,11 +54,49 @@ type antennaConfig struct {
 	powerIndex *int
 }
 
+func (d *driver) askConfig(timeout time.Duration, part uint8, custom []byte) ([]byte, error) {
+	return d.ask(timeout, getConfig, everyPort, part, everyPort, everyPort, custom)
+}
+
 func (d *driver) getConfig(timeout time.Duration, part uint8, custom ...byte) (config, error) {
-	c, err := fetch(d, timeout, parseConfig, getConfig, everyPort, part, everyPort, everyPort, custom)
+	body, err := d.askConfig(timeout, part, custom)
+	if err != nil {
+		return config{}, err
+	}
+	return d.decodeConfig(body)
+}
+
+func (d *driver) decodeConfig(body []byte) (config, error) {
+	c, err := decode(body, parseConfig)
 	for i, a := range c.Antennas {
 		if a.powerIndex != nil {
 			c.Antennas[i].PowerDBm = d.caps.dBm(*a.powerIndex)
+		}
+	}
+	if err != nil {
+		return c, fmt.Errorf("%s: %w", getConfig, err)
+	}
+	return c, nil
+}
+
+// showConfig asks for every part but the antennas' states, which are known and can take 10 s.
+func (d *driver) showConfig() (config, error) {
+	var body []byte
+	for _, part := range []uint8{identification, antennaSettings, keepaliveState, inputStates, outputStates, holdState} {
+		if part == inputStates && d.caps.Inputs == 0 || part == outputStates && d.caps.Outputs == 0 {
+			continue // an xArray would not even answer (Octane 4.1.1)
+		}
+		params, err := d.askConfig(answerTimeout, part, nil)
+		if err != nil && (part == identification || !refused(err)) {
+			return config{}, err
+		}
+		body = append(body, params...)
+	}
+	c, err := d.decodeConfig(body)
+	for number := 1; number <= d.caps.Antennas; number++ {
+		if state, known := d.antennas[number]; known {
+			a := c.antenna(number)
+			a.Connected, a.GainDBi = &state.on, d.found.antenna(number).GainDBi
 		}
 	}
 	return c, err
@@ -78,15 +127,19 @@ func parseConfig(d *decoder) config {
 			if port, on := p.u16(), p.flag(); on {
 				c.OutputsOn = append(c.OutputsOn, port)
 			}
+		case pEventNotificationSpec:
+			c.parseEvents(&p)
 		case pKeepaliveSpec:
+			c.keepalive = param(p.kind, p.rest)
 			if periodic := p.u8() != 0; periodic {
 				c.KeepaliveMS = p.u32()
 			}
 		case pEventsAndReports:
 			c.HoldsReports = p.flag()
+			c.hold = holdSpec(c.HoldsReports)
 		case pCustom:
-			if p.impinjSubtype() == impinjTemperature {
-				c.celsius = new(float64(p.s16()))
+			if vendor, subtype := p.u32(), p.u32(); vendor == impinj {
+				c.parseImpinj(subtype, &p)
 			}
 		}
 	}
@@ -107,9 +160,23 @@ func (c *config) antenna(id int) *antennaConfig {
 	return &c.Antennas[len(c.Antennas)-1]
 }
 
+func (c *config) parseEvents(d *decoder) {
+	c.events = map[int]bool{}
+	for p := range d.params() {
+		if p.kind == pEventNotificationState {
+			kind := p.u16()
+			c.events[kind] = p.flag()
+		}
+	}
+}
+
 func (c *config) parseInput(d *decoder) {
 	const low, high = 0, 1 // 2 is unknown
-	switch port, enabled, state := d.u16(), d.flag(), d.u8(); {
+	port, enabled, state := d.u16(), d.flag(), d.u8()
+	if c.inputsEnabled == nil {
+		c.inputsEnabled = map[int]bool{}
+	}
+	switch c.inputsEnabled[port] = enabled; {
 	case enabled && state == low:
 		c.Inputs.Low = append(c.Inputs.Low, port)
 	case enabled && state == high:

@@ -72,14 +72,6 @@ func (d *decoder) u32s() (numbers []uint32) {
 	return numbers
 }
 
-// impinjSubtype reads the head of a custom parameter. It returns 0 for another vendor's.
-func (d *decoder) impinjSubtype() uint32 {
-	if vendor, subtype := d.u32(), d.u32(); vendor == impinj {
-		return subtype
-	}
-	return 0
-}
-
 // params yields the parameters that follow, up to the first whose end cannot be found.
 // One that the caller does not know is thereby skipped, and never descended into.
 func (d *decoder) params() iter.Seq[decoder] {

@@ -1,7 +1,6 @@
 package llrp
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -9,10 +8,19 @@ import (
 )
 
 func (d *driver) onRead(r *read) {
-	e, ok := r.event()
-	e.Stored = !d.tookOver || slices.Contains(d.leftovers, r.roSpec)
-	if channels := d.radio.channels[r.antenna]; r.channel >= 1 && r.channel <= len(channels) {
-		e.FrequencyKHz = int(channels[r.channel-1])
+	stored := !d.tookOver || slices.Contains(d.leftovers, r.roSpec)
+	if !stored {
+		d.clock.observe(r.seen(), d.heardAt)
+		d.onAntennaRead(r.antenna)
+	}
+	e, ok := r.event(&d.clock)
+	e.Stored = stored
+	if kHz := d.radio.frequencies[r.antenna]; r.channel >= 1 && r.channel <= len(kHz) {
+		e.FrequencyKHz = int(kHz[r.channel-1])
+	}
+	if len(r.user) > 0 {
+		d.user = event.Memory{Bank: "user", Offset: event.Number(2 * int(d.UserFirst)), Data: r.user}
+		e.Memory = &d.user
 	}
 	switch {
 	case !ok:
@@ -21,9 +29,7 @@ func (d *driver) onRead(r *read) {
 		d.run.take(e, r.result)
 	default:
 		d.Emit(e)
-		if d.Examining() {
-			d.checkTID(r.result)
-		}
+		d.checkTID(r.result)
 	}
 }
 
@@ -33,6 +39,9 @@ func (d *driver) onNotification(body []byte) {
 		d.FrameError(readers.Malformed)
 		return
 	}
+	if d.tookOver || d.greeting == nil {
+		d.clock.observe(n.at, d.heardAt)
+	}
 	switch {
 	case n.attempt == nil:
 		d.released = true
@@ -41,13 +50,13 @@ func (d *driver) onNotification(body []byte) {
 	case d.greeting == nil:
 		d.greeting = &n
 	}
-	about := event.Event{DeviceTime: n.at, Stored: !d.tookOver}
+	about := event.Event{DeviceTime: d.clock.time(n.at), Stored: !d.tookOver}
 	if n.input != nil && n.input.port <= maxPorts {
-		d.inputs[n.input.port] = n.input.on
-		d.emitInputs(about)
+		d.inputs[n.input.port] = port{on: n.input.on, changedAt: d.heardAt}
+		d.publishInputs(about)
 	}
-	if n.antenna != nil {
-		d.noteAntenna(*n.antenna, about)
+	if n.antenna != nil && n.antenna.port <= maxPorts {
+		d.onAntennaEvent(*n.antenna, about.DeviceTime)
 	}
 	if n.roSpec != nil && !n.roSpec.started {
 		d.onROSpecEnd(n.roSpec.id)
@@ -56,45 +65,5 @@ func (d *driver) onNotification(body []byte) {
 		e := about
 		e.Type, e.Fault = event.ReaderFault, &event.Fault{Message: text}
 		d.Emit(e)
-	}
-}
-
-func (d *driver) emitInputs(e event.Event) {
-	e.Type, e.Inputs = event.ReaderInputs, &event.Inputs{High: []int{}, Low: []int{}}
-	for _, port := range slices.Sorted(maps.Keys(d.inputs)) {
-		if d.inputs[port] {
-			e.Inputs.High = append(e.Inputs.High, port)
-		} else {
-			e.Inputs.Low = append(e.Inputs.Low, port)
-		}
-	}
-	d.Emit(e)
-}
-
-// noteAntenna publishes the state of an antenna in use, when it is first known and when it changes.
-func (d *driver) noteAntenna(change portChange, e event.Event) {
-	if was, known := d.antennas[change.port]; known && was == change.on || !slices.Contains(d.radio.antennas, change.port) {
-		return
-	}
-	d.antennas[change.port] = change.on
-	e.Type, e.Antenna, e.State = event.ReaderAntenna, change.port, event.Lost
-	if change.on {
-		e.State = event.Connected
-	}
-	d.Emit(e)
-}
-
-// notePorts takes the states of the antennas and the inputs from the reader's configuration.
-func (d *driver) notePorts(c config) {
-	for _, a := range c.Antennas {
-		if a.Connected != nil {
-			d.noteAntenna(portChange{a.Antenna, *a.Connected}, event.Event{})
-		}
-	}
-	for _, port := range c.Inputs.High {
-		d.inputs[port] = true
-	}
-	for _, port := range c.Inputs.Low {
-		d.inputs[port] = false
 	}
 }

@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	answerTimeout = 5 * time.Second
-	pollTimeout   = 2500 * time.Millisecond // short, so that a dead link is noticed in time
+	answerTimeout  = 5 * time.Second
+	pollTimeout    = 2500 * time.Millisecond // short, so that a dead link is noticed in time
+	antennaTimeout = 15 * time.Second        // for a reader that tests its antennas before it answers (Octane 3.1.2)
 
 	// An answer may be queued behind megabytes of held reports. While at least bulkStep bytes of
 	// those arrive during a wait, it is repeated, up to maxWaits times.

@@ -87,7 +87,7 @@ func explainResponse(kind messageType, d *decoder) string {
 }
 
 func explainRead(r *read) string {
-	e, _ := r.event()
+	e, _ := r.event(new(clock))
 	parts := []string{"tag " + e.Tag.ID.String()}
 	if e.Antenna != 0 {
 		parts = append(parts, fmt.Sprint("antenna ", e.Antenna))

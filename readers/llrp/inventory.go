@@ -1,6 +1,7 @@
 package llrp
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -16,17 +17,18 @@ const (
 	firstSpecID uint32 = 9630   // any number that people are unlikely to choose
 	everySpec   uint32 = 0      // in a request to delete
 	tidOpSpec          = 0x7D1D // marks the result that is a TID
+	userOpSpec         = 0x7D1E // and user memory
 )
 
 // scanner is the state of the driver's own specs. Each ROSpec gets a new id, so that a late
 // report or event is never taken for the next one's.
 type scanner struct {
-	lastSpecID    uint32
-	hasROSpec     bool   // the reader has, or may have, one
-	hasAccessSpec bool   // the same
-	inventoryID   uint32 // of continuous inventory; 0 while it is off
-	ended         bool   // the reader says that it has ended
-	run           *run   // of the command under way
+	hasROSpec     bool      // the reader has, or may have, one
+	hasAccessSpec bool      // the same
+	inventoryID   uint32    // of continuous inventory; 0 while it is off
+	ended         bool      // the reader says that it has ended
+	run           *run      // of the command under way
+	stoppedAt     time.Time // when continuous inventory last ended
 	checkAt       time.Time
 	setbacks      int
 }
@@ -56,8 +58,13 @@ func (d *driver) list(kind specKind, timeout time.Duration) (specs []listedSpec,
 
 // clear deletes every spec that the reader may have, which stops it.
 func (d *driver) clear() error {
+	scanned := d.inventoryID != 0
 	d.inventoryID = 0
-	return errors.Join(d.deleteAll(accessSpecs, &d.hasAccessSpec), d.deleteAll(roSpecs, &d.hasROSpec))
+	err := errors.Join(d.deleteAll(accessSpecs, &d.hasAccessSpec), d.deleteAll(roSpecs, &d.hasROSpec))
+	if scanned {
+		d.stoppedAt = time.Now()
+	}
+	return err
 }
 
 func (d *driver) deleteAll(kind specKind, mayHave *bool) error {
@@ -74,30 +81,59 @@ func (d *driver) deleteAll(kind specKind, mayHave *bool) error {
 	return err
 }
 
-// newROSpec returns a spec with the configured antennas and powers.
+// newROSpec returns a spec with the radio's settings.
 func (d *driver) newROSpec() roSpec {
-	d.lastSpecID = max(d.lastSpecID+1, firstSpecID)
-	for slices.Contains(d.leftovers, d.lastSpecID) {
-		d.lastSpecID++
+	id := max(d.memory.lastSpecID+1, firstSpecID)
+	for slices.Contains(d.leftovers, id) {
+		id++
 	}
-	return roSpec{id: d.lastSpecID, radio: d.radio, all: len(d.UseAntennas) == 0, impinj: d.extended}
+	d.memory.lastSpecID = id
+	return roSpec{id: id, radio: d.radio, maker: d.caps.maker(), extensions: d.extensions}
 }
 
-// load makes these the reader's only specs, and enables them. Access may be nil.
-func (d *driver) load(spec roSpec, access *accessSpec) error {
+// inventorySpec returns a spec with all the config keys.
+func (d *driver) inventorySpec() roSpec {
+	spec := d.newROSpec()
+	spec.filters = filters(epcBank, epcAddress, d.Prefixes...)
+	spec.fastID, spec.phase, spec.doppler = d.FastID, d.Phase, d.Doppler
+	spec.session, spec.searchMode = d.singulation()
+	return spec
+}
+
+// singulation returns the session and Impinj's search mode, or nothing for what is left as the reader is set.
+func (d *driver) singulation() (session *uint8, searchMode string) {
+	switch presence := d.Settings.Refresh > 0; {
+	case d.SearchMode == tagFocus:
+		return new(tagFocusSession), tagFocus
+	case presence:
+		return cmp.Or(d.Session, new(repeatingSession)), cmp.Or(d.SearchMode, dualTarget)
+	case d.Population != nil: // one parameter holds both
+		return cmp.Or(d.Session, new(uint8(d.found.antenna(1).Session))), d.SearchMode
+	}
+	return d.Session, d.SearchMode
+}
+
+// add makes spec the reader's only one.
+func (d *driver) add(spec *roSpec) error {
 	if err := d.clear(); err != nil {
 		return err
 	}
 	d.hasROSpec = true
 	err := d.order(addROSpec, spec.encode())
-	if refused(err) && spec.impinj {
-		refusal := err
-		spec.impinj = false
+	if refusal := err; refused(refusal) && spec.extensions != 0 && d.checkExtensions(0) == nil {
+		spec.extensions = 0
 		if err = d.order(addROSpec, spec.encode()); err == nil {
 			d.noteExtensions(refusal)
 		}
+	} else if err == nil && spec.extensions == zebra {
+		d.Confirm(makerExtends, "the reader took them")
 	}
-	if err != nil {
+	return err
+}
+
+// load adds the specs and enables them. Access may be nil.
+func (d *driver) load(spec *roSpec, access *accessSpec) error {
+	if err := d.add(spec); err != nil {
 		return err
 	}
 	if access != nil {
@@ -116,28 +152,29 @@ func (d *driver) SetInventory(on bool) error {
 	if !on || d.occupied != "" {
 		return d.clear()
 	}
-	spec := d.newROSpec()
-	spec.session = d.Session
-	if presence := d.Settings.Refresh > 0; presence {
-		spec.dualTarget = true
-		if spec.session == nil {
-			spec.session = new(repeatingSession)
-		}
-	}
-	if err := d.load(spec, d.tidSpec(spec.id)); err != nil {
+	spec := d.inventorySpec()
+	if err := d.load(&spec, d.readsWithEachTag(spec.id)); err != nil {
 		return err
 	}
 	d.inventoryID, d.ended, d.checkAt = spec.id, false, time.Now().Add(checkInterval)
 	return nil
 }
 
-// tidSpec reads the TID of each tag that an ROSpec finds. It is nil unless the config asks for that.
-func (d *driver) tidSpec(roSpec uint32) *accessSpec {
+// readsWithEachTag is nil unless the config asks for the TID or for user memory.
+// The TID comes first, since an operation that fails is the last.
+func (d *driver) readsWithEachTag(roSpec uint32) *accessSpec {
 	const noPassword, firstWord = uint32(0), uint16(0)
-	if !d.ReadTID {
+	var reads []byte
+	if d.ReadTID {
+		reads = param(pRead, uint16(tidOpSpec), noPassword, tidBank, firstWord, d.TIDWords)
+	}
+	if d.UserWords > 0 {
+		reads = append(reads, param(pRead, uint16(userOpSpec), noPassword, userBank, d.UserFirst, d.UserWords)...)
+	}
+	if reads == nil {
 		return nil
 	}
-	return &accessSpec{roSpec: roSpec, operation: param(pRead, uint16(tidOpSpec), noPassword, tidBank, firstWord, d.TIDWords)}
+	return &accessSpec{roSpec: roSpec, operations: reads}
 }
 
 func (d *driver) onROSpecEnd(id uint32) {
@@ -182,7 +219,7 @@ func (d *driver) insistOnRelease() error {
 	if d.setbacks++; d.setbacks < maxSetbacks {
 		return d.release()
 	}
-	if err := d.setConfig(param(pEventsAndReports, flag(false))); err != nil {
+	if err := d.Borrow(holdSetting, holdSpec(false)); err != nil {
 		return readers.Offline.Errorf("the reader holds its reports back: %v", err)
 	}
 	d.hangUp()

@@ -17,36 +17,28 @@ var Protocol = &readers.Protocol{
 	Links:       []readers.LinkKind{readers.TCP, readers.TLS, readers.Listen},
 	Ports:       map[readers.LinkKind]int{readers.TCP: 5084, readers.TLS: 5085},
 	Commands:    slices.Concat(readerCommands, tagCommands),
-	Assumptions: []*readers.Assumption{soleClient, antennasConnected, tagsRepeat, tidLength, clockIsSet, impinjExtends},
+	Assumptions: []*readers.Assumption{soleClient, antennasConnected, tagsRepeat, tidLength, clockIsRight, makerExtends},
 	Options:     func() any { return new(options) },
 	New:         newDriver,
 	Explain:     newExplainer,
 }
 
-type options struct {
-	Power        *float64           `json:"power_dbm" doc:"The transmit power. The default is as the reader is set."`
-	AntennaPower map[uint16]float64 `json:"antenna_power_dbm,omitempty" doc:"The power of single antennas, by number. It overrides power_dbm."`
-	UseAntennas  []uint16           `json:"use_antennas,omitempty" range:"1..255" doc:"The antennas to scan with. The default is all."`
-	Session      *uint8             `json:"session" range:"0..3" doc:"The Gen2 session. The default is 0, or with presence off as the reader is set."`
-	ReadTID      bool               `json:"read_tid" default:"false" doc:"Read the TID with each tag, which slows the inventory."`
-	TIDWords     uint16             `json:"tid_words" default:"6" range:"2..32" doc:"How many 16-bit words of the TID to read."`
-	HoldReports  bool               `json:"hold_reports" default:"true" doc:"Have the reader keep its reads while the link is lost."`
-}
-
 const (
 	greetingTimeout = 5 * time.Second
-	probeTimeout    = 3 * time.Second // for the greeting, which every other kind of device lets pass
+	probeTimeout    = 4 * time.Second // an Impinj may test its last connection for 3.5 s before it greets (Octane 2)
 	silenceLimit    = 9 * time.Second
-	portsInterval   = 30 * time.Second
+	pollInterval    = 30 * time.Second
 )
 
 type driver struct {
 	*readers.Conn
-	options
+	options // with what set_radio has changed
+	memory  *memory
 
 	// The conversation.
 	stream   stream
 	reports  reportParser
+	user     event.Memory // of the read being published
 	greeting *notification
 	asked    *exchange
 	lastID   uint32
@@ -55,22 +47,32 @@ type driver struct {
 	broken   error // why it cannot go on
 
 	// What is known of the reader.
-	caps     capabilities
-	radio    radio
-	extended bool         // Impinj's extensions are on
-	antennas map[int]bool // whether each is connected
-	inputs   map[int]bool // whether each is high
-	portsAt  time.Time    // when they are next asked for
+	caps       capabilities
+	extensions uint32 // the maker whose extensions are in use, or 0
+	found      config // on connecting
+	settings   map[string][]byte
+	radio      radio
+	clock      clock
+	pollAt     time.Time
 
+	// What has been told of the assumptions.
+	clockIsOff, sawTID, sawShortTID bool
+
+	ports
 	takeover
 	scanner
-	pulses map[int]time.Time // when each output is to go off
+}
+
+// memory outlasts a connection.
+type memory struct {
+	lastSpecID uint32
+	override   *override
 }
 
 func newDriver(c *readers.Conn) readers.Driver {
 	return &driver{
-		Conn: c, options: *c.Settings.Options.(*options),
-		antennas: map[int]bool{}, inputs: map[int]bool{}, pulses: map[int]time.Time{},
+		Conn: c, options: *c.Settings.Options.(*options), memory: readers.Remembered[memory](c),
+		ports: ports{antennas: map[int]port{}, inputs: map[int]port{}, shownAntennas: map[int]bool{}},
 	}
 }
 
@@ -98,7 +100,7 @@ func (d *driver) Open() (event.Device, error) {
 		return event.Device{}, err
 	}
 	device, err := d.setUp()
-	if err != nil {
+	if err != nil && !d.began {
 		_ = d.tell(closeConnection) // so that the reader takes the next connection at once
 	}
 	return device, err
@@ -129,38 +131,29 @@ func (d *driver) Tend() (time.Duration, error) {
 	if d.broken != nil {
 		return 0, d.broken
 	}
-	if err := d.Optional(d.endPulses(time.Now())); err != nil {
-		return 0, err
-	}
 	// One poll at a time, so that a dead link is noticed between them.
 	var err error
 	switch now := time.Now(); {
 	case !now.Before(d.checkAt):
 		err = d.checkInventory()
-	case !now.Before(d.portsAt):
-		err = d.Optional(d.pollPorts())
+	case !now.Before(d.pollAt):
+		err = d.Optional(d.poll())
 	}
-	wait := min(time.Until(d.checkAt), time.Until(d.portsAt))
-	for _, end := range d.pulses {
-		wait = min(wait, time.Until(end))
-	}
-	return wait, err
+	return min(time.Until(d.checkAt), time.Until(d.pollAt)), err
 }
 
-// pollPorts asks for what a reader may not tell by itself: its temperature, and an antenna that was plugged in again.
-func (d *driver) pollPorts() error {
-	const temperature uint32 = 2004
-	d.portsAt = time.Now().Add(portsInterval)
-	current, err := d.getConfig(pollTimeout, wholeConfig)
-	if err != nil {
-		return err
+// poll asks for what a reader may not tell by itself. It goes on after a refusal.
+func (d *driver) poll() (err error) {
+	d.pollAt = time.Now().Add(pollInterval)
+	d.clock.renew()
+	d.checkClock()
+	for _, ask := range []func() error{d.pollInputs, d.pollAntennas, d.pollTemperature} {
+		if err = ask(); err != nil && !refused(err) {
+			break
+		}
 	}
-	d.notePorts(current)
-	if d.extended && current.celsius == nil {
-		current, err = d.getConfig(pollTimeout, configState, impinjParam(impinjRequestedData, temperature)...)
-	}
-	if err == nil && current.celsius != nil {
-		d.Temperature(*current.celsius)
+	if d.caps.Inputs > 0 && !d.shownInputs {
+		d.pollAt = time.Now().Add(checkInterval)
 	}
 	return err
 }
@@ -178,11 +171,13 @@ func (d *driver) Ping() error {
 
 func (d *driver) Close() error {
 	defer d.hangUp()
-	if err := errors.Join(d.endPulses(time.Now().Add(time.Hour)), d.clear()); err != nil || d.Examining() {
+	if err := d.clear(); err != nil {
 		return err
 	}
-	// The next client may neither answer keepalives nor ask for held reports.
-	return d.Optional(d.setConfig(slices.Concat(keepaliveSpec(0), d.holdSpec(false))))
+	if lag := reportLag - time.Since(d.stoppedAt); lag > 0 {
+		_ = d.Sleep(lag) // for the last reads; the reader is as it should be, whatever becomes of the link
+	}
+	return nil
 }
 
 func (d *driver) hangUp() {

@@ -2,7 +2,6 @@ package llrp
 
 import (
 	"log/slog"
-	"maps"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -34,7 +33,19 @@ func reader(r *rig) *llrpsim.Reader { return r.Device.(*llrpsim.Reader) }
 
 func TestConformance(t *testing.T) {
 	t.Parallel()
-	subject.Conformance(t)
+	for name, q := range map[string]llrpsim.Quirks{"Impinj": llrpsim.LikeImpinj(), "Zebra": llrpsim.LikeZebra(), "plain": llrpsim.LikePlain()} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := subject
+			s.NewDevice = func() sim.Device {
+				device := llrpsim.New()
+				device.SetQuirks(q)
+				return device
+			}
+			s.Conformance(t)
+			s.Encoding(t, drivertest.Abilities{TID: true, Power: true})
+		})
+	}
 }
 
 // present connects to a reader with these quirks and config keys, and returns the tag's first read.
@@ -80,8 +91,6 @@ func keepLog(r *rig) *strings.Builder {
 	return &log
 }
 
-const zebra = 161
-
 func TestReadsOfDifferentReaders(t *testing.T) {
 	for name, c := range map[string]struct {
 		quirks llrpsim.Quirks
@@ -93,14 +102,13 @@ func TestReadsOfDifferentReaders(t *testing.T) {
 			`"id":"` + firstTag, `"epc-gen2"`, `"pc":"3000"`, `"antenna":1`, `"rssi_dbm":-52.5`, `"frequency_khz":915250`, `"count":1`,
 			`"device_time":"2026-03-01T09:30:00.100Z"`, `!"stored"`, `!"tid"`,
 		}},
-		"Zebra":             {llrpsim.Quirks{Manufacturer: zebra, EmptyReports: true}, `{}`, []string{`"rssi_dbm":-53}`}, ""},
+		"Zebra":             {llrpsim.Quirks{Manufacturer: llrpsim.Zebra, EmptyReports: true}, `{}`, []string{`"rssi_dbm":-53}`}, ""},
 		"no extensions":     {llrpsim.Quirks{NoExtensions: true}, `{}`, []string{`"rssi_dbm":-53}`}, "without Impinj's extensions"},
-		"no clock":          {llrpsim.Quirks{NoClock: true}, `{}`, []string{`!device_time`}, "has no clock"},
-		"unset clock":       {llrpsim.Quirks{UnsetClock: true}, `{}`, []string{`!device_time`}, "clock is not set"},
+		"no clock":          {llrpsim.Quirks{NoClock: true}, `{}`, []string{`"device_time":"2026-03-01T09:30:0`}, ""},
 		"fixed channels":    {llrpsim.Quirks{FixedChannels: true}, `{"power_dbm":30}`, []string{`"frequency_khz":866300`}, ""},
 		"only the EPC":      {llrpsim.Quirks{OnlyEPC: true}, `{}`, []string{`!antenna`, `!signal`, `!"pc"`, `!frequency`, `!device_time`}, ""},
 		"EPCData":           {llrpsim.Quirks{MixesEPCData: true}, `{}`, []string{`"pc":"3000"`}, ""},
-		"repeats left out":  {llrpsim.Quirks{OmitsRepeats: true, Manufacturer: zebra}, `{}`, []string{`"antenna":1`, `-53`, `"pc":"3000"`}, ""},
+		"repeats left out":  {llrpsim.Quirks{OmitsRepeats: true, Manufacturer: llrpsim.Zebra}, `{}`, []string{`"antenna":1`, `-53`, `"pc":"3000"`}, ""},
 		"nothing to delete": {llrpsim.Quirks{NothingToErase: true}, `{}`, nil, ""},
 		"few abilities":     {llrpsim.Quirks{NoHolding: true, NoGPIO: true}, `{}`, nil, ""},
 		"TID":               {llrpsim.Quirks{}, `{"read_tid":true}`, []string{`"tid":"E280110520004E4000001A00"`}, ""},
@@ -124,47 +132,9 @@ func TestReadsOfDifferentReaders(t *testing.T) {
 			if err := r.Stop(); err != nil || !strings.Contains(log.String(), c.logs) || strings.Contains(log.String(), "WARN") {
 				r.Errorf("stopped with %v, and logged\n%s", err, log)
 			}
-			if s := reader(r).State(); s.Specs != 0 || s.Holds || s.Keepalive || s.Connected ||
+			if s := reader(r).Status(); s.Specs != 0 || s.Holds || s.Keepalive || s.Connected ||
 				s.Refusals != nil && !c.quirks.NothingToErase && !c.quirks.NoExtensions {
 				r.Errorf("the reader was left as %+v", s)
-			}
-		})
-	}
-}
-
-func TestPowerAndAntennas(t *testing.T) {
-	for _, c := range []struct {
-		quirks llrpsim.Quirks
-		keys   string
-		want   map[int]float64
-	}{
-		{llrpsim.Quirks{}, `{}`, map[int]float64{1: 30, 2: 30}},
-		{llrpsim.Quirks{}, `{"power_dbm":20}`, map[int]float64{1: 20, 2: 20}},
-		{llrpsim.Quirks{PowerFromZero: true}, `{"power_dbm":10}`, map[int]float64{1: 10, 2: 10}},
-		{llrpsim.Quirks{}, `{"power_dbm":20.4,"antenna_power_dbm":{"2":12.5}}`, map[int]float64{1: 20, 2: 12.5}},
-		{llrpsim.Quirks{Antennas: 4}, `{"use_antennas":[3,1,1],"antenna_power_dbm":{"3":15}}`, map[int]float64{1: 30, 3: 15}},
-	} {
-		subject.Run(t, c.keys, func(r *rig) {
-			present(r, c.quirks, c.keys)
-			if got := reader(r).State().PowerDBm; !maps.Equal(got, c.want) {
-				r.Errorf("got %v, want %v", got, c.want)
-			}
-		})
-	}
-	for keys, want := range map[string]string{
-		`{"power_dbm":30.5}`:             "power_dbm: the reader can send with 10 to 30 dBm, and not with 30.5",
-		`{"antenna_power_dbm":{"2":9}}`:  "antenna_power_dbm.2: the reader can send with 10 to 30 dBm",
-		`{"antenna_power_dbm":{"0":20}}`: "antenna_power_dbm: the reader has antennas 1 to 2",
-		`{"use_antennas":[1,3]}`:         "use_antennas: the reader has antennas 1 to 2, and no antenna 3",
-	} {
-		subject.Run(t, keys, func(r *rig) {
-			r.Configure(keys)
-			r.Start()
-			if wantEnd(r, want); r.Device.Changes() != 0 || reader(r).State().Connected {
-				r.Errorf("the reader took %d changes, and is %+v", r.Device.Changes(), reader(r).State())
-			}
-			if reason := r.Stop().Error(); !strings.HasPrefix(reason, want) {
-				r.Errorf("the reason does not start with the key: %s", reason)
 			}
 		})
 	}
@@ -179,16 +149,16 @@ func TestPresenceGetsATagThatRepeats(t *testing.T) {
 		session      int
 		repeats      bool
 	}{
-		{"presence overrides the reader's session", zebra, time.Second, `{}`, 0, true},
-		{"no presence leaves it", zebra, 0, `{}`, 2, false},
-		{"the key is followed", zebra, time.Second, `{"session":3}`, 3, false},
+		{"presence overrides the reader's session", llrpsim.Zebra, time.Second, `{}`, 0, true},
+		{"no presence leaves it", llrpsim.Zebra, 0, `{}`, 2, false},
+		{"the key is followed", llrpsim.Zebra, time.Second, `{"session":3}`, 3, false},
 		{"an Impinj uses dual target", 0, time.Second, `{"session":3}`, 3, true},
 	} {
 		subject.Run(t, c.name, func(r *rig) {
 			r.Settings.Refresh = c.refresh
 			present(r, llrpsim.Quirks{Manufacturer: c.manufacturer, Session: 2}, c.keys)
 			time.Sleep(10 * time.Second)
-			if session, reads := reader(r).State().Session, len(r.Reads(r.Tag.ID())); session != c.session || reads > 1 != c.repeats {
+			if session, reads := reader(r).Status().Session, len(r.Reads(r.Tag.ID())); session != c.session || reads > 1 != c.repeats {
 				r.Errorf("session %d gave %d reads", session, reads)
 			}
 			r.Do("read_tag", `{"tag":"`+firstTag+`","length":2}`) // a tag that is silent in that session is still found

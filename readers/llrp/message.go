@@ -37,8 +37,8 @@ func param(kind paramType, fields ...any) []byte {
 	return wire.Marshal(kind, uint16(paramHeader+len(body)), body)
 }
 
-func impinjParam(subtype uint32, fields ...any) []byte {
-	return param(pCustom, impinj, subtype, wire.Marshal(fields...))
+func customParam(vendor, subtype uint32, fields ...any) []byte {
+	return param(pCustom, vendor, subtype, wire.Marshal(fields...))
 }
 
 // flag encodes a boolean that is followed by seven reserved bits.

@@ -25,6 +25,8 @@ var samples = []struct {
 	{61, "00F0 001D 00F1 0008 0010 ABCD 03FF 000D 000000A1 00000039 00 0205 0004", "RO_ACCESS_REPORT #7: tag ABCD"},
 	{61, "00F0 002C 00F1 0008 0010 ABCD 03FF 0012 0000651A 00000037 0002 E2801105 03FF 000E 0000651A 00000039 EB7E",
 		"RO_ACCESS_REPORT #7: tag ABCD, -52.5 dBm, TID E2801105"},
+	{61, "00F0 002B 00F1 0008 0010 ABCD 03FF 001F 0000651A 00000037 0002 E2801105 03FF 000D 0000651A 0000061E 80",
+		"RO_ACCESS_REPORT #7: tag ABCD"}, // the TID has a parity error
 	{61, "00F0 0011 00F1 000A 0020 0004 ABCD 8C 1200", "RO_ACCESS_REPORT #7: tag ABCD"}, // after an XPC word
 	{61, "00F0 0015 00F1 0008 0010 ABCD 015E 0009 02 8001 0000", "RO_ACCESS_REPORT #7: tag ABCD, that part of the tag is locked"},
 	{61, "00F0 0011 00F1 0008 0010 ABCD 81 0001 FF 00  00F0 000C 00F1 0008 0010 1234",
@@ -167,8 +169,13 @@ func (*counter) Watching(bool)               {}
 
 func receiveReads() (step func(), sink *counter) {
 	sink = new(counter)
-	d, report := idleDriver(sink), llrpsim.Report(testenv.Bytes(firstTag), 1, time.Now().UnixMicro())
-	d.radio.channels = map[int][]uint32{1: {915250}}
+	plain := llrpsim.Report(testenv.Bytes(firstTag), 1, time.Now().UnixMicro())[headerSize+paramHeader:]
+	words := wordVector(make([]byte, 12))
+	d, report := idleDriver(sink), encode(tagReport, 0, param(pTagReportData, plain,
+		param(pReadResult, uint8(0), uint16(tidOpSpec), words), param(pReadResult, uint8(0), uint16(userOpSpec), words),
+		impinjParam(impinjTID, words), impinjParam(impinjPhase, uint16(1)), impinjParam(impinjDoppler, uint16(1))))
+	d.tookOver, d.caps.Antennas = true, 1
+	d.radio.frequencies = map[int][]uint32{1: {915250}}
 	return func() {
 		d.Receive(readers.Chunk{Data: report[:20]})
 		d.Receive(readers.Chunk{Data: report[20:]})
@@ -195,7 +202,7 @@ func FuzzParse(f *testing.F) {
 	for _, s := range samples {
 		f.Add(llrpsim.Message(s.kind, 7, testenv.Bytes(s.body)), uint8(3))
 	}
-	f.Add(encode(addROSpec, 1, roSpec{id: 1, radio: radio{antennas: []int{1}}, session: new(uint8(2))}.encode()), uint8(9))
+	f.Add(encode(addROSpec, 1, (&roSpec{id: 1, radio: radio{antennas: []int{1}}, session: new(uint8(2))}).encode()), uint8(9))
 	f.Fuzz(func(t *testing.T, data []byte, size uint8) {
 		cut := func(size int) (bodies [][]byte) {
 			var s stream
@@ -214,12 +221,12 @@ func FuzzParse(f *testing.F) {
 		for _, body := range append(bodies, data) {
 			caps, _ := decode(body, parseCapabilities)
 			current, _ := decode(body, parseConfig)
-			_, _ = planRadio(options{Power: new(20.0)}, caps, current)
+			_, _ = planRadio(options{coverage: coverage{Power: new(20.0)}, Sensitivity: new(0), Channels: []uint32{1}}, caps, current)
 			_, _ = decode(body, parseSpecs)
 			_, _ = decode(body, parseNotification)
 			_, _ = afterStatus(customMessage, message{kind: customMessage, body: body})
 			_ = new(reportParser).parse(body, func(r *read) {
-				if e, ok := r.event(); ok && !bytes.Contains(body, e.Tag.ID) {
+				if e, ok := r.event(new(clock)); ok && !bytes.Contains(body, e.Tag.ID) {
 					t.Fatalf("the id %s is not in %X", e.Tag.ID, body)
 				}
 			})

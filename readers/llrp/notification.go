@@ -1,10 +1,6 @@
 package llrp
 
-import (
-	"fmt"
-
-	"github.com/rfid-agent/rfid-agent/event"
-)
+import "fmt"
 
 // The outcomes of an attempt to connect.
 const (
@@ -16,7 +12,7 @@ const (
 
 // notification is one READER_EVENT_NOTIFICATION. It may tell of several things.
 type notification struct {
-	at      event.Time
+	at      stamp
 	attempt *int // to connect
 	closing bool
 	input   *portChange
@@ -48,7 +44,9 @@ func (n *notification) parse(d *decoder) {
 	for p := range d.params() {
 		switch p.kind {
 		case pUTCTimestamp:
-			n.at = deviceTime(p.u64())
+			n.at = utcStamp(p.u64())
+		case pUptime:
+			n.at = uptimeStamp(p.u64())
 		case pConnectionAttemptEvent:
 			n.attempt = new(p.u16())
 		case pConnectionCloseEvent:

@@ -45,7 +45,7 @@ func TestR420Reports(t *testing.T) {
 		}
 		body := r420(t, fmt.Sprintf("ROAccessReport-%03d", n), &want)
 		err := new(reportParser).parse(body, func(r *read) {
-			e, _ := r.event()
+			e, _ := r.event(new(clock))
 			w := want.TagReportData[0]
 			want.TagReportData = want.TagReportData[1:]
 			same(t, "read", []any{[]byte(e.Tag.ID), e.Antenna, e.Signal.RSSI.Float(), e.DeviceTime.UnixMicro(), len(e.Tag.PC)},
@@ -135,7 +135,7 @@ func TestR420OtherMessages(t *testing.T) {
 	}
 	n := parsed(t, r420(t, "ReaderEventNotification-000", &notice), parseNotification)
 	data := notice.ReaderEventNotificationData
-	same(t, "notification", []any{n.at.UnixMicro(), n.closing}, []any{data.UTCTimestamp, data.ConnectionCloseEvent != nil})
+	same(t, "notification", []any{n.at.micros, n.closing}, []any{data.UTCTimestamp, data.ConnectionCloseEvent != nil})
 	for _, name := range []string{"CloseConnectionResponse-000", "GetROSpecsResponse-000", "GetAccessSpecsResponse-000"} {
 		var want struct {
 			LLRPStatus           struct{ Status int }

@@ -1,9 +1,6 @@
 package llrp
 
 import (
-	"encoding/binary"
-	"time"
-
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers/internal/gen2"
 )
@@ -14,8 +11,11 @@ type read struct {
 	epc      []byte
 	pcGiven  bool // in this report, and not carried over
 	fineRSSI event.DBm
+	phase    event.Decimal
+	doppler  event.Decimal
 	tid      []byte
-	result   opResult
+	user     []byte
+	result   opResult // of the first operation
 }
 
 // lasting holds the fields that a reader may leave out while they do not change.
@@ -26,8 +26,8 @@ type lasting struct {
 	count     int
 	rssi      event.DBm
 	pc        [2]byte
-	firstSeen uint64 // microseconds since 1970
-	lastSeen  uint64
+	firstSeen stamp
+	lastSeen  stamp
 }
 
 // opResult is the outcome of an operation on a tag.
@@ -76,9 +76,13 @@ func (r *read) parse(d *decoder) {
 		case pChannelIndex:
 			r.channel = p.u16()
 		case pFirstSeenUTC:
-			r.firstSeen = p.u64()
+			r.firstSeen = utcStamp(p.u64())
+		case pFirstSeenUptime:
+			r.firstSeen = uptimeStamp(p.u64())
 		case pLastSeenUTC:
-			r.lastSeen = p.u64()
+			r.lastSeen = utcStamp(p.u64())
+		case pLastSeenUptime:
+			r.lastSeen = uptimeStamp(p.u64())
 		case pTagSeenCount:
 			r.count = p.u16()
 		case pPC:
@@ -92,27 +96,36 @@ func (r *read) parse(d *decoder) {
 }
 
 func (r *read) parseResult(d *decoder) {
-	r.result = opResult{kind: d.kind, code: d.u8(), opSpec: d.u16()}
+	result := opResult{kind: d.kind, code: d.u8(), opSpec: d.u16()}
 	switch d.kind {
 	case pReadResult:
-		r.result.data = d.vector(2)
+		result.data = d.vector(2)
 	case pWriteResult:
-		r.result.written = d.u16()
+		result.written = d.u16()
 	}
-	if r.result.opSpec == tidOpSpec && r.result.code == 0 {
-		r.tid = r.result.data
+	switch {
+	case result.code == 0 && result.opSpec == tidOpSpec:
+		r.tid = result.data
+	case result.code == 0 && result.opSpec == userOpSpec:
+		r.user = result.data
+	}
+	if r.result.kind == 0 {
+		r.result = result
 	}
 }
 
 func (r *read) parseCustom(d *decoder) {
-	switch d.impinjSubtype() {
-	case impinjTID:
-		r.tid = d.vector(2)
-	case impinjRSSI:
-		if b := d.take(2); b != nil {
-			r.fineRSSI = event.Hundredths(int16(binary.BigEndian.Uint16(b)))
-		}
+	switch vendor, subtype := d.u32(), d.u32(); vendor {
+	case impinj:
+		r.parseImpinj(subtype, d)
+	case zebra:
+		r.parseZebra(subtype, d)
 	}
+}
+
+// degrees converts an angle in 65,536ths of a turn.
+func degrees(angle uint16, valid bool) event.Decimal {
+	return event.Decimal{Hundredths: int32(int64(angle) * 36000 >> 16), Valid: valid}
 }
 
 // tag returns false for a tag with an empty EPC.
@@ -126,24 +139,26 @@ func (r *read) tag() (event.Tag, bool) {
 	return tag, ok
 }
 
-// event returns the read without its frequency, which takes the reader's tables.
-func (r *read) event() (event.Event, bool) {
-	tag, ok := r.tag()
-	rssi := r.rssi
-	if r.fineRSSI.Valid {
-		rssi = r.fineRSSI
+// seen returns the latest time that the read gives.
+func (r *read) seen() stamp {
+	if r.firstSeen.micros > r.lastSeen.micros {
+		return r.firstSeen
 	}
-	return event.Event{
-		Type: event.TagRead, Tag: tag, Antenna: r.antenna, Signal: event.Signal{RSSI: rssi}, Count: r.count,
-		DeviceTime: deviceTime(max(r.firstSeen, r.lastSeen)),
-	}, ok
+	return r.lastSeen
 }
 
-// deviceTime is zero for a clock that was never set. Those start in 1970 or 2000, and LLRP is from 2007.
-func deviceTime(microseconds uint64) event.Time {
-	const year2007, year2200 = 1167609600e6, 7258118400e6
-	if microseconds < year2007 || microseconds >= year2200 {
-		return event.Time{}
+// event returns the read without its frequency and its user memory, which take the reader's tables and the config.
+func (r *read) event(c *clock) (event.Event, bool) {
+	tag, ok := r.tag()
+	e := event.Event{
+		Type: event.TagRead, Tag: tag, Antenna: r.antenna, Count: r.count, DeviceTime: c.time(r.seen()),
+		Signal: event.Signal{RSSI: r.rssi, Phase: r.phase, Doppler: r.doppler},
 	}
-	return event.At(time.UnixMicro(int64(microseconds)))
+	if r.fineRSSI.Valid {
+		e.Signal.RSSI = r.fineRSSI
+	}
+	if r.count > 1 && r.firstSeen.micros < r.lastSeen.micros { // the reader has folded reads, perhaps of many minutes
+		e.FirstSeen = c.time(r.firstSeen)
+	}
+	return e, ok
 }

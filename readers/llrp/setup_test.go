@@ -47,11 +47,12 @@ func TestHeldReportsComeAsStored(t *testing.T) {
 		})
 	}
 	subject.Run(t, "unless holding is off", func(r *rig) {
-		if present(r, llrpsim.Quirks{}, `{"hold_reports":false}`); reader(r).State().Holds {
+		if present(r, llrpsim.Quirks{}, `{"hold_reports":false}`); reader(r).Status().Holds {
 			r.Error("the reader is set to hold reports")
 		}
 	})
 	subject.Run(t, "with the overflow that cut them short", func(r *rig) {
+		reader(r).SetQuirks(llrpsim.LikePlain())
 		r.Connect()
 		loseLink(r)
 		for range 20001 {
@@ -142,7 +143,7 @@ func TestLeftoversAreCollectedNamedAndDeleted(t *testing.T) {
 		r.Device.Field().Add(r.Tag)
 		wantJSON(r, r.AwaitRead(gathered), `"stored":true`)
 		wantJSON(r, r.AwaitRead(r.Tag.ID()), `!"stored"`)
-		if specs := reader(r).State().Specs; specs != 1 || r.Stop() != nil || !strings.Contains(log.String(), "ROSpec 1, AccessSpec 1") {
+		if specs := reader(r).Status().Specs; specs != 1 || r.Stop() != nil || !strings.Contains(log.String(), "ROSpec 1, AccessSpec 1") {
 			r.Errorf("%d specs, and the log is\n%s", specs, log)
 		}
 		if err := r.Trace.Close(); err != nil || strings.Contains(traced.String(), "5EC2E700") {
@@ -192,27 +193,23 @@ func TestOneClient(t *testing.T) {
 }
 
 func TestEvents(t *testing.T) {
-	states := func(r *rig) (text string) {
-		for _, e := range r.Events(event.ReaderAntenna) {
-			text += string(rune('0'+e.Antenna)) + " " + e.State + "; "
-		}
-		return text
-	}
 	subject.Run(t, "antennas", func(r *rig) {
-		present(r, llrpsim.Quirks{Antennas: 4}, `{"use_antennas":[1,2,3]}`)
+		present(r, llrpsim.Quirks{Manufacturer: llrpsim.Plain, Antennas: 4}, `{"use_antennas":[1,2,3]}`)
 		reader(r).SetAntenna(2, false, true)
 		reader(r).SetAntenna(4, true, true)
 		time.Sleep(time.Second)
-		announced := states(r)
+		announced := antennaEvents(r)
 		reader(r).SetAntenna(2, true, false)
-		time.Sleep(2 * portsInterval)
-		if announced != "1 connected; 2 connected; 3 lost; 2 lost; " || states(r) != announced+"2 connected; " {
-			r.Errorf("got %q, and then %q", announced, states(r))
+		time.Sleep(2 * pollInterval)
+		if announced != "1 connected, 2 connected, 3 lost, 2 lost" || antennaEvents(r) != announced+", 2 connected" {
+			r.Errorf("got %q, and then %q", announced, antennaEvents(r))
 		}
 	})
 	subject.Run(t, "inputs", func(r *rig) {
 		reader(r).SetInput(4, true)
 		r.Connect()
+		wantJSON(r, r.Await(event.ReaderInputs), `"inputs":{"high":[4],"low":[1,2,3]}`)
+		r.Forget()
 		reader(r).SetInput(2, true)
 		wantJSON(r, r.Await(event.ReaderInputs), `"inputs":{"high":[2,4],"low":[1,3]}`, "device_time", `!"stored"`)
 	})
@@ -224,7 +221,7 @@ func TestEvents(t *testing.T) {
 	subject.Run(t, "temperature", func(r *rig) {
 		r.Connect()
 		reader(r).SetTemperature(-7)
-		if time.Sleep(portsInterval + time.Second); !slices.Equal(r.Recorded().Celsius, []float64{38, -7}) {
+		if time.Sleep(pollInterval + time.Second); !slices.Equal(r.Recorded().Celsius, []float64{38, -7}) {
 			r.Errorf("got %v", r.Recorded().Celsius)
 		}
 	})
@@ -238,10 +235,12 @@ func TestExaminationAdvises(t *testing.T) {
 		setting    string
 	}{
 		{llrpsim.Quirks{Antennas: 4}, `{}`, antennasConnected, "use_antennas = [1, 2]"},
-		{llrpsim.Quirks{Manufacturer: zebra}, `{"session":2}`, tagsRepeat, "session = 0"},
+		{llrpsim.Quirks{Manufacturer: llrpsim.Zebra}, `{"session":2}`, tagsRepeat, "session = 0"},
 		{llrpsim.Quirks{TIDWords: 2}, `{"read_tid":true}`, tidLength, "tid_words = 2"},
-		{llrpsim.Quirks{UnsetClock: true}, `{}`, clockIsSet, ""},
-		{llrpsim.Quirks{NoExtensions: true}, `{}`, impinjExtends, ""},
+		{llrpsim.Quirks{UnsetClock: true}, `{}`, clockIsRight, ""},
+		{llrpsim.Quirks{ClockAhead: time.Hour}, `{}`, clockIsRight, ""},
+		{llrpsim.Quirks{NoExtensions: true}, `{}`, makerExtends, ""},
+		{llrpsim.Quirks{Manufacturer: llrpsim.Zebra, NoExtensions: true}, `{}`, makerExtends, ""},
 	} {
 		subject.Run(t, c.assumption.Text, func(r *rig) {
 			reader(r).SetQuirks(c.quirks)
@@ -265,11 +264,11 @@ func TestExaminationLeavesAnOccupiedReaderAlone(t *testing.T) {
 	} {
 		subject.Run(t, found, func(r *rig) {
 			occupy(reader(r))
-			saved := reader(r).Saved()
+			saved := reader(r).State()
 			named := slices.ContainsFunc(r.Examination(), func(f readers.Finding) bool {
 				return f.Assumption == soleClient && !f.Holds && strings.Contains(f.Evidence, found)
 			})
-			if !named || r.Device.Changes() != 0 || reader(r).Saved() != saved || r.Events(event.TagRead) != nil {
+			if !named || r.Device.Changes() != 0 || reader(r).State() != saved || r.Events(event.TagRead) != nil {
 				r.Errorf("named: %t; %d changes; %d reads", named, r.Device.Changes(), len(r.Events(event.TagRead)))
 			}
 			if r.Connect(); strings.Contains(found, "hold") {

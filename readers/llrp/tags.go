@@ -3,7 +3,6 @@ package llrp
 import (
 	"fmt"
 
-	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
@@ -14,41 +13,43 @@ const wordsPerOperation = 32
 var tagCommands = []readers.Command{
 	portable.StartInventory("ADD_ROSPEC ENABLE_ROSPEC"),
 	portable.StopInventory("DELETE_ROSPEC"),
-	portable.Inventory("START_ROSPEC", (*driver).inventory),
+	portable.Inventory("START_ROSPEC", (*driver).Round),
 	portable.ReadGen2("C1G2Read"),
 	portable.WriteGen2("C1G2Write"),
 	portable.WriteEPC("C1G2Write"),
 	portable.LockTag("C1G2Lock", func(d *driver, a portable.Lock) error {
-		_, err := d.operate(a.Tag, pLock, a.Access, lockPayloads(a.Locks))
+		_, err := d.operate(a.Target, pLock, a.Access, lockPayloads(a.Locks))
 		return err
 	}),
 	portable.KillTag("C1G2Kill", func(d *driver, a portable.Kill) error {
-		_, err := d.operate(a.Tag, pKill, a.Password)
+		_, err := d.operate(a.Target, pKill, a.Password)
 		return err
 	}),
 }
 
 var banks = map[string]uint8{"reserved": reservedBank, "epc": epcBank, "tid": tidBank, "user": userBank}
 
-func (d *driver) Round() ([]event.Event, error) { return d.inventory() }
-
+// Reach changes only the driver's plan: each operation has an ROSpec of its own, which carries the power.
 func (d *driver) Reach(t portable.Target, run func() error) error {
-	if err := t.RefuseAim(); err != nil {
-		return err
+	if t.PowerDBm != nil {
+		defer func(c coverage, r radio) { d.coverage, d.radio = c, r }(d.coverage, d.radio)
+		if err := d.cover(coverage{Power: t.PowerDBm, UseAntennas: d.UseAntennas}); err != nil {
+			return readers.OutOfRange.Errorf("%v", err)
+		}
 	}
 	return run()
 }
 
 func (d *driver) Memory(t portable.Target, b portable.Bank, password portable.Access) (portable.Memory, error) {
-	tag, bank := t.Tag, banks[b.Bank]
+	bank := banks[b.Bank]
 	return portable.Memory{
 		Unit: 2, Most: wordsPerOperation,
 		Read: func(first, count int) ([]byte, error) {
-			result, err := d.operate(tag, pRead, password, bank, uint16(first), uint16(count))
+			result, err := d.operate(t, pRead, password, bank, uint16(first), uint16(count))
 			return result.data, err
 		},
 		Write: func(first int, data []byte) (int, error) {
-			result, err := d.operate(tag, pWrite, password, bank, uint16(first), wordVector(data))
+			result, err := d.operate(t, pWrite, password, bank, uint16(first), wordVector(data))
 			return result.written, err
 		},
 	}, nil
@@ -73,7 +74,7 @@ var (
 	wrongPassword = failure{readers.WrongPassword, "the password is wrong"}
 	zeroPassword  = failure{readers.WrongPassword, "the tag has no kill password, and so cannot be killed"}
 	weakPower     = failure{readers.DeviceError, "the tag gets too little power: bring it closer"}
-	tagError      = failure{readers.DeviceError, "the tag refused: the memory may be locked or not there, or the password wrong"}
+	tagError      = failure{readers.DeviceError, "the tag refused or has left: the memory may be locked or not there, or the password wrong"}
 	noResponse    = failure{readers.DeviceError, "the tag stopped answering: it has left, or the password is wrong"}
 	readerError   = failure{readers.DeviceError, "the reader failed at the operation"}
 )

@@ -103,7 +103,7 @@ func compareReport(t *testing.T, body []byte, reads []element) {
 				same(t, path[0], got, text)
 			}
 		}
-		for name, got := range map[string]uint64{"FirstSeenTimestampUTC": r.firstSeen, "LastSeenTimestampUTC": r.lastSeen} {
+		for name, got := range map[string]int64{"FirstSeenTimestampUTC": r.firstSeen.micros, "LastSeenTimestampUTC": r.lastSeen.micros} {
 			if want.all(name) != nil {
 				same(t, name, got, want.microseconds(name))
 			}
@@ -115,7 +115,7 @@ func compareReport(t *testing.T, body []byte, reads []element) {
 }
 
 func compareNotification(t *testing.T, n notification, want element) {
-	same(t, "time", n.at.UnixMicro(), want.microseconds("UTCTimestamp"))
+	same(t, "time", n.at.micros, want.microseconds("UTCTimestamp"))
 	var lines []string
 	if want.at("ConnectionAttemptEvent", "Status") == "Success" {
 		lines = append(lines, "the connection is accepted")

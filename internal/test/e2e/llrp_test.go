@@ -38,7 +38,7 @@ func TestLLRPRecordingsReachTheBroker(t *testing.T) {
 	if d := s.event("llrp", event.ReaderOnline, "").Device; d.Model != "Impinj R420" || d.Firmware != "5.14.0.240" {
 		t.Errorf("identified as %+v", d)
 	}
-	if state := device.State(); state.PowerDBm[2] != 22.25 || state.Refusals != nil {
+	if state := device.Status(); state.PowerDBm[2] != 22.25 || state.Refusals != nil {
 		t.Errorf("the reader is %+v", state)
 	}
 
@@ -100,7 +100,7 @@ func TestLLRPEventsCommandsAndTrace(t *testing.T) {
 	s.metricIs(0, "rfid_antenna_connected", "antenna=2")
 
 	s.agent.stop()
-	if state := device.State(); state.Specs != 0 || state.Holds || state.Connected {
+	if state := device.Status(); state.Specs != 0 || state.Holds || state.Connected {
 		t.Errorf("the reader was left as %+v", state)
 	}
 	wantText(t, start(t, "decode", "llrp", trace).exits(0).stdout.String(), "the connection is accepted", "ok, Impinj R220",
@@ -114,7 +114,7 @@ func TestLLRPReadsHeldWhileTheAgentWasDeadAreStored(t *testing.T) {
 	r, device := onLLRP(s, llrpsim.Quirks{})
 	s.run()
 	s.agent.kill()
-	testenv.Eventually(t, "the reader to notice", func() bool { return !device.State().Connected })
+	testenv.Eventually(t, "the reader to notice", func() bool { return !device.Status().Connected })
 	for n := range tags {
 		tag := newTag(fmt.Sprintf("3074257BF7194E40%08X", n))
 		r.Field().Add(tag)

@@ -10,19 +10,23 @@ import (
 
 const (
 	maxAccessSpecs = 8
+	maxOperations  = 8  // of one AccessSpec
 	maxWords       = 32 // of one read or write
 )
 
 type accessSpec struct {
 	*node
-	encoded   []byte
-	enabled   bool
-	left      int // operations until it deletes itself; 0 is no limit
-	operation *node
+	encoded    []byte
+	enabled    bool
+	left       int // operations until it deletes itself; 0 is no limit
+	operations []*node
 }
 
 func (r *Reader) addAccessSpec(n *node, encoded []byte) *refusal {
-	stop, operation := n.find("AccessStopTrigger"), n.find("AccessCommand").children[1]
+	stop, operations := n.find("AccessStopTrigger"), n.find("AccessCommand").children[1:]
+	unfit := func(op *node) bool {
+		return !op.flag("id") || op.number("count") > maxWords || op.number("data") > maxWords
+	}
 	targets := n.all("TargetTag")
 	switch {
 	case len(r.accessSpecs) == maxAccessSpecs:
@@ -35,13 +39,13 @@ func (r *Reader) addAccessSpec(n *node, encoded []byte) *refusal {
 		return refuse(fieldError, "there is no ROSpec %d", n.number("rospec"))
 	case len(targets) > 2 || slices.ContainsFunc(targets, func(t *node) bool { return t.number("mask") != t.number("data") }):
 		return refuse(fieldError, "a TagSpec has up to two patterns, each as long as its mask")
-	case !operation.flag("id") || operation.number("count") > maxWords || operation.number("data") > maxWords:
-		return refuse(fieldError, "an operation needs an id, and at most %d words", maxWords)
+	case len(operations) > maxOperations || slices.ContainsFunc(operations, unfit):
+		return refuse(fieldError, "there may be %d operations, each with an id and at most %d words", maxOperations, maxWords)
 	case slices.ContainsFunc(n.all("LockPayload"), func(p *node) bool { return p.number("privilege") > 3 || p.number("field") > 4 }):
 		return refuse(fieldError, "a lock is out of range")
 	}
 	left := stop.number("type") * stop.number("count")
-	r.accessSpecs = append(r.accessSpecs, &accessSpec{node: n, encoded: encoded, left: left, operation: operation})
+	r.accessSpecs = append(r.accessSpecs, &accessSpec{node: n, encoded: encoded, left: left, operations: operations})
 	return nil
 }
 
@@ -72,8 +76,8 @@ func (r *Reader) listAccessSpecs() (listed []byte) {
 	return listed
 }
 
-// access runs the first AccessSpec that fits a tag, and returns its result.
-func (r *Reader) access(tag *sim.Tag, antenna int) []byte {
+// access runs the first AccessSpec that fits a tag, up to an operation that fails. It returns its id and the results.
+func (r *Reader) access(tag *sim.Tag, antenna int) (id int, results []byte) {
 	for i, s := range r.accessSpecs {
 		misses := func(t *node) bool { return matches(tag, t, t.vectors["mask"], t.vectors["data"]) != t.flag("match") }
 		if !s.enabled || s.flag("rospec") && s.number("rospec") != r.roSpec.id ||
@@ -84,9 +88,16 @@ func (r *Reader) access(tag *sim.Tag, antenna int) []byte {
 			r.accessSpecs = slices.Delete(r.accessSpecs, i, i+1)
 		}
 		s.left = max(s.left-1, 0)
-		return r.operate(tag, s.operation)
+		for _, op := range s.operations {
+			const codeOffset = 4
+			result := r.operate(tag, op)
+			if results = append(results, result...); result[codeOffset] != 0 {
+				break
+			}
+		}
+		return s.number("id"), results
 	}
-	return nil
+	return 0, nil
 }
 
 // matches compares a tag's memory with the bits of a pattern that a mask selects. A nil mask selects all.
@@ -115,11 +126,7 @@ func (r *Reader) operate(tag *sim.Tag, op *node) []byte {
 		}
 		return build("ReadResult", resultCode(err, 1, 1, 2), id, data)
 	case "Write":
-		words := op.number("data")
-		err := tag.Write(bank, offset, op.vectors["data"], password)
-		if err != nil {
-			words = 0
-		}
+		words, err := tag.WriteWords(bank, offset, op.vectors["data"], password)
 		return build("WriteResult", resultCode(err, 1, 2, 5), id, words)
 	case "Kill":
 		return build("KillResult", resultCode(tag.Kill(password), 3, 3, 4), id)

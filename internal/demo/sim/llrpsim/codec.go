@@ -5,10 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
-
-// Impinj is Impinj's vendor number.
-const Impinj = 25882
 
 // The status codes.
 const (
@@ -35,6 +33,7 @@ func refuse(code int, format string, args ...any) *refusal {
 // node is a parsed message or parameter. A nil node has no fields and no children.
 type node struct {
 	name     string
+	vendor   int              // of an extension
 	numbers  map[string]int64 // for a vector, its count
 	vectors  map[string][]byte
 	children []*node
@@ -48,6 +47,11 @@ func (n *node) number(field string) int {
 }
 
 func (n *node) flag(field string) bool { return n.number(field) != 0 }
+
+// duration reads a field of milliseconds.
+func (n *node) duration(field string) time.Duration {
+	return time.Duration(n.number(field)) * time.Millisecond
+}
 
 // list returns a vector of numbers that have size bytes.
 func (n *node) list(field string, size int) (numbers []int) {
@@ -79,8 +83,9 @@ func (n *node) find(name string) *node {
 	return nil
 }
 
-func (n *node) usesExtensions() bool {
-	return strings.HasPrefix(n.name, "Impinj") || slices.ContainsFunc(n.children, (*node).usesExtensions)
+// usesOtherThan reports whether there is an extension in it that is not this maker's.
+func (n *node) usesOtherThan(maker int) bool {
+	return n.vendor != 0 && n.vendor != maker || slices.ContainsFunc(n.children, func(c *node) bool { return c.usesOtherThan(maker) })
 }
 
 func readBits(b []byte, at, count int) (n int64) {
@@ -92,7 +97,7 @@ func readBits(b []byte, at, count int) (n int64) {
 
 // parse accepts only what follows the rule to the bit.
 func parse(r *rule, body []byte) (*node, *refusal) {
-	n := &node{name: r.name, numbers: map[string]int64{}, vectors: map[string][]byte{}}
+	n := &node{name: r.name, vendor: r.vendor, numbers: map[string]int64{}, vectors: map[string][]byte{}}
 	at := 0 // in bits
 	for _, f := range r.fields {
 		width := f.bits
@@ -147,15 +152,16 @@ func cutParam(b []byte) (r *rule, body, rest []byte) {
 	if len(b) < 4 {
 		return nil, nil, nil
 	}
-	kind, size, subtype := int(binary.BigEndian.Uint16(b)), int(binary.BigEndian.Uint16(b[2:])), 0
+	kind, size := int(binary.BigEndian.Uint16(b)), int(binary.BigEndian.Uint16(b[2:]))
 	if kind < 128 || size < 4 || size > len(b) {
 		return nil, nil, nil
 	}
 	body = b[4:size]
-	if kind == 1023 && len(body) >= 8 && binary.BigEndian.Uint32(body) == Impinj {
-		subtype, body = int(binary.BigEndian.Uint32(body[4:])), body[8:]
+	key := ruleKey{kind: kind}
+	if kind == customType && len(body) >= 8 {
+		key.vendor, key.subtype, body = int(binary.BigEndian.Uint32(body)), int(binary.BigEndian.Uint32(body[4:])), body[8:]
 	}
-	return paramRules().typed[[2]int{kind, subtype}], body, b[size:]
+	return paramRules().typed[key], body, b[size:]
 }
 
 // build encodes a parameter from the values of its fields, but for the reserved ones, and then its encoded children.
@@ -168,7 +174,7 @@ func build(name string, values ...any) []byte {
 		b = append(binary.BigEndian.AppendUint16(b, uint16(r.kind)), 0, 0)
 	}
 	if r.subtype != 0 {
-		b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, Impinj), uint32(r.subtype))
+		b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, uint32(r.vendor)), uint32(r.subtype))
 	}
 	var pending uint64 // bits that do not yet fill whole bytes
 	width := 0

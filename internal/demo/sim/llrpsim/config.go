@@ -16,16 +16,32 @@ const (
 
 // settings is what SET_READER_CONFIG changes.
 type settings struct {
-	keepalive time.Duration
-	hold      bool
-	events    map[int]bool
-	inputsOn  map[int]bool // enabled
-	outputsOn map[int]bool
+	keepalive  time.Duration
+	hold       bool
+	events     map[int]bool
+	inputsOn   map[int]bool // enabled
+	outputsOn  map[int]bool
+	antennas   map[int]antenna
+	reportSpec *node
+	monitor    linkMonitor
 }
 
-func factorySettings() settings {
-	events := map[int]bool{exceptionEvents: true, antennaEvents: true}
-	return settings{events: events, inputsOn: map[int]bool{}, outputsOn: map[int]bool{}}
+func (r *Reader) resetSettings() {
+	const usualPopulation = 32
+	content := build("Content", false, false, false, true, false, true, true, false, false, false) // antenna, RSSI, first seen
+	r.settings = settings{
+		events: map[int]bool{exceptionEvents: true, antennaEvents: true}, inputsOn: map[int]bool{}, outputsOn: map[int]bool{},
+		antennas: map[int]antenna{}, reportSpec: mustParse(build("ROReportSpec", 2, 1, content)),
+	}
+	for id := 1; id <= r.model.antennas; id++ {
+		r.antennas[id] = antenna{
+			id: id, power: r.model.fullPower, channel: r.fixedChannel(), sensitivity: 1,
+			mode: r.model.modes[0], session: r.quirks.Session, population: usualPopulation,
+		}
+	}
+	if r.model.maker == Zebra {
+		r.wireZebra()
+	}
 }
 
 // setConfig changes nothing if any part is wrong.
@@ -34,7 +50,11 @@ func (r *Reader) setConfig(n *node) *refusal {
 		return no
 	}
 	if n.flag("reset") {
-		r.settings, r.roSpec, r.accessSpecs = factorySettings(), nil, nil
+		r.roSpec, r.accessSpecs = nil, nil
+		r.resetSettings()
+	}
+	for id := range r.antennas {
+		r.antennas[id], _ = r.configure(id, n.all("AntennaConfiguration")) // it has been checked
 	}
 	for _, p := range slices.Concat(n.children, n.all("NotificationState")) {
 		switch p.name {
@@ -45,9 +65,13 @@ func (r *Reader) setConfig(n *node) *refusal {
 		case "GPOWriteData":
 			r.outputsOn[p.number("port")] = p.flag("on")
 		case "GPIState":
-			r.inputsOn[p.number("port")] = p.flag("enabled")
+			r.inputsOn[p.number("port")] = p.flag("enabled") || r.model.maker == Zebra
 		case "EventsAndReports":
 			r.hold = p.flag("hold")
+		case "ROReportSpec":
+			r.reportSpec = p
+		case "ImpinjLinkMonitor":
+			r.monitor = linkMonitor{p.flag("on"), p.number("threshold")}
 		}
 	}
 	return nil
@@ -60,15 +84,21 @@ func (r *Reader) checkConfig(n *node) *refusal {
 			p.name == "GPIState" && (port < 1 || port > r.model.inputs),
 			p.name == "NotificationState" && p.number("type") > antennaEvents,
 			p.name == "KeepaliveSpec" && (p.number("type") > 1 || p.flag("type") && !p.flag("ms")),
+			p.name == "AntennaConfiguration" && p.number("id") > r.model.antennas, p.name == "AntennaProperties",
 			p.name == "EventsAndReports" && !r.model.holds:
 			return refuse(parameterError, "%s is out of range", p.name)
+		}
+	}
+	for id := range r.antennas {
+		if _, no := r.configure(id, n.all("AntennaConfiguration")); no != nil {
+			return no
 		}
 	}
 	return nil
 }
 
-func (r *Reader) getConfig(n *node) (result []byte, no *refusal) {
-	const everything, inputStates, lastPart, temperature = 0, 9, 11, 2004
+func (r *Reader) getConfig(c *client, n *node) (result []byte, no *refusal) {
+	const everything, inputStates, lastPart = 0, 9, 11
 	what := n.number("what")
 	if what > lastPart || what == inputStates && r.model.inputs == 0 {
 		return nil, refuse(fieldError, "there is no part %d of the configuration", what)
@@ -80,13 +110,19 @@ func (r *Reader) getConfig(n *node) (result []byte, no *refusal) {
 	}
 	add(1, build("Identification", 0, []byte{0x02, 0x00, 0x00, 0xFF, 0xFF, 0x00, 0x00, 0x01}))
 	for id := 1; id <= r.model.antennas; id++ {
-		add(2, build("AntennaProperties", !r.unplugged[id], id, 0))
+		add(2, build("AntennaProperties", !r.unplugged[id] && !r.unseen[id], id, 0))
 	}
 	for id := 1; id <= r.model.antennas; id++ {
+		a := r.antennas[id]
 		add(3, build("AntennaConfiguration", id,
-			build("Transmitter", r.model.hopTable, r.fixedChannel(), r.model.fullPower),
-			build("InventoryCommand", false, build("RFControl", r.model.modes[0], 0), build("Singulation", r.quirks.Session, 32, 0))))
+			build("Receiver", a.sensitivity), build("Transmitter", r.model.hopTable, a.channel, a.power),
+			build("InventoryCommand", false, build("RFControl", a.mode, 0), build("Singulation", a.session, a.population, 0))))
 	}
+	var events []byte
+	for kind := range antennaEvents + 1 {
+		events = append(events, build("NotificationState", kind, r.events[kind])...)
+	}
+	add(5, build("NotificationSpec", events))
 	add(7, build("ConfigurationState", r.changes))
 	add(8, build("KeepaliveSpec", r.keepalive > 0, r.keepalive.Milliseconds()))
 	for port := 1; port <= r.model.inputs; port++ {
@@ -96,8 +132,8 @@ func (r *Reader) getConfig(n *node) (result []byte, no *refusal) {
 		add(10, build("GPOWriteData", port, r.outputsOn[port]))
 	}
 	add(lastPart, build("EventsAndReports", r.hold))
-	if n.find("ImpinjRequestedData").number("what") == temperature {
-		result = append(result, build("ImpinjTemperature", r.celsius)...)
+	if c.extensions == Impinj {
+		result = append(result, r.impinjConfig(n)...)
 	}
 	return result, nil
 }

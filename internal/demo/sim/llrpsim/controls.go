@@ -2,7 +2,9 @@ package llrpsim
 
 import (
 	"fmt"
+	"maps"
 	"slices"
+	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 )
@@ -78,7 +80,7 @@ func (r *Reader) StopByItself() { r.locked(r.stop) }
 // HangUp closes the connection from the reader's side, with notice.
 func (r *Reader) HangUp() {
 	r.locked(func() {
-		r.deliver(r.notification(build("ConnectionClose")))
+		r.tell(build("ConnectionClose"))
 		r.dropClient()
 	})
 }
@@ -88,6 +90,7 @@ func (r *Reader) SetInput(port int, high bool) {
 	r.locked(func() {
 		if r.high[port] != high && r.inputsOn[port] {
 			r.notify(inputEvents, build("GPIEvent", port, high))
+			r.onInput(port, high)
 		}
 		r.high[port] = high
 	})
@@ -102,6 +105,12 @@ func (r *Reader) SetAntenna(id int, connected, announce bool) {
 	})
 }
 
+// SetAntennaSeen changes only what the reader says of an antenna, whose test can fail while it reads.
+func (r *Reader) SetAntennaSeen(id int, seen bool) { r.locked(func() { r.unseen[id] = !seen }) }
+
+// Drift moves the reader's clock.
+func (r *Reader) Drift(by time.Duration) { r.locked(func() { r.drift += by }) }
+
 // SetTemperature changes what an Impinj measures.
 func (r *Reader) SetTemperature(celsius int) { r.locked(func() { r.celsius = celsius }) }
 
@@ -110,30 +119,32 @@ func (r *Reader) Exception(text string, antenna int) {
 	r.locked(func() { r.notify(exceptionEvents, build("Exception", []byte(text), build("AntennaID", antenna))) })
 }
 
-// State is what a test can see of the reader.
-type State struct {
-	Specs     int             // ROSpecs and AccessSpecs
-	PowerDBm  map[int]float64 // of each antenna of the ROSpec
-	Session   int             // of the ROSpec
-	OutputsOn []int
-	Holds     bool // it is set to hold reports
-	Keepalive bool
-	Connected bool
-	Refusals  []string // the first hundred
+// Status is what a test can see of the reader.
+type Status struct {
+	Specs            int             // ROSpecs and AccessSpecs
+	PowerDBm         map[int]float64 // of each antenna of the ROSpec
+	Session          int             // of the ROSpec
+	Mode, Population int
+	OutputsOn        []int
+	Holds            bool // it is set to hold reports
+	Keepalive        bool
+	Connected        bool
+	Refusals         []string // the first hundred
 }
 
-// State returns the reader's state.
-func (r *Reader) State() State {
+// Status returns that.
+func (r *Reader) Status() Status {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s := State{
+	s := Status{
 		Specs: len(r.accessSpecs), PowerDBm: map[int]float64{}, Holds: r.hold, Keepalive: r.keepalive > 0,
 		Connected: r.client != nil, Refusals: slices.Clone(r.refusals),
 	}
 	if r.roSpec != nil {
 		s.Specs++
-		for _, a := range r.roSpec.antennas {
+		for _, a := range r.roSpec.aiSpecs[0].antennas {
 			s.PowerDBm[a.id], s.Session = float64(r.model.powers[a.power])/100, a.session
+			s.Mode, s.Population = a.mode, a.population
 		}
 	}
 	for port := 1; port <= r.model.outputs; port++ {
@@ -144,8 +155,20 @@ func (r *Reader) State() State {
 	return s
 }
 
-// Saved describes the settings and specs that the next client would find.
-func (r *Reader) Saved() (text string) {
-	r.locked(func() { text = fmt.Sprintf("%+v %X %X", r.settings, r.listROSpecs(), r.listAccessSpecs()) })
-	return text
+// Saved describes the settings that the next client would find, and how many specs.
+func (r *Reader) Saved() string {
+	on := func(all map[int]bool) []int {
+		return slices.DeleteFunc(slices.Sorted(maps.Keys(all)), func(n int) bool { return !all[n] })
+	}
+	specs := r.Status().Specs
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return fmt.Sprintf("keepalive %s, hold %t, monitor %v, events %v, inputs %v, outputs %v, antennas %v, %d specs",
+		r.keepalive, r.hold, r.monitor, on(r.events), on(r.inputsOn), on(r.outputsOn), r.antennas, specs)
+}
+
+// State is Saved with the specs themselves.
+func (r *Reader) State() (text string) {
+	r.locked(func() { text = fmt.Sprintf(": %X %X", r.listROSpecs(), r.listAccessSpecs()) })
+	return r.Saved() + text
 }

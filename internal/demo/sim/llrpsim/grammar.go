@@ -11,11 +11,11 @@ import (
 //
 // A field is name:bits. The name "-" marks reserved bits, and a "v" a vector with elements of that many bits.
 // A parameter may be followed by ? (at most one), * (any number) or + (at least one); a|b is a choice.
-// A type such as 1023/23 is one of Impinj's custom parameters.
+// A type such as 161/703 is a custom parameter, by its vendor and subtype.
 const requestGrammar = `
 GET_READER_CAPABILITIES 1 what:8 ImpinjRequestedData?
 GET_READER_CONFIG 2 antenna:16 what:8 input:16 output:16 ImpinjRequestedData?
-SET_READER_CONFIG 3 reset:1 -:7 NotificationSpec? KeepaliveSpec? GPOWriteData* GPIState* EventsAndReports?
+SET_READER_CONFIG 3 reset:1 -:7 NotificationSpec? AntennaProperties* AntennaConfiguration* ROReportSpec? AccessReportSpec? KeepaliveSpec? GPOWriteData* GPIState* EventsAndReports? ImpinjLinkMonitor?
 CLOSE_CONNECTION 14
 ADD_ROSPEC 20 ROSpec
 DELETE_ROSPEC 21 id:32
@@ -36,13 +36,18 @@ CUSTOM_MESSAGE 1023 vendor:32 subtype:8 -:32`
 
 const paramGrammar = `
 AntennaID 1 id:16
+FirstSeenUTC 2 time:64
+FirstSeenUptime 3 time:64
 LastSeenUTC 4 time:64
 LastSeenUptime 5 time:64
 PeakRSSI 6 dbm:8
 ChannelIndex 7 index:16
 TagSeenCount 8 count:16
 ROSpecID 9 id:32
+InventorySpecID 10 id:16
 PC 12 bits:16
+SpecIndex 14 index:16
+AccessSpecID 16 id:32
 UTCTimestamp 128 time:64
 Uptime 129 time:64
 Capabilities 0 Status GeneralCapabilities LLRPCapabilities RegulatoryCapabilities Gen2Capabilities
@@ -58,27 +63,30 @@ Frequencies 146 hopping:1 -:7 HopTable* FixedTable?
 HopTable 147 id:8 -:8 khz:32v
 FixedTable 148 khz:32v
 SensitivityRange 149 antenna:16 lowest:16 highest:16
-ROSpec 177 id:32 priority:8 state:8 Boundary AISpec ROReportSpec?
+ROSpec 177 id:32 priority:8 state:8 Boundary AISpec+ ROReportSpec?
 Boundary 178 StartTrigger StopTrigger
-StartTrigger 179 type:8
-StopTrigger 182 type:8 ms:32
+StartTrigger 179 type:8 Periodic? GPITrigger?
+Periodic 180 offset:32 period:32 UTCTimestamp?
+GPITrigger 181 port:16 high:1 -:7 ms:32
+StopTrigger 182 type:8 ms:32 GPITrigger?
 AISpec 183 antennas:16v AIStopTrigger InventorySpec
-AIStopTrigger 184 type:8 ms:32 TagObservation?
+AIStopTrigger 184 type:8 ms:32 GPITrigger? TagObservation?
 TagObservation 185 type:8 -:8 tags:16 attempts:16 idle:16 ms:32
 InventorySpec 186 id:16 protocol:8 AntennaConfiguration*
 AccessSpec 207 id:32 antenna:16 protocol:8 active:1 -:7 rospec:32 AccessStopTrigger AccessCommand AccessReportSpec?
 AccessStopTrigger 208 type:8 count:16
-AccessCommand 209 TagSpec Read|Write|Kill|Lock
+AccessCommand 209 TagSpec Read|Write|Kill|Lock+
 ConfigurationState 217 value:32
 Identification 218 type:8 id:8v
 GPOWriteData 219 port:16 on:1 -:7
 KeepaliveSpec 220 type:8 ms:32
 AntennaProperties 221 connected:1 -:7 id:16 gain:16
-AntennaConfiguration 222 id:16 Transmitter? InventoryCommand?
+AntennaConfiguration 222 id:16 Receiver? Transmitter? InventoryCommand?
+Receiver 223 index:16
 Transmitter 224 table:16 channel:16 power:16
 GPIState 225 port:16 enabled:1 -:7 state:8
 EventsAndReports 226 hold:1 -:7
-ROReportSpec 237 trigger:8 n:16 Content ImpinjContent?
+ROReportSpec 237 trigger:8 n:16 Content ImpinjContent|ZebraContent?
 Content 238 rospec:1 spec:1 inventory:1 antenna:1 channel:1 rssi:1 first:1 last:1 count:1 accessspec:1 -:6 EPCMemory?
 AccessReportSpec 239 trigger:8
 TagReportData 240
@@ -98,12 +106,14 @@ Status 287 code:16 text:8v
 Gen2Capabilities 327 erases:1 writes:1 -:6 filters:16
 ModeTable 328 Mode+
 Mode 329 id:32 ratio:1 conforms:1 -:6 coding:8 modulation:8 mask:8 rate:32 pie:32 min_tari:32 max_tari:32 step:32
-InventoryCommand 330 state_aware:1 -:7 Filter? RFControl? Singulation? ImpinjSearchMode?
-Filter 331 truncate:2 -:6 FilterMask FilterAction?
+InventoryCommand 330 state_aware:1 -:7 Filter* RFControl? Singulation? ImpinjSearchMode|ImpinjChannels|ZebraAntennaConfig*
+Filter 331 truncate:2 -:6 FilterMask AwareFilterAction? FilterAction?
 FilterMask 332 bank:2 -:6 pointer:16 mask:1v
+AwareFilterAction 333 target:8 action:8
 FilterAction 334 action:8
 RFControl 335 mode:16 tari:16
-Singulation 336 session:2 -:6 population:16 transit:32
+Singulation 336 session:2 -:6 population:16 transit:32 AwareSingulation?
+AwareSingulation 337 i:1 s:1 -:6
 TagSpec 338 TargetTag+
 TargetTag 339 bank:2 match:1 -:5 pointer:16 mask:1v data:1v
 Read 341 id:16 password:32 bank:2 -:6 word:16 count:16
@@ -115,21 +125,17 @@ EPCMemory 348 crc:1 pc:1 -:6
 ReadResult 349 code:8 id:16 data:16v
 WriteResult 350 code:8 id:16 words:16
 KillResult 351 code:8 id:16
-LockResult 352 code:8 id:16
-ImpinjRequestedData 1023/21 what:32
-ImpinjSearchMode 1023/23 mode:16
-ImpinjTemperature 1023/37 celsius:16
-ImpinjContent 1023/50 ImpinjEnableRSSI?
-ImpinjEnableRSSI 1023/53 on:16
-ImpinjRSSI 1023/57 hundredths:16`
+LockResult 352 code:8 id:16`
 
 // rule is one line of the grammar.
 type rule struct {
-	name          string
-	kind, subtype int
-	fields        []field
-	slots         []slot
+	ruleKey
+	name   string
+	fields []field
+	slots  []slot
 }
+
+type ruleKey struct{ kind, vendor, subtype int }
 
 type field struct {
 	name   string
@@ -146,24 +152,26 @@ type slot struct {
 // ruleSet has the rules by name, and by type and subtype.
 type ruleSet struct {
 	named map[string]*rule
-	typed map[[2]int]*rule
+	typed map[ruleKey]*rule
 }
 
 var (
 	requestRules = sync.OnceValue(func() ruleSet { return compile(requestGrammar) })
-	paramRules   = sync.OnceValue(func() ruleSet { return compile(paramGrammar) })
+	paramRules   = sync.OnceValue(func() ruleSet { return compile(paramGrammar + impinjGrammar + zebraGrammar) })
 )
 
 func compile(grammar string) ruleSet {
-	set := ruleSet{map[string]*rule{}, map[[2]int]*rule{}}
+	set := ruleSet{map[string]*rule{}, map[ruleKey]*rule{}}
 	number := func(text string) int {
-		n, _ := strconv.Atoi(text) // no subtype is 0
+		n, _ := strconv.Atoi(text) // the grammar is ours
 		return n
 	}
 	for line := range strings.Lines(strings.TrimSpace(grammar)) {
 		words := strings.Fields(line)
-		kind, subtype, _ := strings.Cut(words[1], "/")
-		r := &rule{name: words[0], kind: number(kind), subtype: number(subtype)}
+		r := &rule{name: words[0], ruleKey: ruleKey{kind: number(words[1])}}
+		if vendor, subtype, custom := strings.Cut(words[1], "/"); custom {
+			r.ruleKey = ruleKey{customType, number(vendor), number(subtype)}
+		}
 		for _, word := range words[2:] {
 			if name, size, isField := strings.Cut(word, ":"); isField {
 				bits, vector := strings.CutSuffix(size, "v")
@@ -173,7 +181,7 @@ func compile(grammar string) ruleSet {
 			names := strings.Split(strings.TrimRight(word, "?*+"), "|")
 			r.slots = append(r.slots, slot{names, strings.ContainsAny(word, "?*"), strings.ContainsAny(word, "*+")})
 		}
-		set.named[r.name], set.typed[[2]int{r.kind, r.subtype}] = r, r
+		set.named[r.name], set.typed[r.ruleKey] = r, r
 	}
 	return set
 }

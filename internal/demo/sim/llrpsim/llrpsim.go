@@ -24,32 +24,8 @@ const (
 	keepaliveType    = 62
 	notificationType = 63
 	errorType        = 100
+	customType       = 1023
 )
-
-// Quirks are the ways in which readers differ. The zero value is an Impinj with two antennas, in a region that hops.
-type Quirks struct {
-	Capabilities  []byte // the body of a recorded answer, in place of the next seven fields
-	Manufacturer  int    // another than Impinj has no extensions
-	Antennas      int    // ports, of which the first two have an antenna
-	FixedChannels bool   // it does not hop
-	PowerFromZero bool   // the power table's first index is 0
-	NoClock       bool   // it gives its uptime
-	NoHolding     bool   // it cannot hold reports
-	NoGPIO        bool
-
-	UnsetClock     bool // it starts in January 2000
-	NoExtensions   bool // an Impinj refuses to enable them
-	OtherClient    bool // has the one connection
-	Session        int  // the Gen2 session that it is set to
-	TIDWords       int  // tags have only this much TID
-	EmptyReports   bool // it reports after every round, also with no tag
-	MixesEPCData   bool // every second 96-bit EPC comes as EPCData
-	OnlyEPC        bool // its reports have no other field
-	OmitsRepeats   bool // it leaves out each field that has not changed
-	NothingToErase bool // it refuses to delete all specs when it has none
-	DeleteErases   bool // deleting an ROSpec erases the reports that it has not sent
-	SlowRelease    bool // held reports come a second after they are asked for
-}
 
 // Reader is the simulated device.
 type Reader struct {
@@ -67,8 +43,10 @@ type Reader struct {
 	// The world around it.
 	placed    map[*sim.Tag]sim.Signals
 	unplugged map[int]bool
+	unseen    map[int]bool // antennas that it takes for unplugged
 	high      map[int]bool
 	celsius   int
+	drift     time.Duration // of its clock
 
 	memory
 }
@@ -88,7 +66,10 @@ type memory struct {
 // client is the one connection that the reader has accepted.
 type client struct {
 	io.Writer
-	extended    bool
+	extensions  int       // the maker whose extensions it may use
+	input       []byte    // requests that wait
+	checkEnds   time.Time // of the antennas, if one is under way
+	buffer      []buffered
 	holding     bool
 	releaseAt   time.Time // when holding ends, if that has been asked for
 	keepaliveAt time.Time
@@ -98,7 +79,7 @@ type client struct {
 
 // New returns a reader with its factory settings.
 func New() *Reader {
-	r := &Reader{placed: map[*sim.Tag]sim.Signals{}, unplugged: map[int]bool{}, high: map[int]bool{}, celsius: 38}
+	r := &Reader{placed: map[*sim.Tag]sim.Signals{}, unplugged: map[int]bool{}, unseen: map[int]bool{}, high: map[int]bool{}, celsius: 38}
 	r.SetQuirks(Quirks{})
 	return r
 }
@@ -109,14 +90,15 @@ func (r *Reader) SetQuirks(q Quirks) {
 	defer r.mu.Unlock()
 	r.quirks, r.model = q, newModel(q)
 	for id := 1; id <= r.model.antennas; id++ {
-		r.unplugged[id] = id > 2
+		r.unplugged[id] = id > 2 && !q.AllConnected
 	}
 	r.boot()
 }
 
 func (r *Reader) boot() {
 	r.bootedAt = time.Now()
-	r.memory = memory{settings: factorySettings(), readAt: map[sessionOf]time.Time{}, lastFields: map[string]string{}}
+	r.memory = memory{readAt: map[sessionOf]time.Time{}, lastFields: map[string]string{}}
+	r.resetSettings()
 	r.dropClient()
 }
 
@@ -132,12 +114,12 @@ func (r *Reader) Serve(conn io.ReadWriter) {
 	ended := make(chan struct{})
 	c := &client{Writer: r.hook.Output(conn), hangUp: sync.OnceFunc(func() { close(ended) })}
 	r.locked(func() { r.greet(c) })
-	var pending []byte
 	gone := make(chan struct{})
 	go func() {
 		defer close(gone)
 		sim.Loop(conn, &r.mu, roundInterval, func(data []byte) {
-			pending = r.receive(c, append(pending, data...))
+			c.input = append(c.input, data...)
+			r.receive(c)
 		}, func() {
 			if r.client == c {
 				r.tick()
@@ -165,12 +147,15 @@ func (r *Reader) greet(c *client) {
 		c.send(r.notification(build("ConnectionAttempt", clientExists)))
 		c.hangUp()
 		if r.client != nil {
-			r.deliver(r.notification(build("ConnectionAttempt", anotherAttempted)))
+			r.tell(build("ConnectionAttempt", anotherAttempted))
 		}
 		return
 	}
 	r.scan() // for the time in which no client was there
 	r.client, c.holding, c.keepaliveAt = c, r.hold, time.Now()
+	if r.model.maker == Zebra && !r.quirks.NoExtensions {
+		c.extensions = Zebra
+	}
 	clear(r.lastFields)
 	c.send(r.notification(build("ConnectionAttempt", success)))
 	if !c.holding {
@@ -180,37 +165,62 @@ func (r *Reader) greet(c *client) {
 
 func (c *client) send(messages []byte) { _, _ = c.Write(messages) } // a failed link ends Serve
 
-// receive handles the whole requests in b, and returns the rest.
-func (r *Reader) receive(c *client, b []byte) []byte {
-	for r.client == c && len(b) >= 10 {
-		size := binary.BigEndian.Uint32(b[2:])
+// receive handles the whole requests that have come, one after another.
+func (r *Reader) receive(c *client) {
+	for r.client == c && len(c.input) >= 10 {
+		size := binary.BigEndian.Uint32(c.input[2:])
 		if size < 10 || size > maxRequest {
 			r.dropClient()
-			return nil
+			return
 		}
-		if int(size) > len(b) {
-			break
+		if int(size) > len(c.input) || r.checksAntennas(c, c.input[:size]) {
+			return
 		}
-		r.handle(c, slices.Clone(b[:size]))
-		b = b[size:]
+		r.handle(c, slices.Clone(c.input[:size]))
+		c.input = c.input[size:]
 	}
-	return b
+}
+
+// checksAntennas reports whether a request has to wait for that.
+func (r *Reader) checksAntennas(c *client, request []byte) bool {
+	const getConfig, whatOffset, everything, antennaProperties = 2, 12, 0, 2
+	if binary.BigEndian.Uint16(request)&1023 != getConfig || len(request) <= whatOffset ||
+		request[whatOffset] != everything && request[whatOffset] != antennaProperties {
+		return false
+	}
+	if c.checkEnds.IsZero() {
+		c.checkEnds = time.Now().Add(r.quirks.AntennaCheck)
+	}
+	if time.Now().Before(c.checkEnds) {
+		return true
+	}
+	c.checkEnds = time.Time{}
+	return false
 }
 
 func (r *Reader) tick() {
 	c := r.client
 	if r.keepalive > 0 && time.Since(c.keepaliveAt) >= r.keepalive && time.Now().After(r.hook.HeldUntil()) {
-		c.keepaliveAt = time.Now()
-		c.send(Message(keepaliveType, 0))
-		if c.unanswered++; c.unanswered > maxUnanswered {
+		if r.isDead(c) {
 			r.dropClient()
 			return
 		}
+		c.keepaliveAt, c.unanswered = time.Now(), c.unanswered+1
+		c.send(Message(keepaliveType, 0))
 	}
 	if c.holding && !c.releaseAt.IsZero() && time.Now().After(c.releaseAt) {
 		r.release()
 	}
+	c.sendDue()
 	r.scan()
+	r.receive(c)
+}
+
+func (r *Reader) isDead(c *client) bool {
+	if r.model.maker == Impinj {
+		return r.monitor.on && c.unanswered >= r.monitor.threshold
+	}
+	return c.unanswered >= maxUnanswered
 }
 
 func (r *Reader) locked(f func()) {
@@ -228,7 +238,7 @@ func (r *Reader) Hook() *sim.Hook { return &r.hook }
 
 // Scanning implements sim.Device.
 func (r *Reader) Scanning() (on bool) {
-	r.locked(func() { on = r.roSpec != nil && r.roSpec.state == active && r.roSpec.duration == 0 })
+	r.locked(func() { on = r.roSpec != nil && r.roSpec.state == active && !r.roSpec.stop.flag("type") })
 	return on
 }
 

@@ -17,6 +17,8 @@ type model struct {
 	hopTable                         int         // 0 if it does not hop
 	channels                         int
 	modes                            []int
+	sensitivities                    map[int]int // dB, by index
+	filters                          int
 }
 
 func newModel(q Quirks) model {
@@ -35,10 +37,14 @@ func newModel(q Quirks) model {
 		inputs: gpio.number("inputs"), outputs: gpio.number("outputs"),
 		clock: general.flag("clock"), holds: c.find("LLRPCapabilities").flag("holds"),
 		powers: map[int]int{}, hopTable: c.find("HopTable").number("id"),
-		channels: cmp.Or(c.find("HopTable"), c.find("FixedTable")).number("khz"),
+		channels:      cmp.Or(c.find("HopTable"), c.find("FixedTable")).number("khz"),
+		sensitivities: map[int]int{}, filters: c.find("Gen2Capabilities").number("filters"),
 	}
 	for _, p := range c.all("Power") {
 		m.powers[p.number("index")], m.fullPower = p.number("value"), p.number("index")
+	}
+	for _, s := range c.all("Sensitivity") {
+		m.sensitivities[s.number("index")] = s.number("value")
 	}
 	for _, mode := range c.all("Mode") {
 		m.modes = append(m.modes, mode.number("id"))
@@ -48,7 +54,7 @@ func newModel(q Quirks) model {
 
 // capabilities describes a reader that sends with 10 to 30 dBm, in steps of a half.
 func capabilities(q Quirks) []byte {
-	const r220, hopTableID, modeID = 2001001, 3, 1002
+	const r220, fx9600 = 2001001, 96008
 	antennas, ports := cmp.Or(q.Antennas, 2), 4
 	if q.NoGPIO {
 		ports = 0
@@ -64,6 +70,13 @@ func capabilities(q Quirks) []byte {
 		}
 		powers = append(powers, build("Power", index, 1000+50*step)...)
 	}
+	product, sensitivities := fx9600, build("Sensitivity", 1, 0)
+	if q.Manufacturer != Zebra {
+		product = r220
+		for dB := 10; dB <= 50; dB++ {
+			sensitivities = append(sensitivities, build("Sensitivity", dB-8, dB)...)
+		}
+	}
 	country, standard, channels := 840, 1, []uint32{915250, 902750, 927250, 909750, 921750}
 	if q.FixedChannels {
 		country, standard, channels = 276, 2, []uint32{865700, 866300, 866900, 867500}
@@ -71,16 +84,17 @@ func capabilities(q Quirks) []byte {
 	for _, channel := range channels {
 		kHz = binary.BigEndian.AppendUint32(kHz, channel)
 	}
-	frequencies := build("Frequencies", true, build("HopTable", hopTableID, kHz))
+	frequencies := build("Frequencies", true, build("HopTable", cmp.Or(q.HopTable, 1), kHz))
 	if q.FixedChannels {
 		frequencies = build("Frequencies", false, build("FixedTable", kHz))
 	}
-	modes := build("ModeTable", build("Mode", modeID, 1, false, 2, 0, 3, 274000, 2000, 20000, 20000, 0))
+	modes := build("ModeTable", build("Mode", 1002, 1, false, 2, 0, 3, 274000, 2000, 20000, 20000, 0),
+		build("Mode", 3, 1, false, 3, 0, 3, 170600, 2000, 20000, 20000, 0))
 	return slices.Concat(
 		build("Status", 0, []byte{}),
-		build("GeneralCapabilities", antennas, false, !q.NoClock, cmp.Or(q.Manufacturer, Impinj), r220, []byte("simulated"),
-			build("Sensitivity", 1, 0), build("GPIOCapabilities", ports, ports), protocols),
-		build("LLRPCapabilities", false, true, false, false, !q.NoHolding, 1, 0, 1, 1, 1, maxAccessSpecs, 1),
+		build("GeneralCapabilities", antennas, false, !q.NoClock, cmp.Or(q.Manufacturer, Impinj), product, []byte("simulated"),
+			sensitivities, build("GPIOCapabilities", ports, ports), protocols),
+		build("LLRPCapabilities", false, true, false, false, !q.NoHolding, 1, 0, 1, maxAISpecs, 1, maxAccessSpecs, maxOperations),
 		build("RegulatoryCapabilities", country, standard, build("Band", powers, frequencies, modes)),
-		build("Gen2Capabilities", false, false, 1))
+		build("Gen2Capabilities", false, false, 2))
 }

@@ -12,20 +12,20 @@ import (
 func (r *Reader) handle(c *client, request []byte) {
 	head, id := int(binary.BigEndian.Uint16(request)), int(binary.BigEndian.Uint32(request[6:]))
 	version, kind := head>>10&7, head&1023
-	rule := requestRules().typed[[2]int{kind, 0}]
+	rule := requestRules().typed[ruleKey{kind: kind}]
 	switch {
 	case version != 1:
 		answer := Message(errorType, id, r.status(refuse(unsupportedVersion, "only version 1 is supported")))
 		answer[0] = byte(version << 2)
 		c.send(answer)
 		return
-	case rule == nil, kind == 1023 && (r.model.maker != Impinj || r.quirks.NoExtensions):
+	case rule == nil, kind == customType && (r.model.maker != Impinj || r.quirks.NoExtensions):
 		c.send(Message(errorType, id, r.status(refuse(unsupportedMessage, "message %d is not supported", kind))))
 		return
 	}
 	n, no := parse(rule, request[10:])
-	if no == nil && n.usesExtensions() && !c.extended {
-		no = refuse(unsupportedParameter, "the extensions are not enabled")
+	if no == nil && n.usesOtherThan(c.extensions) {
+		no = refuse(unsupportedParameter, "those extensions are not enabled")
 	}
 	if no == nil && n.name == "KEEPALIVE_ACK" { // an answer, and no request
 		c.unanswered = 0
@@ -72,7 +72,7 @@ func hookName(n *node) string {
 	case n.name == "SET_READER_CONFIG" && n.children != nil:
 		return n.name + " " + n.children[0].name
 	case n.name == "GET_READER_CONFIG" && n.children != nil:
-		return n.name + " temperature"
+		return n.name + " extension"
 	case n.name == "GET_READER_CONFIG" && n.flag("what"):
 		return n.name + " part"
 	}
@@ -85,7 +85,7 @@ func (r *Reader) execute(c *client, n *node, body []byte) ([]byte, *refusal) {
 	case "GET_READER_CAPABILITIES":
 		return r.model.capabilities, nil
 	case "GET_READER_CONFIG":
-		return r.getConfig(n)
+		return r.getConfig(c, n)
 	case "GET_ROSPECS":
 		return r.listROSpecs(), nil
 	case "GET_ACCESSSPECS":
@@ -97,7 +97,7 @@ func (r *Reader) execute(c *client, n *node, body []byte) ([]byte, *refusal) {
 		if n.number("vendor") != Impinj || n.number("subtype") != 21 {
 			return nil, refuse(unsupportedMessage, "that custom message is not supported")
 		}
-		c.extended = true
+		c.extensions = Impinj
 		return nil, nil
 	}
 	r.changes++

@@ -1,6 +1,8 @@
 package llrpsim
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"time"
 )
@@ -12,100 +14,98 @@ const (
 	active
 )
 
-type roSpec struct {
-	encoded   []byte
-	id, state int
-	immediate bool
-	duration  time.Duration // 0: it has no end
-	startedAt time.Time
-	antennas  []antenna
+const maxAISpecs = 16
 
-	perReport int   // reads; 0 reports only at the end
-	content   *node // the fields of a report
-	pc        bool
-	fineRSSI  bool
-	gathered  [][]byte // reads that wait for their report
+// The types of trigger.
+const (
+	immediately, periodically, byInput = 1, 2, 3 // start an ROSpec
+
+	afterDuration, atInput, afterTags = 1, 2, 3 // stop an ROSpec, or with the last an AISpec
+)
+
+type roSpec struct {
+	encoded     []byte
+	id, state   int
+	start, stop *node
+	aiSpecs     []aiSpec
+	startedAt   time.Time
+	startsAt    time.Time // if it is to start by itself
+
+	progress
+	report   *node
+	gathered [][]byte // reads that wait for their report
 }
 
-// antenna is how an ROSpec uses one.
-type antenna struct {
-	id, power, channel, session int
-	dualTarget                  bool
-	filter                      *node
+// aiSpec is one step of an ROSpec.
+type aiSpec struct {
+	inventoryID int
+	stop        *node
+	antennas    []antenna
+	dwell       time.Duration // on each antenna; 0 goes round them all in each interval
+}
+
+// progress is that of the AISpec that runs.
+type progress struct {
+	index          int
+	began, lastTag time.Time
+	rounds, tags   int
 }
 
 func (r *Reader) addROSpec(n *node, encoded []byte) *refusal {
-	start, stop, report := n.find("StartTrigger"), n.find("StopTrigger"), n.find("ROReportSpec")
-	switch {
-	case r.roSpec != nil:
-		return refuse(parameterError, "there is room for only one ROSpec")
+	spec := &roSpec{
+		encoded: encoded, id: n.number("id"), start: n.find("StartTrigger"), stop: n.find("StopTrigger"),
+		report: cmp.Or(n.find("ROReportSpec"), r.reportSpec),
+	}
+	switch start, stop := spec.start.number("type"), spec.stop.number("type"); {
+	case r.roSpec != nil || len(n.all("AISpec")) > maxAISpecs:
+		return refuse(parameterError, "there is room for only one ROSpec, of %d AISpecs", maxAISpecs)
 	case !n.flag("id") || n.flag("priority") || n.number("state") != disabled:
 		return refuse(fieldError, "an ROSpec needs an id, priority 0 and the disabled state")
-	case start.number("type") > 1 || stop.number("type") > 1 || stop.flag("type") && !stop.flag("ms"):
-		return refuse(unsupportedParameter, "that start or stop trigger is not supported")
-	case n.find("AIStopTrigger").flag("type") || n.find("TagObservation") != nil:
-		return refuse(unsupportedParameter, "an AISpec cannot have a stop trigger")
-	case !n.find("InventorySpec").flag("id") || n.find("InventorySpec").number("protocol") != 1:
-		return refuse(fieldError, "an InventoryParameterSpec needs an id and the Gen2 protocol")
+	case start > byInput || !spec.start.hasOnly("Periodic", periodically) || !spec.start.hasOnly("GPITrigger", byInput),
+		stop > atInput || !spec.stop.hasOnly("GPITrigger", atInput) || stop == afterDuration && !spec.stop.flag("ms"):
+		return refuse(fieldError, "a trigger of the ROSpec does not fit its type")
 	}
-	spec := &roSpec{
-		encoded: encoded, id: n.number("id"), immediate: start.flag("type"),
-		duration: time.Duration(stop.number("type")*stop.number("ms")) * time.Millisecond,
-		content:  report.find("Content"), pc: report.find("EPCMemory").flag("pc"), fineRSSI: report.find("ImpinjEnableRSSI").flag("on"),
-	}
-	if report.flag("trigger") {
-		spec.perReport = report.number("n")
-	}
-	ids := n.find("AISpec").list("antennas", 2)
-	if slices.Contains(ids, 0) {
-		ids = nil
-		for id := 1; id <= r.model.antennas; id++ {
-			ids = append(ids, id)
-		}
-	}
-	if ids == nil {
-		return refuse(fieldError, "an AISpec needs an antenna")
-	}
-	for _, id := range ids {
-		a, no := r.configure(id, n.all("AntennaConfiguration"))
+	for _, ai := range n.all("AISpec") {
+		step, no := r.newAISpec(ai)
 		if no != nil {
 			return no
 		}
-		spec.antennas = append(spec.antennas, a)
+		spec.aiSpecs = append(spec.aiSpecs, step)
 	}
 	r.roSpec = spec
 	return nil
 }
 
-func (r *Reader) configure(id int, configurations []*node) (antenna, *refusal) {
-	a := antenna{id: id, power: r.model.fullPower, channel: r.fixedChannel(), session: r.quirks.Session}
-	if id > r.model.antennas {
-		return a, refuse(fieldError, "there is no antenna %d", id)
+// hasOnly reports whether a trigger has a parameter if, and only if, it is of the type that needs it.
+func (n *node) hasOnly(name string, kind int) bool {
+	return (n.find(name) != nil) == (n.number("type") == kind)
+}
+
+func (r *Reader) newAISpec(n *node) (s aiSpec, no *refusal) {
+	inventory, ids := n.find("InventorySpec"), n.list("antennas", 2)
+	s.inventoryID, s.stop = inventory.number("id"), n.find("AIStopTrigger")
+	switch {
+	case s.stop.number("type") > afterTags || !s.stop.hasOnly("GPITrigger", atInput) || !s.stop.hasOnly("TagObservation", afterTags):
+		return s, refuse(fieldError, "the stop trigger of an AISpec does not fit its type")
+	case s.inventoryID == 0 || inventory.number("protocol") != 1 || ids == nil:
+		return s, refuse(fieldError, "an AISpec needs an antenna, and an InventoryParameterSpec with an id and the Gen2 protocol")
+	case slices.Contains(ids, 0):
+		ids = slices.Sorted(maps.Keys(r.antennas))
 	}
-	for _, c := range configurations {
-		if c.number("id") != id && c.flag("id") {
-			continue
+	for _, id := range ids {
+		a, no := r.configure(id, n.all("AntennaConfiguration"))
+		if no != nil {
+			return s, no
 		}
-		if t := c.find("Transmitter"); t != nil {
-			a.power, a.channel = t.number("power"), t.number("channel")
-			_, known := r.model.powers[a.power]
-			if hops := r.model.hopTable != 0; !known || hops && t.number("table") != r.model.hopTable ||
-				!hops && (a.channel < 1 || a.channel > r.model.channels) {
-				return a, refuse(fieldError, "the power, hop table or channel is not in the capabilities")
-			}
-		}
-		if control := c.find("RFControl"); control != nil && !slices.Contains(r.model.modes, control.number("mode")) {
-			return a, refuse(fieldError, "the mode is not in the capabilities")
-		}
-		if s := c.find("Singulation"); s != nil {
-			a.session = s.number("session")
-		}
-		a.dualTarget, a.filter = c.find("ImpinjSearchMode").number("mode") == 2, c.find("FilterMask")
-		if a.filter.number("mask") > 255 {
-			return a, refuse(fieldError, "a Select holds at most 255 bits")
-		}
+		s.antennas = append(s.antennas, a)
 	}
-	return a, nil
+	switch r.model.maker {
+	case Impinj:
+		no = checkImpinj(s.antennas)
+	case Zebra:
+		s.dwell = zebraDwell(n.find("ZebraStopCondition"))
+	}
+	return s, no
 }
 
 func (r *Reader) changeROSpec(verb string, id int) *refusal {
@@ -121,7 +121,10 @@ func (r *Reader) changeROSpec(verb string, id int) *refusal {
 	switch verb {
 	case "ENABLE":
 		s.state = max(s.state, inactive)
-		if s.immediate && s.state == inactive {
+		if periodic := s.start.find("Periodic"); periodic != nil {
+			s.startsAt = time.Now().Add(periodic.duration("offset"))
+		}
+		if s.start.number("type") == immediately && s.state == inactive {
 			r.start()
 		}
 	case "START":
@@ -142,7 +145,11 @@ func (r *Reader) changeROSpec(verb string, id int) *refusal {
 }
 
 func (r *Reader) start() {
-	r.roSpec.state, r.roSpec.startedAt = active, time.Now()
+	s, now := r.roSpec, time.Now()
+	s.state, s.startedAt, s.startsAt, s.progress = active, now, time.Time{}, progress{began: now, lastTag: now}
+	if period := s.start.find("Periodic").duration("period"); period > 0 {
+		s.startsAt = now.Add(period)
+	}
 	r.notify(roSpecEvents, build("ROSpecEvent", 0, r.roSpec.id, 0))
 }
 
@@ -151,6 +158,55 @@ func (r *Reader) stop() {
 		r.flush()
 		r.roSpec.state = inactive
 		r.notify(roSpecEvents, build("ROSpecEvent", 1, r.roSpec.id, 0))
+	}
+}
+
+// follow starts and stops the ROSpec and its AISpecs as their triggers say. It reports whether one runs.
+func (r *Reader) follow(s *roSpec) bool {
+	const reportsAfterAISpec = 1
+	if s.state == inactive && !s.startsAt.IsZero() && !time.Now().Before(s.startsAt) {
+		r.start()
+	}
+	if s.state != active {
+		return false
+	}
+	if r.isOver(s.aiSpecs[s.index].stop, s.began) {
+		if s.progress = (progress{index: s.index + 1, began: time.Now(), lastTag: time.Now()}); s.report.number("trigger") == reportsAfterAISpec {
+			r.flush()
+		}
+	}
+	if s.index < len(s.aiSpecs) && !r.isOver(s.stop, s.startedAt) {
+		return true
+	}
+	if r.stop(); s.start.number("type") == immediately {
+		s.startsAt = time.Now()
+	}
+	return false
+}
+
+// isOver reports whether a stop trigger has fired.
+func (r *Reader) isOver(trigger *node, began time.Time) bool {
+	passed := func(limit time.Duration, since time.Time) bool { return limit > 0 && time.Since(since) > limit }
+	switch trigger.number("type") {
+	case afterDuration:
+		return passed(trigger.duration("ms"), began)
+	case atInput:
+		input := trigger.find("GPITrigger")
+		return r.high[input.number("port")] == input.flag("high") || passed(input.duration("ms"), began)
+	case afterTags:
+		seen, p := trigger.find("TagObservation"), r.roSpec.progress
+		reached := []bool{p.tags >= seen.number("tags"), passed(seen.duration("idle"), p.lastTag), p.rounds >= seen.number("attempts")}
+		return reached[seen.number("type")%len(reached)] || passed(seen.duration("ms"), began)
+	}
+	return false
+}
+
+// onInput starts an ROSpec that waits for this change.
+func (r *Reader) onInput(port int, high bool) {
+	if s := r.roSpec; s != nil && s.state == inactive {
+		if input := s.start.find("GPITrigger"); input.number("port") == port && input.flag("high") == high {
+			r.start()
+		}
 	}
 }
 
