@@ -32,8 +32,7 @@ type config struct {
 	KeepaliveMS  uint32          `json:"keepalive_ms" doc:"0 if keepalives are off."`
 	HoldsReports bool            `json:"holds_reports"`
 
-	celsius      *float64
-	monitorsLink bool
+	celsius *float64
 
 	// These are nil if the reader does not tell them.
 	keepalive, hold, linkMonitor []byte // as parameters

@@ -1,6 +1,7 @@
 package llrp
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"math"
@@ -119,8 +120,7 @@ func (c *config) parseImpinj(subtype uint32, d *decoder) {
 	case impinjTemperature:
 		c.celsius = new(float64(d.s16()))
 	case impinjLinkMonitor:
-		mode, threshold := uint16(d.u16()), uint16(d.u16())
-		c.linkMonitor, c.monitorsLink = impinjParam(impinjLinkMonitor, mode, threshold), mode != 0
+		c.linkMonitor = impinjParam(impinjLinkMonitor, d.take(4))
 	}
 }
 
@@ -134,7 +134,7 @@ func linkMonitor(on bool) []byte {
 	return impinjParam(impinjLinkMonitor, disabled, uint16(0))
 }
 
-// withoutLinkMonitor is for the test of the antennas, which may outlast a monitor that is still on from an earlier
+// withoutLinkMonitor is for the test of the antennas, which may outlast our monitor from an earlier
 // connection. The guide does not promise that the reader counts our answers meanwhile.
 func (d *driver) withoutLinkMonitor(ask func() (config, error)) (config, error) {
 	const monitor uint32 = 2005
@@ -142,14 +142,15 @@ func (d *driver) withoutLinkMonitor(ask func() (config, error)) (config, error) 
 		return ask()
 	}
 	before, err := d.getConfig(pollTimeout, configState, impinjParam(impinjRequestedData, monitor)...)
-	if before.monitorsLink {
+	ours := bytes.Equal(before.linkMonitor, linkMonitor(true))
+	if ours {
 		err = d.setConfig(linkMonitor(false))
 	}
 	if gone := d.Optional(err); gone != nil {
 		return config{}, gone
 	}
 	found, err := ask()
-	if before.monitorsLink {
+	if ours {
 		found.linkMonitor = before.linkMonitor
 		err = cmp.Or(d.Optional(d.setConfig(before.linkMonitor)), err)
 	}

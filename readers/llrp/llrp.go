@@ -152,9 +152,6 @@ func (d *driver) poll() (err error) {
 			break
 		}
 	}
-	if d.caps.Inputs > 0 && !d.shownInputs {
-		d.pollAt = time.Now().Add(checkInterval)
-	}
 	return err
 }
 

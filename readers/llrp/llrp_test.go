@@ -27,6 +27,7 @@ var subject = drivertest.Subject{
 	},
 	Lateness: answerTimeout + time.Second,
 	NoResync: true,
+	SetUp:    func(r *rig) { reader(r).LeaveSettings() },
 }
 
 func reader(r *rig) *llrpsim.Reader { return r.Device.(*llrpsim.Reader) }

@@ -85,24 +85,26 @@ func (d *driver) publishAntennas(at event.Time) {
 	}
 }
 
+func (d *driver) learnInputs(c config, asked time.Time) (changed bool) {
+	for _, number := range slices.Concat(c.Inputs.High, c.Inputs.Low) {
+		changed = learn(d.inputs, number, slices.Contains(c.Inputs.High, number), asked) || changed
+	}
+	return changed
+}
+
 // pollInputs publishes the levels on each connection, since an Impinj holds no events (Octane 3.1.15),
 // and later if a change was missed.
 func (d *driver) pollInputs() error {
 	if d.caps.Inputs == 0 {
 		return nil
 	}
-	asked, changed := time.Now(), !d.shownInputs
+	asked := time.Now()
 	current, err := d.getConfig(pollTimeout, inputStates)
-	if err != nil {
-		return err
-	}
-	for _, number := range slices.Concat(current.Inputs.High, current.Inputs.Low) {
-		changed = learn(d.inputs, number, slices.Contains(current.Inputs.High, number), asked) || changed
-	}
-	if d.shownInputs = true; changed && len(d.inputs) > 0 {
+	if changed := d.learnInputs(current, asked); len(d.inputs) > 0 && (changed || !d.shownInputs) {
+		d.shownInputs = true
 		d.publishInputs(event.Event{})
 	}
-	return nil
+	return err
 }
 
 func (d *driver) publishInputs(e event.Event) {

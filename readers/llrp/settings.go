@@ -28,8 +28,12 @@ func (d *driver) Setting(name string) readers.Setting {
 	if !known {
 		return readers.Setting{}
 	}
+	var lapse []byte
+	if name == monitorSetting {
+		lapse = usual // withoutLinkMonitor may have been cut short
+	}
 	return readers.Setting{
-		Default: usual,
+		Default: usual, Lapse: lapse,
 		Get: func() ([]byte, error) {
 			if d.settings[name] == nil {
 				return nil, errUntold

@@ -48,9 +48,9 @@ func (d *driver) setUp() (event.Device, error) {
 	if err != nil {
 		return device, err
 	}
-	d.tookOver, d.reports.read.roSpec, d.pollAt = true, 0, time.Time{}
+	d.tookOver, d.reports.read.roSpec = true, 0
 	d.publishAntennas(event.Time{})
-	return device, nil
+	return device, d.Optional(d.poll())
 }
 
 // inspect asks what the reader can do and how it is set.
@@ -68,6 +68,7 @@ func (d *driver) inspect() (err error) {
 	d.found, err = d.withoutLinkMonitor(func() (config, error) { return d.getConfig(antennaTimeout, wholeConfig) })
 	d.settings = d.settingsIn(d.found)
 	d.learnAntennas(d.found, asked)
+	d.learnInputs(d.found, asked)
 	// An Impinj tells of every change, and testing its antennas can keep it from all else for seconds (Octane 3.1.9).
 	d.pollsAntennas = d.caps.maker() != impinj && time.Since(asked) < pollTimeout/2
 	if !d.tookOver {

@@ -57,6 +57,16 @@ func (r *Reader) LeaveAccessSpec(password int, userData []byte) {
 	})
 }
 
+// LeaveSettings gives the reader the settings of another program that has gone.
+func (r *Reader) LeaveSettings() {
+	r.locked(func() {
+		r.keepalive, r.events[inputEvents], r.events[antennaEvents], r.inputsOn[2] = 10*time.Second, true, false, true
+		if r.model.maker == Impinj {
+			r.monitor = linkMonitor{on: true, threshold: 5}
+		}
+	})
+}
+
 func mustParse(param []byte) *node {
 	rule, body, _ := cutParam(param)
 	n, no := parse(rule, body)
