@@ -3,7 +3,6 @@ package spool
 import (
 	"encoding/json"
 	"os"
-	"slices"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
@@ -14,20 +13,21 @@ const (
 	maxAside     = 1 << 20 // bytes in each of the two
 )
 
-// SetAside keeps a copy of a record that the broker will never take. The consumer still acknowledges
-// it, and then it is counted in a gap event. If it is one itself, a later gap event takes over its count.
+// SetAside is Ack for a record that will never be accepted: it keeps a copy, and counts the record in a gap
+// event. A gap event cannot be set aside. Only one goroutine at a time may call it.
 func (s *Spool) SetAside(r Record, reason string) {
-	s.mu.Lock()
-	again := s.markAside(r)
-	keep := s.attached && !s.closed && !again
-	s.mu.Unlock()
-	if !keep {
+	st := s.current()
+	if r.Gap || r.Seq.store != st.number || s.closed.Load() {
 		return
 	}
-
-	s.asideMu.Lock()
-	defer s.asideMu.Unlock()
-	err := s.appendAside(r, reason)
+	if st.failure() != nil { // there may be no copy
+		st.queue.lost(r.Seq.n, r.Seq.n+1)
+	}
+	if waited := st.ledger.setAside(r); !waited {
+		return
+	}
+	st.noteSettled()
+	err := st.folder.appendAside(r, reason)
 	if err != nil && !s.asideFailing {
 		s.opts.Log.Warn("cannot keep copies of rejected events", "error", err)
 	} else if err == nil && s.asideFailing {
@@ -36,36 +36,17 @@ func (s *Spool) SetAside(r Record, reason string) {
 	s.asideFailing = err != nil
 }
 
-// markAside reports whether the record had been set aside already.
-func (s *Spool) markAside(r Record) (again bool) {
-	n := s.numberOf(r.Seq)
-	if r.Seq != s.seqOf(n) {
-		for _, g := range s.gaps {
-			if g.seq == r.Seq {
-				again, g.setAside = g.setAside, true
-			}
-		}
-		return again
+func (l *ledger) setAside(r Record) (waited bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	st := l.stream([]byte(r.Stream))
+	if waited = l.clearDoubts(st, r.Seq.n) || l.settle(st, r.Seq); waited {
+		l.lose(rejected, loss{1, r.At.UnixNano(), r.At.UnixNano()})
 	}
-	if s.fault != "" && n >= s.synced {
-		s.markUnsafe(n)
-	}
-	if st := s.streamNamed([]byte(r.Stream)); s.waits(st, n) || s.droppedInFlight(n) {
-		again, s.aside[n] = s.aside[n], true
-	} else { // acknowledged already
-		at := r.At.UnixNano()
-		s.lose(rejected, loss{1, at, at})
-	}
-	return again
+	return waited
 }
 
-func (s *Spool) droppedInFlight(n uint64) bool {
-	return slices.ContainsFunc(s.busy, func(st *stream) bool {
-		return slices.ContainsFunc(st.dropped, func(f flying) bool { return f.n == n })
-	})
-}
-
-func (s *Spool) appendAside(r Record, reason string) error {
+func (f *folder) appendAside(r Record, reason string) error {
 	line, err := json.Marshal(struct {
 		Time    event.Time `json:"time"`
 		Reason  string     `json:"reason"`
@@ -76,17 +57,19 @@ func (s *Spool) appendAside(r Record, reason string) error {
 		return err
 	}
 	line = append(line, '\n')
-	name := s.path(asideName)
-	if info, err := os.Stat(name); err == nil && info.Size()+int64(len(line)) > maxAside {
-		if err := os.Rename(name, s.path(oldAsideName)); err != nil {
+	if err := f.ours(); err != nil {
+		return err
+	}
+	if info, err := f.root.Stat(asideName); err == nil && info.Size()+int64(len(line)) > maxAside {
+		if err := f.root.Rename(asideName, oldAsideName); err != nil {
 			return err
 		}
 	}
-	f, err := s.sys.open(name, os.O_WRONLY|os.O_CREATE|os.O_APPEND)
+	file, err := f.open(asideName, os.O_WRONLY|os.O_CREATE|os.O_APPEND)
 	if err != nil {
 		return err
 	}
-	defer f.Close()
-	_, err = f.Write(line)
+	defer file.Close()
+	_, err = file.Write(line)
 	return err
 }

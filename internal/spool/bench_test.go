@@ -17,7 +17,7 @@ func fill(b *testing.B, s *Spool, events int) {
 	for i := range events {
 		s.Append(tagStream, payload)
 		if i%10000 == 9999 { // well within the memory queue
-			_, err := s.flush()
+			_, err := s.store.flush()
 			must(b, err)
 		}
 	}
@@ -40,25 +40,28 @@ func BenchmarkAppend(b *testing.B) {
 
 func BenchmarkAppendNextAck(b *testing.B) {
 	s, payload := benchSpool(b, roomy(b)), payloadOf(0)
+	reader := s.Read()
 	b.ReportAllocs()
 	for b.Loop() {
 		s.Append(tagStream, payload)
-		r, _ := s.Next()
-		s.Ack(r.Seq)
+		r, _ := reader.Next()
+		s.Ack(r.Stream, r.Seq)
 	}
 }
 
 func BenchmarkDrain(b *testing.B) {
 	s := benchSpool(b, roomy(b))
 	fill(b, s, b.N)
+	reader := s.Read()
+	defer reader.Close()
 	b.ReportAllocs()
 	b.ResetTimer()
 	for range b.N {
-		r, ok := s.Next()
+		r, ok := reader.Next()
 		if !ok {
 			b.Fatal("ran out of records")
 		}
-		s.Ack(r.Seq)
+		s.Ack(r.Stream, r.Seq)
 	}
 }
 
@@ -70,9 +73,11 @@ func BenchmarkOpenMillion(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		s := benchSpool(b, o)
-		if _, ok := s.Next(); !ok || s.Stats().Events != 1_000_000 {
+		reader := s.Read()
+		if _, ok := reader.Next(); !ok || s.Stats().Events != 1_000_000 {
 			b.Fatalf("opened with %+v", s.Stats())
 		}
+		reader.Close()
 		must(b, s.Close())
 	}
 }

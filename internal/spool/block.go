@@ -10,6 +10,15 @@ import (
 )
 
 // A block is a frame of compressed records. It is the unit that damage can destroy.
+//
+//	offset  bytes
+//	     0      9  blockMarker, and then a checksum and a size as in a record
+//	     9      4  the size of the numbers, once expanded
+//	    13      8  the number of its last record
+//	    21         a DEFLATE stream of the numbers, and then the text
+//
+// The numbers are each record's six differences, as zigzag varints; the record before the first is all zeros.
+// The text is each record's stream name and payload. A record too large for a block stays a frame of its own.
 const (
 	blockMarker = 0xF7
 	blockHeader = 21

@@ -1,133 +1,144 @@
 package spool
 
 import (
+	"cmp"
+	"context"
 	"errors"
+	"os"
 	"time"
 )
 
 const (
-	// compressDelay is how long a finished segment may wait for the broker before it is compressed.
+	// compressDelay is how long a finished segment may wait to be delivered before it is compressed.
 	compressDelay = 10 * time.Second
-	// maxTriesWithoutRoom gives up on a segment from the days of a larger MaxSize.
-	maxTriesWithoutRoom = 3
-	// draftName is the file in which a segment is written anew.
+	// draftName is the file in which a segment is written anew. It takes the segment's name only once it
+	// is whole and fsynced, so a crash leaves the one or the other.
 	draftName = "compressing.tmp"
 )
 
-var (
-	errNoRoom      = errors.New("there is no room under max_size")
-	errUnreadable  = errors.New("a part of the segment cannot be read")
-	errInterrupted = errors.New("the spool is closing")
-)
+var errUnreadable = errors.New("a part of the segment cannot be read")
 
-// compression is the state of the goroutine that compresses segments. It runs only while there is work.
-type compression struct {
-	compressing     bool
-	noCompressUntil time.Time // after a failure
-	compressFailing bool
-}
-
-// compressDue returns when a segment should be written anew, or false if there is no need.
-func (s *Spool) compressDue(seg *segment) (time.Time, bool) {
-	switch {
-	case seg == s.active || seg.file != nil || seg.end <= s.first || seg.leaveAlone:
-		return time.Time{}, false
-	case seg.compressed: // but a held stream may be keeping delivered records on the disk
-		return seg.finished, !seg.thinned && seg.end <= s.passed && s.anyHeld()
-	case s.waitingBytes() > s.opts.MaxSize/4:
-		return seg.finished, true
-	}
-	return seg.finished.Add(compressDelay), true
-}
-
-func (s *Spool) anyHeld() bool {
-	for _, st := range s.busy {
-		if st.held && st.lags {
-			return true
+// toCompress returns the segment that is due first, or the zero segment. A compressed one is due once more
+// when the readers have passed it, so that a stream that is never acknowledged does not keep the others'
+// records on the disk.
+func (t *segments) toCompress(c cursor, synced uint64) (first segment) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	backlog := t.bytes
+	for i := range t.list {
+		seg := &t.list[i]
+		if seg.end <= c.First {
+			backlog -= seg.size
 		}
-	}
-	return false
-}
-
-// waitingBytes leaves out the segments that are delivered and will soon be deleted.
-func (s *Spool) waitingBytes() int64 {
-	size := s.diskBytes
-	for _, seg := range s.segments {
-		if seg.end > s.first {
-			break
-		}
-		size -= seg.size
-	}
-	return size
-}
-
-// nextToCompress returns the oldest segment that is due. If none is, it plans the next look.
-func (s *Spool) nextToCompress() *segment {
-	if s.closed || s.fault != "" {
-		return nil
-	}
-	for _, seg := range s.segments {
-		due, needed := s.compressDue(seg)
-		if !needed {
+		if seg.end <= c.First || seg.end > synced || seg.growing || seg.final || seg.compressed && seg.end > c.Passed {
 			continue
 		}
-		if wait := max(time.Until(due), time.Until(s.noCompressUntil)); wait > 0 {
-			s.plan(compressChore, wait)
-			return nil
+		if !seg.compressed && backlog > t.maxSize/4 {
+			seg.due = time.Now()
 		}
-		return seg
+		seg.due = cmp.Or(seg.due, time.Now().Add(compressDelay))
+		if first.due.IsZero() || seg.due.Before(first.due) {
+			first = *seg
+		}
 	}
-	s.due[compressChore] = time.Time{}
+	return first
+}
+
+// runCompressor loses nothing by a failure: the segment stays as it was.
+func (s *store) runCompressor(ctx context.Context) {
+	failing := false
+	for next, wake := time.Now(), s.wakeCompressor; sleep(ctx, wake, next); {
+		var err error
+		if next, err = s.compressDue(ctx); err != nil && !failing {
+			s.opts.Log.Warn("the spool cannot compress its backlog, and so holds fewer events", "error", err)
+		} else if err == nil && failing {
+			s.opts.Log.Info("the spool compresses its backlog again")
+		}
+		if failing, wake = err != nil, s.wakeCompressor; failing {
+			next, wake = time.Now().Add(compressDelay), nil
+		}
+	}
+}
+
+// compressDue compresses what is due, and says when more will be.
+func (s *store) compressDue(ctx context.Context) (next time.Time, err error) {
+	var block blockWriter // its megabyte of buffers is kept only while there is work
+	for s.failure() == nil && ctx.Err() == nil {
+		seg := s.segments.toCompress(s.ledger.position(), s.queue.positions().synced)
+		if seg.due.IsZero() || time.Until(seg.due) > 0 {
+			return seg.due, nil
+		}
+		if err := s.compress(&seg, &block); errors.Is(err, errUnreadable) {
+			seg.final = true // a later read may succeed, and a copy would make the loss certain
+		} else if err != nil {
+			return time.Time{}, err
+		}
+		s.segments.change(seg.first, func(listed *segment) { *listed = seg })
+		if seg.size == fileHeader {
+			s.schedule.plan(saveChore, 0) // to delete it
+		}
+	}
+	return time.Time{}, nil
+}
+
+// compress writes a segment anew, in blocks and without its settled records.
+func (s *store) compress(seg *segment, block *blockWriter) error {
+	var sc scanner
+	defer sc.close()
+	if found, err := s.folder.scan(&sc, seg.name(), seg.v1Stamps); !found {
+		return cmp.Or(err, errUnreadable)
+	}
+	if start := sc.bytesAt(fileHeader, 1); !seg.compressed && start != nil && start[0] == blockMarker { // by an earlier run
+		seg.compressed, seg.due = true, time.Time{}
+		return nil
+	}
+	// Only what the saved cursor has passed may be left out, or it would look lost after a crash.
+	saved, err := s.save()
+	if err != nil {
+		return err
+	}
+	if seg.v1Stamps != nil {
+		saved = cursor{} // the stamps of later version 1 records depend on all of these
+	}
+	f, err := s.folder.open(draftName, os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
+	if err != nil {
+		return err
+	}
+	size, err := copyRecords(f, &sc, block, saved)
+	if err = cmp.Or(err, f.Sync(), f.Close()); err == nil {
+		err = s.folder.replace(seg.name())
+	}
+	if err != nil {
+		_ = s.folder.remove(draftName) // if it stays, the next try overwrites it
+		return err
+	}
+	*seg = segment{first: seg.first, end: seg.end, size: size, compressed: true, final: seg.end <= saved.Passed}
 	return nil
 }
 
-// startCompressing is called with mu held, whenever a segment may have become due.
-func (s *Spool) startCompressing() {
-	if !s.compressing && s.nextToCompress() != nil {
-		s.compressing = true
-		s.running.Go(s.runCompressor)
-	}
-}
-
-func (s *Spool) runCompressor() {
-	var c compressor // its megabyte of buffers goes with the goroutine
-	for {
-		s.mu.Lock()
-		seg := s.nextToCompress()
-		s.compressing = seg != nil
-		if seg == nil && s.oldestToKeep() > 0 { // which also makes the room that a draft may have lacked
-			s.plan(trimChore, 0)
+func copyRecords(to file, from *scanner, block *blockWriter, saved cursor) (size int64, err error) {
+	write := func(b []byte) {
+		if err == nil && len(b) > 0 {
+			_, err = to.WriteAt(b, size)
+			size += int64(len(b))
 		}
-		s.mu.Unlock()
-		if seg == nil {
-			return
+	}
+	for write(newFileHeader(version)); err == nil && from.advance(0); {
+		r := from.current
+		if saved.hasPassed(r) {
+			continue
 		}
-		s.noteCompressed(seg, c.compress(s, seg))
+		if !block.fits(r) {
+			write(block.finish())
+		}
+		if block.fits(r) {
+			block.add(r)
+		} else { // it is larger than a block
+			write(appendRecord(nil, string(r.stream), r))
+		}
 	}
-}
-
-// noteCompressed deals with a failure, which loses nothing: the segment stays as it was.
-func (s *Spool) noteCompressed(seg *segment, err error) {
-	s.mu.Lock()
-	wasFailing := s.compressFailing
-	switch {
-	case err == nil:
-		s.compressFailing = false
-	case errors.Is(err, errInterrupted):
-	case errors.Is(err, errUnreadable): // a later read may succeed, and a copy would make the loss final
-		seg.leaveAlone = true
-	case errors.Is(err, errNoRoom):
-		seg.triesWithoutRoom++
-		seg.leaveAlone = seg.leaveAlone || seg.triesWithoutRoom == maxTriesWithoutRoom
-		s.noCompressUntil = time.Now().Add(writePause)
-	default:
-		s.noCompressUntil, s.compressFailing = time.Now().Add(compressDelay), true
+	if write(block.finish()); from.unreadable {
+		return 0, errUnreadable
 	}
-	failing := s.compressFailing
-	s.mu.Unlock()
-	if failing && !wasFailing {
-		s.opts.Log.Warn("the spool cannot compress its backlog, and so holds fewer events", "error", err)
-	} else if wasFailing && !failing {
-		s.opts.Log.Info("the spool compresses its backlog again")
-	}
+	return size, err
 }

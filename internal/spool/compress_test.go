@@ -78,7 +78,7 @@ func TestCompressionChangesNoRecord(t *testing.T) {
 		}
 		r.append(1)
 		before, size := r.take(5000), r.segmentBytes()
-		r.Rewind()
+		r.rewind()
 		after := r.take(10) // a scan is under way
 		pass(2 * compressDelay)
 		if r.segmentBytes() > size*2/3 || r.segmentBytes() != r.Stats().Bytes {
@@ -109,8 +109,8 @@ func TestNothingIsCompressedWithoutNeed(t *testing.T) {
 		r.disk.set(faults{})
 		r.restart()
 		pass(time.Hour)
-		if n := r.disk.count("rename"); n > 0 || r.nextDue() != nil {
-			t.Errorf("compressed %d segments again, and has the chores %v", n, r.due)
+		if n := r.disk.count("rename"); n > 0 {
+			t.Errorf("compressed %d segments again", n)
 		}
 	})
 }
@@ -122,7 +122,7 @@ func TestCrashDuringCompressionLosesNothing(t *testing.T) {
 				r.streamOf, r.payloadOf = doorEvery(3), paddedPayloadOf
 				r.append(1000)
 				if held {
-					r.Hold(doorStream, 0)
+					r.held[doorStream] = true
 					r.deliverAll()
 				}
 				pass(saveDelay + time.Second)

@@ -2,10 +2,8 @@ package spool
 
 import (
 	"encoding/json"
-	"errors"
-	"maps"
 	"os"
-	"slices"
+	"path/filepath"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output"
@@ -15,67 +13,43 @@ import (
 // always whole, and saving needs no free space.
 var cursorNames = [...]string{"cursor.a", "cursor.b"}
 
-var errDetached = errors.New("the folder is not open")
-
-// A cursor is all that the segments do not tell.
+// A cursor is all that the segments do not tell. Its file has one record, with this as a JSON payload.
+// Any bytes after that record are ignored.
 type cursor struct {
-	First  uint64        `json:"first"`
+	First uint64 `json:"first"` // the records below it are settled
+	// The records below Passed are settled too, except as Streams says. Settled ones may be missing from the segments.
 	Passed uint64        `json:"passed"`
-	End    uint64        `json:"end"` // the records below it were fsynced
-	Clock  time.Duration `json:"clock"`
-	// Streams has the first unsettled record of each stream for which that is not Passed.
+	End    uint64        `json:"end"`   // the records below it were fsynced
+	Clock  time.Duration `json:"clock"` // the running time
+	// Streams has, for each stream that is behind or ahead of Passed, the number below which its records are settled.
 	Streams map[output.Stream]uint64 `json:"streams,omitempty"`
-	// Extra is how many more records wait than there are from Passed on.
-	Extra  int64           `json:"extra,omitempty"`
-	Losses map[string]loss `json:"losses,omitempty"`
-	Gaps   []*gap          `json:"gaps,omitempty"`
-	Stamps stamps          `json:"stamps,omitempty"`
-	V1     v1Start         `json:"v1,omitzero"`
-	Closed bool            `json:"closed,omitempty"` // it was saved at a clean stop
+	Extra   int64                    `json:"extra,omitempty"`  // how many more records wait than there are from Passed on
+	Losses  map[string]loss          `json:"losses,omitempty"` // by reason, those that have no gap event yet
+	Gaps    []gap                    `json:"gaps,omitempty"`   // not yet acknowledged
+	Stamps  stamps                   `json:"stamps,omitempty"`
+	V1      v1Start                  `json:"v1,omitzero"`
+	Closed  bool                     `json:"closed,omitempty"` // it was saved at a clean stop
 }
 
 // hasPassed reports whether a record is below Passed, and is not left waiting there.
-func (c *cursor) hasPassed(r record) bool {
+func (c cursor) hasPassed(r record) bool {
 	from, apart := c.Streams[output.Stream(r.stream)]
 	return r.n < c.Passed && (!apart || r.n < from)
 }
 
-func (s *Spool) snapshot() cursor {
-	s.stamps.forgetOld(s.sys.now())
-	c := cursor{
-		Stamps: maps.Clone(s.stamps), V1: s.v1Start(), Closed: s.closed,
-		First: s.first, Passed: s.passed, End: s.synced, Clock: s.clock(),
-		Streams: map[output.Stream]uint64{}, Extra: s.waiting - int64(s.next-s.passed),
-		Losses: map[string]loss{}, Gaps: slices.Clone(s.gaps),
-	}
-	losses := s.losses
-	for _, st := range s.busy {
-		if st.lags && st.from < s.passed || st.from > s.passed {
-			c.Streams[st.name] = st.from
-		}
-		for _, f := range st.dropped {
-			losses[f.why].add(loss{1, f.at, f.at})
-		}
-	}
-	for why, l := range losses {
-		if l.Count > 0 {
-			c.Losses[Reasons[why]] = l
-		}
-	}
-	return c
-}
+func (c cursor) hasLosses() bool { return len(c.Losses)+len(c.Gaps) > 0 }
 
 // save stores the cursor durably. It returns the one that it stored, or tried to.
-func (s *Spool) save() (cursor, error) {
-	s.saveMu.Lock()
-	defer s.saveMu.Unlock()
-
-	s.mu.Lock()
-	c, attached := s.snapshot(), s.attached
-	s.due[saveChore] = time.Time{}
-	s.mu.Unlock()
-	if !attached {
-		return cursor{}, errDetached
+func (s *store) save() (cursor, error) {
+	f := &s.folder
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	c, q := s.ledger.position(), s.queue.cursor()
+	c.End, c.Stamps, c.Closed = q.End, q.Stamps, q.Closed
+	c.Clock, c.V1 = s.clock(), s.segments.v1Start(c.First)
+	c.Stamps.forgetOld(s.sys.now())
+	if c.Passed > c.End {
+		s.writer.writeNow() // after a kill, what the cursor knows of and the segments lack counts as damaged
 	}
 
 	payload, err := json.Marshal(c)
@@ -84,35 +58,35 @@ func (s *Spool) save() (cursor, error) {
 	}
 	data := appendRecord(newFileHeader(version), "", record{n: 1, payload: payload})
 	for _, name := range cursorNames {
-		if err := s.overwrite(name, data); err != nil {
+		if err := f.overwrite(name, data); err != nil {
 			return c, err
 		}
 	}
-	if !s.cursorListed {
-		s.syncFolder()
-		s.cursorListed = true
+	if !f.cursorListed {
+		f.syncNames()
+		f.cursorListed = true
 	}
 	return c, nil
 }
 
-func (s *Spool) overwrite(name string, data []byte) error {
-	f, err := s.sys.open(s.path(name), os.O_WRONLY|os.O_CREATE)
+func (f *folder) overwrite(name string, data []byte) error {
+	file, err := f.open(name, os.O_WRONLY|os.O_CREATE)
 	if err != nil {
 		return err
 	}
-	defer f.Close()
-	if _, err := f.WriteAt(data, 0); err != nil {
+	defer file.Close()
+	if _, err := file.WriteAt(data, 0); err != nil {
 		return err
 	}
-	return f.Sync()
+	return file.Sync()
 }
 
 // loadCursor returns an empty cursor if no copy is whole.
-func (s *Spool) loadCursor() (cursor, error) {
+func (s *store) loadCursor() (cursor, error) {
 	var sc scanner
 	defer sc.close()
 	for _, name := range cursorNames {
-		found, err := s.startScan(&sc, name, nil)
+		found, err := s.folder.scan(&sc, name, nil)
 		if err != nil {
 			return cursor{}, err
 		}
@@ -124,7 +98,7 @@ func (s *Spool) loadCursor() (cursor, error) {
 			c.upgradeGaps()
 			return c, nil
 		}
-		s.opts.Log.Warn("a copy of the spool's cursor is damaged", "file", s.path(name))
+		s.opts.Log.Warn("a copy of the spool's cursor is damaged", "file", filepath.Join(s.opts.Dir, name))
 	}
 	return cursor{Stamps: stamps{}}, nil
 }

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 )
 
 // damaged returns a rig on a copy of r's folder, in which one file has been edited.
@@ -45,6 +46,7 @@ func TestCutAtEveryOffset(t *testing.T) {
 				if ending == "close" {
 					must(t, r.Close())
 				}
+				r.options.Dir = copyDir(t, r.options.Dir) // before the next cursor tells of the records
 				for size := range fileHeader + 2*recordBytes + 1 {
 					after := damaged(t, r, segmentName(1), func(b []byte) []byte { return b[:size] })
 					body := max(size-fileHeader, 0)
@@ -60,6 +62,15 @@ func TestCutAtEveryOffset(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestCountIsExactAfterAKillAndACut(t *testing.T) {
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.append(1000)
+		pass(20 * time.Second)
+		after := damaged(t, r, segmentName(1), func(b []byte) []byte { return b[:fileHeader+500*recordBytes+9] })
+		after.expect("corrupt", 0, 500)
+	})
 }
 
 func TestFlippedBitCostsOneRecord(t *testing.T) {
@@ -84,7 +95,7 @@ func TestDamageIsCountedOnce(t *testing.T) {
 		after := damaged(t, r, segmentName(1), flip(fileHeader+5*recordBytes))
 		for range 3 {
 			after.take(10)
-			after.Rewind()
+			after.rewind()
 			after.deliver(after.take(2)...)
 			pass(saveDelay)
 			after.kill()

@@ -31,7 +31,7 @@ func TestUnwritableDiskDegradesAndRecovers(t *testing.T) {
 				expectDegraded(t, r, cause.Error())
 				expectOutcome(t, safe, errPending)
 				r.deliver(r.take(3000)...)
-				r.Rewind()
+				r.rewind()
 
 				r.disk.set(faults{})
 				pass(retryDelay)
@@ -193,6 +193,7 @@ func TestPowerCutLosesAtMostSyncInterval(t *testing.T) {
 
 func TestFolderThatAppearsLateKeepsItsBacklogFirst(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.watchInterval = host.watchInterval
 		r.append(10)
 		must(t, r.Close())
 		dir, away := r.options.Dir, filepath.Join(t.TempDir(), "away")
@@ -210,11 +211,11 @@ func TestFolderThatAppearsLateKeepsItsBacklogFirst(t *testing.T) {
 		pass(retryDelay)
 		expectDegraded(t, r, "")
 		expectOutcome(t, safe, nil)
-		r.Ack(early[4].Seq) // must not be taken for one of the folder's records
-		if rec := r.take(1)[0]; rec.Seq <= early[4].Seq {
-			t.Errorf("Seq fell from %d to %d", early[4].Seq, rec.Seq)
+		r.Ack(tagStream, early[4].Seq) // must not be taken for one of the folder's records
+		if rec := r.take(1)[0]; !rec.Seq.After(early[4].Seq) {
+			t.Errorf("Seq fell from %v to %v", early[4].Seq, rec.Seq)
 		}
-		r.Rewind()
+		r.rewind()
 		r.expect("", 10, 12, 0, 10, 12, 20)
 	})
 }
@@ -222,7 +223,7 @@ func TestFolderThatAppearsLateKeepsItsBacklogFirst(t *testing.T) {
 func TestLackOfDescriptorsIsNotDamage(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.append(2000)
-		r.Rewind() // closes the segment
+		r.rewind() // closes the segment
 		r.disk.set(faults{openError: syscall.EMFILE})
 		if taken := r.take(1); len(taken) != 0 {
 			t.Fatalf("got %s", taken[0].Payload)

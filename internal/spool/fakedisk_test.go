@@ -64,30 +64,31 @@ func (d *disk) change(op, name string, call func() error) error {
 	return call()
 }
 
-func (d *disk) open(name string, flag int) (file, error) {
+func (d *disk) open(root *os.Root, name string, flag int) (file, error) {
 	if err := d.get().openError; err != nil && strings.HasSuffix(name, ".seg") {
 		return nil, &fs.PathError{Op: "open", Path: name, Err: err}
 	}
 	if flag == os.O_RDONLY {
-		f, err := os.Open(name)
+		f, err := root.Open(name)
 		return diskFile{f, d}, err
 	}
 	var f *os.File
 	err := d.change("open", name, func() (err error) {
-		f, err = os.OpenFile(name, flag, 0o600)
+		f, err = root.OpenFile(name, flag, 0o600)
 		return err
 	})
 	return diskFile{f, d}, err
 }
 
-func (d *disk) remove(name string) error {
-	return d.change("remove", name, func() error { return os.Remove(name) })
+func (d *disk) remove(root *os.Root, name string) error {
+	return d.change("remove", name, func() error { return root.Remove(name) })
 }
 
-func (d *disk) rename(from, to string) error {
+func (d *disk) rename(root *os.Root, from, to string) error {
 	return d.change("rename", from, func() error {
-		d.synced[to], d.synced[from] = d.synced[from], 0
-		return os.Rename(from, to)
+		d.synced[filepath.Join(root.Name(), to)] = d.synced[filepath.Join(root.Name(), from)]
+		delete(d.synced, filepath.Join(root.Name(), from))
+		return root.Rename(from, to)
 	})
 }
 

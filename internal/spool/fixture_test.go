@@ -61,17 +61,16 @@ func TestOpensFullSpoolOfTheFirstRelease(t *testing.T) {
 		if len(events) != 127 || !slices.Equal(events, storedEvents(t)) {
 			t.Errorf("got %d events: %q", len(events), events)
 		}
-		if gap.Stream != gapStream || !bytes.Contains(gap.Payload, []byte(`"id":"db0fb02866ca-1"`)) {
+		if gap.Stream != gapStream || !bytes.Contains(gap.Payload, []byte(`"id":"db0fb02866ca-1"`)) || !bytes.Contains(gap.Payload, []byte(`"count":17,`)) {
 			t.Errorf("the first is %s %s", gap.Stream, gap.Payload)
 		}
 
-		r.SetAside(gap, "refused")
-		r.Ack(gap.Seq)
+		r.Ack(gap.Stream, gap.Seq)
 		r.restart()
 		taken := r.take(200)
 		synctest.Wait() // for the new gap event, which may or may not be among those
 		r.deliver(slices.DeleteFunc(append(taken, r.take(1)...), func(rec Record) bool { return rec.Stream != gapStream })...)
-		if r.lost() != 17+161 {
+		if r.lost() != 161 {
 			t.Errorf("got the gaps %+v", r.reported)
 		}
 	})
@@ -83,7 +82,11 @@ func TestVersion1RecordsKeepTheirStamps(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			bubble(t, Options{Dir: copyDir(t, "testdata/v1")}, func(t *testing.T, r *rig) {
 				events := func() []Record {
-					return slices.DeleteFunc(r.take(100), func(rec Record) bool { return rec.Stream == gapStream })
+					taken := slices.DeleteFunc(r.take(100), func(rec Record) bool { return rec.Gap })
+					for i := range taken {
+						taken[i].Seq.count = 0 // which starts again with each run
+					}
+					return taken
 				}
 				r.append(2) // at the same instant again
 				want := events()
@@ -100,7 +103,8 @@ func TestVersion1RecordsKeepTheirStamps(t *testing.T) {
 				}
 
 				for len(want) > 9 { // one segment after the other is deleted
-					r.Ack(want[8].Seq)
+					r.rewind()
+					r.Ack(tagStream, slices.DeleteFunc(r.take(100), func(rec Record) bool { return rec.Gap })[8].Seq)
 					r.restart()
 					want = want[9:]
 					if got := events(); !reflect.DeepEqual(got, want) {

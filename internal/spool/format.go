@@ -8,12 +8,27 @@ import (
 	"time"
 )
 
+// A segment or cursor starts with the magic, the version in 4 bytes, and the checksum of those 12. Frames follow,
+// each of which is a record or a block. Numbers are little-endian, and checksums are CRC-32C. A record is:
+//
+//	offset  bytes
+//	     0      1  recordMarker
+//	     1      4  the checksum of the bytes from offset 5 on, with the marker's value as the previous checksum
+//	     5      4  the size of the whole frame
+//	     9      2  the size of the stream's name
+//	    11      8  the record's number
+//	    19      8  the wall clock, in Unix nanoseconds
+//	    27      8  the running time, in nanoseconds
+//	    35      8  the stamp
+//	    43         the stream's name, and then the payload
+//
+// After damage, the next marker that starts a frame with a right checksum is where to go on. The records'
+// numbers then tell how many were lost.
 const (
 	version    = 2
 	magic      = "RFIDSPOL"
 	fileHeader = 16 // magic, version, checksum
 
-	// A file's header is followed by frames. Each starts with a marker, a checksum and its size.
 	recordMarker  = 0xF6
 	recordHeader  = 43
 	maxRecord     = 1 << 20
@@ -107,9 +122,11 @@ func frameSize(b []byte) int {
 	return 0
 }
 
+func recordNumber(frame []byte) uint64 { return le.Uint64(frame[11:]) }
+
 // parseRecord reads the intact record, of either version, at the start of b.
 func parseRecord(b []byte) record {
-	r := record{n: le.Uint64(b[11:]), at: int64(le.Uint64(b[19:])), clock: time.Duration(le.Uint64(b[27:]))}
+	r := record{n: recordNumber(b), at: int64(le.Uint64(b[19:])), clock: time.Duration(le.Uint64(b[27:]))}
 	frame, nameSize := b[:frameSize(b)], int(le.Uint16(b[9:]))
 	if frame[0] == v1Marker {
 		body := frame[v1RecordHeader:]

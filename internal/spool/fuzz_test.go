@@ -32,7 +32,7 @@ func FuzzScanner(f *testing.F) {
 	f.Fuzz(func(t *testing.T, between []byte) {
 		data := slices.Concat(newFileHeader(version), one, between, block)
 		var sc scanner
-		sc.start("fuzz", memoryFile{data: bytes.NewReader(data)}, int64(len(data)), nil)
+		sc.start(memoryFile{data: bytes.NewReader(data)}, int64(len(data)), nil)
 		var found [][]byte
 		for sc.advance(0) {
 			b := appendRecord(nil, string(sc.current.stream), sc.current)

@@ -2,6 +2,7 @@ package spool
 
 import (
 	"cmp"
+	"log/slog"
 	"slices"
 	"time"
 
@@ -24,20 +25,18 @@ const (
 	reasonCount
 )
 
-const (
-	// gapInterval spaces the gap events of a loss that goes on.
-	gapInterval = time.Second
-	// After a gap event is set aside, the next one waits between these two times.
-	minGapRetry, maxGapRetry = 10 * time.Second, time.Hour
-)
+// gapInterval spaces the gap events of a loss that goes on.
+const gapInterval = time.Second
 
-// The lossAccount accounts for dropped events. It is saved with the cursor, not in the segments, so
-// no limit can drop a gap event, and a crash cannot part a loss from its count.
-type lossAccount struct {
+// The account is the ledger's record of dropped events. A loss adds up until a Reader asks for more, so an
+// outage of any length ends in one gap event for each reason, or in two if one was already on its way.
+type account struct {
 	losses    [reasonCount]loss // not yet in a gap event
-	gaps      []*gap            // not yet acknowledged, in order
+	gaps      []gap             // not yet acknowledged, in order; one for each reason
+	made      uint64            // how many gap events there have been
+	offered   uint64            // how many of them a Reader may give
 	nextGapAt time.Time         // no gap event is made before it
-	gapRetry  time.Duration     // the last wait after one was set aside
+	doubts    int               // in all streams
 	dropped   [reasonCount]int64
 	losing    [reasonCount]bool // the start of the loss has been logged
 }
@@ -63,143 +62,147 @@ func (l loss) event(reason string) event.Gap {
 	return g
 }
 
-// A gap is a finished agent.gap event.
+// A gap is an agent.gap event.
 type gap struct {
 	Reason  string        `json:"reason"`
-	Loss    loss          `json:"loss"`
 	Stamp   int64         `json:"stamp"`
 	At      int64         `json:"at"`
 	Stream  output.Stream `json:"stream"`
 	Payload []byte        `json:"payload"`
 
-	seq                 uint64 // 0 until it may be handed out
-	handedOut, setAside bool
+	n uint64 // counts from 1
 }
 
-func (g *gap) handOut() Record {
-	g.handedOut = true
-	return Record{g.seq, g.Stream, g.Payload, time.Unix(0, g.At), g.Stamp}
-}
-
-func (s *Spool) lose(why reason, l loss) {
-	if s.losses[why].Count == 0 {
-		s.ready.raise()
-		s.wakeUpkeep.raise() // to log it
+func (l *ledger) lose(why reason, lost loss) {
+	if l.losses[why].Count == 0 {
+		l.ready.raise()
+		l.schedule.wake.raise() // to log it
 	}
-	s.losses[why].add(l)
-	s.dropped[why] += l.Count
-	s.plan(saveChore, saveDelay)
+	l.losses[why].add(lost)
+	l.dropped[why] += lost.Count
+	l.schedule.plan(saveChore, saveDelay)
 }
 
-// needsGap reports a loss for which no earlier gap event is still on its way.
-func (l *lossAccount) needsGap(why reason) bool {
-	return l.losses[why].Count > 0 && !l.hasGap(why)
+// refuse counts an event that never became a record.
+func (l *ledger) refuse(why reason, at int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.queue.unsyncedDrops.Add(1)
+	l.lose(why, loss{1, at, at})
 }
 
-func (l *lossAccount) hasGap(why reason) bool {
-	return slices.ContainsFunc(l.gaps, func(g *gap) bool { return g.Reason == Reasons[why] })
+func (a *account) hasGap(why reason) bool {
+	return slices.ContainsFunc(a.gaps, func(g gap) bool { return g.Reason == Reasons[why] })
 }
 
-func (l *lossAccount) gapsOwed() int {
-	owed := len(l.gaps)
-	for _, pending := range l.losses {
-		owed += int(min(pending.Count, 1))
-	}
-	return owed
-}
-
-// requestGaps is called by Next. Until a consumer asks, losses only add up, so an outage of any
-// length ends in one gap event for each reason.
-func (s *Spool) requestGaps() {
+// nextGap returns the next gap event for a walk, if there is one, and asks for those that are owed.
+func (l *ledger) nextGap(w *walk) (gap, bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	for why := range reasonCount {
-		if s.needsGap(why) {
-			s.plan(gapChore, max(time.Until(s.nextGapAt), 0))
+		if l.losses[why].Count > 0 && !l.hasGap(why) {
+			l.schedule.plan(gapChore, time.Until(l.nextGapAt))
 		}
 	}
+	for _, g := range l.gaps {
+		if g.n > w.lastGap && g.n <= l.offered && w.has(g.Stream) {
+			w.lastGap = g.n
+			return g, true
+		}
+	}
+	return gap{}, false
 }
 
-// makeGaps turns losses into events, and saves them before they can be handed out.
-func (s *Spool) makeGaps() error {
-	s.saveMu.Lock() // a gap must not be saved without its payload
-	s.mu.Lock()
+// makeGaps turns losses into events, and saves them before a Reader can give them.
+func (s *store) makeGaps() error {
 	for why := range reasonCount {
-		if !s.needsGap(why) {
-			continue
+		if lost := s.ledger.owed(why); lost.Count > 0 {
+			name, payload := s.opts.Gap(lost.event(Reasons[why]))
+			at := s.sys.now().UnixNano()
+			s.ledger.report(why, lost, gap{Reasons[why], s.queue.stamp(string(name), at), at, name, slices.Clone(payload), 0})
 		}
-		g := &gap{Reason: Reasons[why], Loss: s.losses[why], At: s.sys.now().UnixNano()}
-		s.gaps, s.losses[why] = append(s.gaps, g), loss{}
-		s.nextGapAt = time.Now().Add(gapInterval)
-		s.mu.Unlock()
-		name, payload := s.opts.Gap(g.Loss.event(g.Reason))
-		s.mu.Lock()
-		g.Stream, g.Payload = name, slices.Clone(payload)
-		g.Stamp = s.stamps.next(name, g.At)
 	}
-	s.mu.Unlock()
-	s.saveMu.Unlock()
-
 	_, err := s.save()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.offerGaps() // also if unsaved: the disk's failure is what they may have to report
+	s.ledger.offerGaps() // also if unsaved: the disk's failure is what they may have to report
 	return err
 }
 
-// offerGaps places new gap events after everything that has been handed out.
-func (s *Spool) offerGaps() {
-	for _, g := range s.gaps {
-		if g.seq == 0 {
-			s.highSeq = max(s.highSeq, s.seqOf(s.read-1)) + 1
-			g.seq = s.highSeq
-			s.ready.raise()
-		}
+func (l *ledger) owed(why reason) loss {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.hasGap(why) {
+		return loss{}
 	}
+	return l.losses[why]
 }
 
-// ackGaps forgets the gap events that were handed out and are acknowledged. The count of one that
-// was set aside goes into a later one.
-func (s *Spool) ackGaps(acknowledged func(*gap) bool) {
-	for i := 0; i < len(s.gaps); {
-		g := s.gaps[i]
-		if !g.handedOut || !acknowledged(g) {
-			i++
-			continue
-		}
-		s.gaps = slices.Delete(s.gaps, i, i+1)
-		if why := slices.Index(Reasons, g.Reason); g.setAside && why >= 0 {
-			s.losses[why].add(g.Loss)
-			s.gapRetry = min(max(2*s.gapRetry, minGapRetry), maxGapRetry)
-			s.nextGapAt = time.Now().Add(s.gapRetry)
-		} else {
-			s.gapRetry = 0
-		}
-		s.plan(saveChore, saveDelay)
-		s.ready.raise() // more may have been lost meanwhile
-		s.wakeUpkeep.raise()
+// report moves a loss into its gap event. More may have been lost since.
+func (l *ledger) report(why reason, lost loss, g gap) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	rest := loss{l.losses[why].Count - lost.Count, lost.Last, l.losses[why].Last}
+	if l.losses[why] = rest; rest.Count == 0 {
+		l.losses[why] = loss{}
 	}
+	l.addGap(g)
+	l.nextGapAt = time.Now().Add(gapInterval)
 }
 
-// recallGaps makes a stream's gap events count as not handed out.
-func (s *Spool) recallGaps(name output.Stream) {
-	for _, g := range s.gaps {
-		if g.Stream == name {
-			g.handedOut = false
+func (a *account) addGap(g gap) {
+	a.made++
+	g.n = a.made
+	a.gaps = append(a.gaps, g)
+}
+
+func (l *ledger) offerGaps() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.offered = l.made
+	l.ready.raise()
+}
+
+// unreported returns the losses for the cursor. After a crash nobody can clear a doubt, so those count.
+func (l *ledger) unreported() map[string]loss {
+	losses, named := l.losses, map[string]loss{}
+	for _, st := range l.streams {
+		for _, d := range st.doubts {
+			losses[d.why].add(loss{1, d.at, d.at})
 		}
 	}
+	for why, lost := range losses {
+		if lost.Count > 0 {
+			named[Reasons[why]] = lost
+		}
+	}
+	return named
+}
+
+// takeOver goes on with what an earlier run, or an earlier store, has left unreported.
+func (l *ledger) takeOver(c cursor, before Stats) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for why, name := range Reasons {
+		l.losses[why].add(c.Losses[name])
+		l.dropped[why] += before.Dropped[name]
+	}
+	for _, g := range c.Gaps {
+		l.addGap(g)
+	}
+	l.offered = l.made
 }
 
 // logLosses logs when events start to be dropped, and when all of them have been reported.
-func (s *Spool) logLosses() {
+func (l *ledger) logLosses(log *slog.Logger) {
 	for why := range reasonCount {
-		s.mu.Lock()
-		was, total := s.losing[why], s.dropped[why]
-		is := total > 0 && (s.losses[why].Count > 0 || s.hasGap(why))
-		s.losing[why] = is
-		s.mu.Unlock()
+		l.mu.Lock()
+		was, total := l.losing[why], l.dropped[why]
+		is := total > 0 && (l.losses[why].Count > 0 || l.hasGap(why))
+		l.losing[why] = is
+		l.mu.Unlock()
 		if is && !was {
-			s.opts.Log.Warn("the spool is dropping events", "reason", Reasons[why])
+			log.Warn("the spool is dropping events", "reason", Reasons[why])
 		} else if was && !is {
-			s.opts.Log.Info("dropped events are reported to the broker", "reason", Reasons[why], "since_start", total)
+			log.Info("dropped events are reported in a gap event", "reason", Reasons[why], "since_start", total)
 		}
 	}
 }

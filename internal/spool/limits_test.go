@@ -74,7 +74,7 @@ func TestGapOutlivesOverflowAndCrashUnchanged(t *testing.T) {
 				t.Fatalf("got %s, want %s", again.Payload, first.Payload)
 			}
 			pass(time.Minute)
-			r.Rewind()
+			r.rewind()
 		}
 		r.drain()
 		r.expect("max_size", r.lost(), 6000)
@@ -86,7 +86,7 @@ func TestGapOutlivesOverflowAndCrashUnchanged(t *testing.T) {
 
 func TestRecordsDroppedInFlightAreLostOnlyIfUnacknowledged(t *testing.T) {
 	for name, end := range map[string]func(*rig){
-		"rewind":  func(r *rig) { r.Rewind() },
+		"rewind":  func(r *rig) { r.rewind() },
 		"restart": (*rig).restart,
 		"kill":    func(r *rig) { pass(saveDelay); r.kill() },
 	} {

@@ -1,6 +1,7 @@
 package spool
 
 import (
+	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
@@ -23,13 +24,14 @@ func modelStreamOf(event int) output.Stream {
 	return modelStreams[event%2]
 }
 
-// A model plays a consumer that holds and releases streams, and remembers what it was handed.
+// A model plays a consumer that holds and releases streams, and remembers what it was given.
 type model struct {
 	*rig
 	t      *rapid.T
 	flying []Record
-	held   map[output.Stream]bool
-	stamps map[int]int64 // by event
+	last   map[output.Stream]Seq     // that was taken since the last new connection
+	own    map[output.Stream]*Reader // of held streams
+	stamps map[int]int64             // by event
 
 	clockJumped bool // too far for the stamps to stay apart
 }
@@ -40,13 +42,15 @@ func (m *model) someStream() output.Stream {
 	return rapid.SampledFrom(modelStreams).Draw(m.t, "stream")
 }
 
-func (m *model) take() {
-	for _, rec := range m.rig.take(m.some(600)) {
-		if n := len(m.flying); m.held[rec.Stream] || n > 0 && rec.Seq <= m.flying[n-1].Seq {
-			m.t.Fatalf("got Seq %d of %s, with %v held and %d in flight", rec.Seq, rec.Stream, m.held, n)
+func (m *model) take() { m.send(m.rig.take(m.some(600))) }
+
+func (m *model) send(records []Record) {
+	for _, rec := range records {
+		if !rec.Seq.After(m.last[rec.Stream]) {
+			m.t.Fatalf("in %s, %v came after %v", rec.Stream, rec.Seq, m.last[rec.Stream])
 		}
 		m.noteStamp(rec)
-		m.flying = append(m.flying, rec)
+		m.flying, m.last[rec.Stream] = append(m.flying, rec), rec.Seq
 	}
 }
 
@@ -68,95 +72,74 @@ func (m *model) ack() {
 
 // ackStream has the broker take some of a stream's records, ahead of the other streams.
 func (m *model) ackStream() {
-	name, left, last := m.someStream(), m.some(len(m.flying)), uint64(0)
+	name, left, last := m.someStream(), m.some(len(m.flying)), Seq{}
 	m.flying = slices.DeleteFunc(m.flying, func(rec Record) bool {
-		if left == 0 || rec.Stream != name || name == gapStream {
+		if left == 0 || rec.Stream != name {
 			return false
 		}
 		m.receive(rec)
 		left, last = left-1, rec.Seq
 		return true
 	})
-	m.AckStream(name, last)
+	m.Ack(name, last)
 }
 
 func (m *model) reject() {
-	if len(m.flying) > 0 {
+	if len(m.flying) > 0 && !m.flying[0].Gap {
 		m.SetAside(m.flying[0], "refused")
-		m.Ack(m.flying[0].Seq)
 		m.flying = m.flying[1:]
 	}
 }
 
-// hold has the broker take some of a stream's records, ahead of the other streams, and refuse the rest.
+// hold has the broker refuse what is on its way of one stream.
 func (m *model) hold() {
-	name, taken, after := m.someStream(), m.some(len(m.flying)), uint64(0)
-	for _, rec := range m.flying[:taken] {
-		if rec.Stream == name {
-			m.receive(rec)
-			after = rec.Seq
-		}
-	}
-	m.flying = slices.DeleteFunc(m.flying, func(rec Record) bool { return rec.Stream == name })
-	m.Hold(name, after)
-	m.held[name] = true
-}
-
-func (m *model) tryOldest() {
 	name := m.someStream()
-	for range m.some(3) {
-		rec, ok := m.Oldest(name, 0)
-		if !ok {
-			return
-		}
-		m.noteStamp(rec)
-		if later, ok := m.Oldest(name, rec.Seq); ok && (later.Seq <= rec.Seq || later.Stream != name) {
-			m.t.Fatalf("after Seq %d of %s came %d of %s", rec.Seq, name, later.Seq, later.Stream)
-		}
-		pass(time.Duration(m.some(1)) * 10 * time.Second)
-		if m.some(3) > 0 {
-			m.receive(rec)
-			m.Hold(name, rec.Seq)
-		}
+	m.flying = slices.DeleteFunc(m.flying, func(rec Record) bool { return rec.Stream == name })
+	m.held[name], m.last[name] = true, Seq{}
+	if m.own[name] != nil {
+		m.own[name].Close()
+	}
+	m.own[name] = m.ReadStream(name)
+}
+
+// catchUp sends some of a held stream.
+func (m *model) catchUp() {
+	if own := m.own[m.someStream()]; own != nil {
+		m.send(takeFrom(own, m.some(300), nil))
 	}
 }
 
-func (m *model) release(names ...output.Stream) {
-	for _, name := range names {
-		m.Release(name)
-		delete(m.held, name)
+func (m *model) reconnect() {
+	for _, own := range m.own {
+		own.Close()
 	}
-	m.Rewind()
-	m.flying = nil
-}
-
-func (m *model) reopened() {
-	m.flying = nil
+	m.flying, m.last, m.own = nil, map[output.Stream]Seq{}, map[output.Stream]*Reader{}
 	clear(m.held)
+	m.rewind()
 }
 
 // checkCount compares Stats with the events that are neither received nor dropped.
 func (m *model) checkCount() {
 	pass(0)
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	c := m.snapshot()
+	c := m.store.ledger.position()
 	settled := int64(len(m.received) + m.lost())
 	for _, l := range c.Losses {
 		settled += l.Count
 	}
 	for _, g := range c.Gaps {
-		settled += g.Loss.Count
+		var e gapEvent
+		must(m.t, json.Unmarshal(g.Payload, &e))
+		settled += int64(e.Count)
 	}
-	if m.waiting != int64(m.appended)-settled {
-		m.t.Fatalf("%d events wait, with %d appended and %d settled: %+v", m.waiting, m.appended, settled, c)
+	if waiting := int64(m.store.queue.positions().next-c.Passed) + c.Extra; waiting != int64(m.appended)-settled {
+		m.t.Fatalf("%d events wait, with %d appended and %d settled: %+v", waiting, m.appended, settled, c)
 	}
 }
 
 func (m *model) checkEnd() {
 	m.deliver(m.flying...)
-	m.release(modelStreams...)
-	pass(maxGapRetry)
+	m.reconnect()
+	m.deliver(m.rig.take(1)...) // which confirms what was dropped on its way
 	m.drain()
 	last := map[output.Stream]int{}
 	for _, i := range m.received {
@@ -199,19 +182,19 @@ func TestEveryEventIsDeliveredOrCounted(t *testing.T) {
 				r.payloadOf = paddedPayloadOf
 			}
 			r.open()
-			m := &model{rig: r, t: t, held: map[output.Stream]bool{}, stamps: map[int]int64{}}
+			m := &model{rig: r, t: t, stamps: map[int]int64{}}
+			m.reconnect()
 			t.Repeat(map[string]func(*rapid.T){
-				"":        func(*rapid.T) { m.checkCount() },
-				"append":  func(*rapid.T) { r.append(m.some(600)) },
-				"take":    func(*rapid.T) { m.take() },
-				"ack":     func(*rapid.T) { m.ack() },
-				"ackOne":  func(*rapid.T) { m.ackStream() },
-				"reject":  func(*rapid.T) { m.reject() },
-				"hold":    func(*rapid.T) { m.hold() },
-				"oldest":  func(*rapid.T) { m.tryOldest() },
-				"release": func(*rapid.T) { m.release(m.someStream()) },
-				"rewind":  func(*rapid.T) { m.release() },
-				"wait":    func(*rapid.T) { pass(time.Duration(m.some(15)) * time.Second) },
+				"":          func(*rapid.T) { m.checkCount() },
+				"append":    func(*rapid.T) { r.append(m.some(600)) },
+				"take":      func(*rapid.T) { m.take() },
+				"ack":       func(*rapid.T) { m.ack() },
+				"ackOne":    func(*rapid.T) { m.ackStream() },
+				"reject":    func(*rapid.T) { m.reject() },
+				"hold":      func(*rapid.T) { m.hold() },
+				"catchUp":   func(*rapid.T) { m.catchUp() },
+				"reconnect": func(*rapid.T) { m.reconnect() },
+				"wait":      func(*rapid.T) { pass(time.Duration(m.some(15)) * time.Second) },
 				"disk": func(t *rapid.T) {
 					choice := []faults{{}, {full: true}, {readOnly: true}, {wallStep: year}, {wallStep: -time.Minute}}
 					r.disk.set(rapid.SampledFrom(choice).Draw(t, "fault"))
@@ -221,13 +204,13 @@ func TestEveryEventIsDeliveredOrCounted(t *testing.T) {
 					r.disk.set(faults{full: r.disk.get().full}) // the cursor must be writable
 					r.Close()
 					r.open()
-					m.reopened()
+					m.reconnect()
 				},
 				"kill": func(*rapid.T) {
 					r.disk.set(faults{})
 					pass(saveDelay) // or acknowledged events would come again
 					r.kill()
-					m.reopened()
+					m.reconnect()
 				},
 			})
 			m.checkEnd()

@@ -2,95 +2,124 @@ package spool
 
 import (
 	"iter"
+	"maps"
 	"slices"
 	"sort"
 	"sync"
+	"sync/atomic"
 )
 
 const (
 	maxChunk   = 64 << 10
-	liveTail   = 256 << 10 // of written records stay in memory, so that Next need not read them back
-	queueLimit = 8 << 20
+	liveTail   = 256 << 10 // of written records stay in memory, so that a reader need not read them back
+	queueLimit = 8 << 20   // beyond it, the newest event is dropped
 )
 
-// A queue holds the newest records, encoded as they are on disk.
+// A queue numbers the records, and holds the newest, encoded as they are on disk. It has every waiting
+// record from its oldest on, and always the very newest record.
 type queue struct {
-	chunks    []*chunk
-	chunkSize int
-	size      int    // the capacity of all chunks
-	thinnedTo uint64 // below it, settled records may be left out
-	spare     sync.Pool
+	chunkSize     int
+	unsyncedDrops *atomic.Uint64
+
+	mu sync.Mutex
+	position
+	chunks  []chunk
+	size    int // the capacity of all chunks
+	stamps  stamps
+	waiters []waiter // oldest first
+	closed  bool
 }
 
-// A chunk holds the records from first up to end. Its bytes never change once appended.
+// A position has synced <= written <= next.
+type position struct {
+	synced  uint64 // the first record that is not fsynced
+	written uint64 // the first that is not written
+	next    uint64 // the next to be appended
+}
+
+// A chunk holds records from first up to end. Its bytes never change, so they can be read without the lock.
 type chunk struct {
 	first, end uint64
 	data       []byte
-	written    int  // bytes
-	pinned     bool // the writer is using data
-
-	sought   uint64 // by the last find
-	foundPos int    // where that stopped
 }
 
-func (q *queue) lastWithRoom(size int) *chunk {
-	if n := len(q.chunks); n > 0 && len(q.chunks[n-1].data)+size <= q.chunkSize {
-		return q.chunks[n-1]
+// add numbers a record, and stamps it unless it has a stamp. It returns the queue's size.
+func (q *queue) add(stream string, r record) (size int, newChunk, ok bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	size = recordHeader + len(stream) + len(r.payload)
+	newChunk = !q.hasRoom(size)
+	if newChunk && q.size+max(size, q.chunkSize) > queueLimit {
+		return q.size, false, false
 	}
-	return nil
+	if r.n = q.next; r.stamp == 0 {
+		r.stamp = q.stamps.next(stream, r.at)
+	}
+	q.push(stream, r)
+	q.next++
+	return q.size, newChunk, true
 }
 
-func (q *queue) fits(size int) bool {
-	return q.size+max(size, q.chunkSize) <= queueLimit || q.lastWithRoom(size) != nil
+func (q *queue) hasRoom(size int) bool {
+	return len(q.chunks) > 0 && len(q.chunks[len(q.chunks)-1].data)+size <= q.chunkSize
 }
 
 func (q *queue) push(stream string, r record) {
-	size := recordHeader + len(stream) + len(r.payload)
-	c := q.lastWithRoom(size)
-	if c == nil {
-		if c, _ = q.spare.Get().(*chunk); c == nil || size > q.chunkSize {
-			c = &chunk{data: make([]byte, 0, max(size, q.chunkSize))}
-		}
-		*c = chunk{first: r.n, data: c.data[:0]}
-		q.chunks = append(q.chunks, c)
-		q.size += cap(c.data)
+	if size := recordHeader + len(stream) + len(r.payload); !q.hasRoom(size) {
+		q.chunks = append(q.chunks, chunk{first: r.n, data: make([]byte, 0, max(size, q.chunkSize))})
+		q.size += max(size, q.chunkSize)
 	}
-	c.data = appendRecord(c.data, stream, r)
-	c.end = r.n + 1
+	c := &q.chunks[len(q.chunks)-1]
+	c.data, c.end = appendRecord(c.data, stream, r), r.n+1
 }
 
-// start returns the number of the oldest record, or next if there is none.
-func (q *queue) start(next uint64) uint64 {
-	if len(q.chunks) == 0 {
-		return next
-	}
-	return q.chunks[0].first
+func (q *queue) positions() position {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.position
 }
 
-// chunkFrom returns the chunk that holds record n, or the oldest if n has left the queue.
-func (q *queue) chunkFrom(n uint64) *chunk {
-	return q.chunks[sort.Search(len(q.chunks), func(i int) bool { return q.chunks[i].end > n })]
+// from returns the queue's records numbered n or higher, as far as one chunk goes. If there are none, first is next.
+func (q *queue) from(n uint64) chunk {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.cut(n)
 }
 
-// find returns the first record numbered n or higher, of which there must be one. It is valid until the next release.
-func (q *queue) find(n uint64) record {
-	c := q.chunkFrom(n)
-	if n < c.sought {
-		c.foundPos = 0
+func (q *queue) cut(n uint64) chunk {
+	i := sort.Search(len(q.chunks), func(i int) bool { return q.chunks[i].end > n })
+	if i == len(q.chunks) {
+		return chunk{first: q.next, end: q.next}
 	}
-	for c.sought = n; ; c.foundPos += frameSize(c.data[c.foundPos:]) {
-		if r := parseRecord(c.data[c.foundPos:]); r.n >= n {
-			return r
-		}
+	c := q.chunks[i]
+	for c.first < n {
+		c.data = c.data[frameSize(c.data):]
+		c.first = recordNumber(c.data)
 	}
+	return c
 }
 
-// from yields the records numbered n or higher.
-func (q *queue) from(n uint64) iter.Seq[record] {
+func (q *queue) unwritten() (chunks []chunk) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for c := q.cut(q.written); len(c.data) > 0; c = q.cut(c.end) {
+		chunks = append(chunks, c)
+	}
+	return chunks
+}
+
+func (q *queue) unwrittenBytes() (size int64) {
+	for _, c := range q.unwritten() {
+		size += int64(len(c.data))
+	}
+	return size
+}
+
+func recordsOf(chunks []chunk) iter.Seq[record] {
 	return func(yield func(record) bool) {
-		for _, c := range q.chunks {
-			for b := c.data; len(b) > 0 && c.end > n; b = b[frameSize(b):] {
-				if r := parseRecord(b); r.n >= n && !yield(r) {
+		for _, c := range chunks {
+			for b := c.data; len(b) > 0; b = b[frameSize(b):] {
+				if !yield(parseRecord(b)) {
 					return
 				}
 			}
@@ -98,22 +127,58 @@ func (q *queue) from(n uint64) iter.Seq[record] {
 	}
 }
 
-// release frees whole chunks of records below n, until keep bytes or the newest chunk are left.
-func (q *queue) release(n uint64, keep int) {
+// writtenBelow reports whether someone waits for an fsync.
+func (q *queue) writtenBelow(n uint64) (awaited bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.written = n
+	q.release(n)
+	return len(q.waiters) > 0
+}
+
+// release frees whole chunks of records below n, down to liveTail.
+func (q *queue) release(n uint64) {
 	i := 0
-	for ; i < len(q.chunks)-1 && q.size > keep && q.chunks[i].end <= n; i++ {
-		c := q.chunks[i]
-		q.size -= cap(c.data)
-		if !c.pinned && cap(c.data) == q.chunkSize {
-			q.spare.Put(c)
-		}
+	for ; i < len(q.chunks)-1 && q.size > liveTail && q.chunks[i].end <= n; i++ {
+		q.size -= cap(q.chunks[i].data)
 	}
 	q.chunks = slices.Delete(q.chunks, 0, i)
 }
 
-func (q *queue) unwritten() (bytes int64) {
-	for _, c := range q.chunks {
-		bytes += int64(len(c.data) - c.written)
+// thin frees the settled records that lie behind a waiting one, while the disk is out. Without it,
+// one stream that is never acknowledged would fill the queue, and so stop them all.
+func (q *queue) thin(c cursor) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.size < queueLimit/4 || c.Extra >= int64(c.Passed-c.First) {
+		return
 	}
-	return bytes
+	old := q.chunks
+	q.chunks, q.size = nil, 0
+	for r := range recordsOf(old) {
+		if !c.hasPassed(r) || r.n == q.next-1 {
+			q.push(string(r.stream), r)
+		}
+	}
+}
+
+func (q *queue) stamp(stream string, at int64) int64 {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.stamps.next(stream, at)
+}
+
+func (q *queue) noteStamps(given stamps) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for reader, last := range given {
+		q.stamps.note(reader, last)
+	}
+}
+
+// cursor returns the queue's share of the cursor.
+func (q *queue) cursor() cursor {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return cursor{End: q.synced, Stamps: maps.Clone(q.stamps), Closed: q.closed}
 }

@@ -68,6 +68,10 @@ type rig struct {
 	disk    *disk
 	log     lockedBuffer
 
+	watchInterval time.Duration
+	reader        *Reader
+	held          map[output.Stream]bool // take passes over these streams
+
 	appended  int
 	payloadOf func(event int) []byte
 	streamOf  func(event int) output.Stream
@@ -90,7 +94,7 @@ func bubble(t *testing.T, o Options, test func(t *testing.T, r *rig)) {
 }
 
 func newRig(t tb, o Options) *rig {
-	r := &rig{t: t, payloadOf: payloadOf, disk: &disk{synced: map[string]int64{}}}
+	r := &rig{t: t, payloadOf: payloadOf, disk: &disk{synced: map[string]int64{}}, watchInterval: 100 * year}
 	r.streamOf = func(int) output.Stream { return tagStream }
 	if o.Dir == "" {
 		o.Dir = tempDir(t)
@@ -118,11 +122,27 @@ func tempDir(t tb) string {
 
 func (r *rig) open() {
 	r.t.Helper()
-	s, err := open(r.options, system{r.disk.open, r.disk.remove, r.disk.rename, r.disk.now})
+	s, err := open(r.options, system{r.disk.open, r.disk.remove, r.disk.rename, r.disk.now, r.watchInterval})
 	must(r.t, err)
-	r.Spool = s
+	r.Spool, r.held = s, map[output.Stream]bool{}
+	r.rewind()
 	r.t.Cleanup(func() { s.Close() })
 }
+
+// rewind starts a new reader, as a new connection does.
+func (r *rig) rewind() {
+	if r.reader != nil {
+		r.reader.Close()
+	}
+	r.reader = r.Read()
+}
+
+func (r *rig) release(name output.Stream) {
+	delete(r.held, name)
+	r.rewind()
+}
+
+func (r *rig) path(name string) string { return filepath.Join(r.options.Dir, name) }
 
 func (r *rig) restart() {
 	r.t.Helper()
@@ -160,15 +180,18 @@ func (r *rig) append(n int) {
 	pass(2 * writePause)
 }
 
-// take hands out up to n records.
-func (r *rig) take(n int) (taken []Record) {
-	for range n {
-		rec, ok := r.Next()
+// take reads up to n records of the streams that are not held.
+func (r *rig) take(n int) []Record { return takeFrom(r.reader, n, r.held) }
+
+func takeFrom(reader *Reader, n int, ignored map[output.Stream]bool) (taken []Record) {
+	for len(taken) < n {
+		rec, ok := reader.Next()
 		if !ok {
 			break
 		}
-		rec.Payload = bytes.Clone(rec.Payload)
-		taken = append(taken, rec)
+		if rec.Payload = bytes.Clone(rec.Payload); !ignored[rec.Stream] {
+			taken = append(taken, rec)
+		}
 	}
 	return taken
 }
@@ -199,7 +222,7 @@ func (r *rig) deliver(records ...Record) {
 	r.t.Helper()
 	for _, rec := range records {
 		r.receive(rec)
-		r.Ack(rec.Seq)
+		r.Ack(rec.Stream, rec.Seq)
 	}
 }
 

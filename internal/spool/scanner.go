@@ -5,8 +5,6 @@ import (
 	"io"
 	"maps"
 	"slices"
-
-	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
 const (
@@ -16,13 +14,11 @@ const (
 
 // A scanner reads the intact records of one file, and steps over whatever lies between them.
 type scanner struct {
-	name    string
 	file    file
 	size    int64 // nothing is read from here on
 	pos     int64 // where the search for the next frame starts
 	end     int64 // of the last intact frame
 	current record
-	sought  uint64 // by the last seek
 
 	block      *blockReader // nil until a block is met
 	v1Stamps   stamps
@@ -33,12 +29,19 @@ type scanner struct {
 	bufPos int64
 }
 
-func (sc *scanner) start(name string, f file, size int64, v1Stamps stamps) {
+func (sc *scanner) start(f file, size int64, v1Stamps stamps) {
 	sc.close()
-	sc.name, sc.file, sc.size = name, f, size
+	sc.file, sc.size = f, size
 	sc.pos, sc.end = fileHeader, fileHeader
 	sc.v1Stamps = stamps{}
 	maps.Copy(sc.v1Stamps, v1Stamps)
+}
+
+// measure takes in what has been written since the file was opened.
+func (sc *scanner) measure() {
+	if info, err := sc.file.Stat(); err == nil {
+		sc.size = info.Size()
+	}
 }
 
 func (sc *scanner) close() {
@@ -50,7 +53,6 @@ func (sc *scanner) close() {
 
 // seek moves on to the first record numbered n or higher, which is valid until the next call.
 func (sc *scanner) seek(n uint64) (record, bool) {
-	sc.sought = n
 	for sc.current.n < n {
 		if !sc.advance(n) {
 			return record{}, false
@@ -74,7 +76,7 @@ func (sc *scanner) advance(wanted uint64) bool {
 		case frame[0] != blockMarker:
 			sc.current = parseRecord(frame)
 			if frame[0] == v1Marker {
-				sc.current.stamp, sc.sawV1 = sc.v1Stamps.next(output.Stream(sc.current.stream), sc.current.at), true
+				sc.current.stamp, sc.sawV1 = sc.v1Stamps.next(string(sc.current.stream), sc.current.at), true
 			}
 			return true
 		case blockLast(frame) >= wanted:

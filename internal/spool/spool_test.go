@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -51,7 +52,7 @@ func TestBacklogSurvivesRestarts(t *testing.T) {
 	})
 }
 
-func TestRewindRepeatsRecordsAndGapsAsTheyWere(t *testing.T) {
+func TestANewReaderRepeatsRecordsAndGapsAsTheyWere(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.append(2000) // more than the live tail
 		r.deliver(r.take(5)...)
@@ -63,18 +64,19 @@ func TestRewindRepeatsRecordsAndGapsAsTheyWere(t *testing.T) {
 		if len(before) != 1996 || before[6].Stream != gapStream {
 			t.Fatalf("got %d records, the seventh on %s", len(before), before[6].Stream)
 		}
-		r.Rewind()
+		r.rewind()
+		before = slices.Concat(before[6:7], before[:6], before[7:]) // a gap event goes ahead
 		if !reflect.DeepEqual(r.take(3000), before) {
-			t.Fatal("Rewind changed the records")
+			t.Fatal("a new reader changed the records")
 		}
 	})
 }
 
-func TestAckMayArriveAfterRewind(t *testing.T) {
+func TestAckMayArriveFromAnEarlierReader(t *testing.T) {
 	bubble(t, Options{}, func(_ *testing.T, r *rig) {
 		r.append(10)
 		taken := r.take(4)
-		r.Rewind()
+		r.rewind()
 		r.deliver(taken...)
 		r.expect("", 0, 10)
 	})
@@ -133,11 +135,8 @@ func TestIdleSpoolGivesDiskBackAndRests(t *testing.T) {
 		if left := r.segmentBytes(); left != 0 || r.Stats().Bytes != 0 {
 			t.Errorf("%d bytes are left on disk, with %+v", left, r.Stats())
 		}
-		if r.nextDue() != nil {
-			t.Error("a timer runs")
-		}
 		r.disk.set(faults{})
-		pass(year)
+		pass(24 * time.Hour)
 		if n := r.disk.count("open") + r.disk.count("write") + r.disk.count("sync"); n != 0 {
 			t.Errorf("an idle spool used the disk %d times", n)
 		}
@@ -156,11 +155,9 @@ func TestIdleSpoolGivesDiskBackAndRests(t *testing.T) {
 func TestSetAside(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.append(4)
-		r.SetAside(r.take(1)[0], "too large")
-		r.Rewind() // the link dropped before the Ack
 		for _, rec := range r.take(3) {
 			r.SetAside(rec, "too large")
-			r.Ack(rec.Seq)
+			r.SetAside(rec, "again")
 		}
 		r.expect("rejected", 3, 4)
 		if len(r.reported) != 1 || r.Stats().Dropped["rejected"] != 3 {
@@ -184,7 +181,6 @@ func TestBrokerThatRejectsEverything(t *testing.T) {
 		for range 10 {
 			for _, rec := range r.take(8001) {
 				r.SetAside(rec, "no")
-				r.Ack(rec.Seq)
 			}
 			pass(gapInterval)
 		}
@@ -192,7 +188,7 @@ func TestBrokerThatRejectsEverything(t *testing.T) {
 			t.Errorf("made %d gaps, with %+v", r.gapsMade, r.Stats())
 		}
 		r.restart()
-		r.expect("rejected") // the count outlives the gap event that was set aside
+		r.expect("rejected") // a gap event is never set aside
 		for _, name := range []string{asideName, oldAsideName} {
 			if info, err := os.Stat(r.path(name)); err != nil || info.Size() > maxAside {
 				t.Errorf("%s: %v, %v", name, info, err)
@@ -255,17 +251,19 @@ func TestConcurrentProducersAndAcks(t *testing.T) {
 			}
 		})
 	}
-	acks := make(chan uint64, 100)
+	acks := make(chan Record, 100)
 	defer close(acks)
 	wg.Go(func() {
-		for seq := range acks {
-			s.Ack(seq)
+		for rec := range acks {
+			s.Ack(rec.Stream, rec.Seq)
 		}
 	})
 
-	counts, high := map[output.Stream]int{}, uint64(0)
+	counts, high := map[output.Stream]int{}, map[output.Stream]Seq{}
+	reader := s.Read()
+	defer func() { reader.Close() }()
 	for got := 0; got < producers*each; {
-		rec, ok := s.Next()
+		rec, ok := reader.Next()
 		if !ok {
 			select {
 			case <-s.Ready():
@@ -274,17 +272,24 @@ func TestConcurrentProducersAndAcks(t *testing.T) {
 			}
 			continue
 		}
-		if rec.Seq <= high {
+		if !rec.Seq.After(high[rec.Stream]) {
 			continue
 		}
 		if string(rec.Payload) != string(payloadOf(counts[rec.Stream])) {
 			t.Fatalf("producer %s: got %s, want %d", rec.Stream, rec.Payload, counts[rec.Stream])
 		}
 		counts[rec.Stream]++
-		high = rec.Seq
-		acks <- rec.Seq
+		high[rec.Stream] = rec.Seq
+		acks <- rec
 		if got++; got%777 == 0 {
-			s.Rewind()
+			reader.Close()
+			reader = s.Read()
+		}
+	}
+	testenv.Eventually(t, "an empty spool", func() bool { return s.Stats().Events == 0 })
+	for why, count := range s.Stats().Dropped {
+		if count > 0 {
+			t.Errorf("dropped %d events for %s", count, why)
 		}
 	}
 }

@@ -15,6 +15,9 @@ const (
 	crashMargin = 2 * time.Second
 )
 
+// A stamp is the time at which an event was spooled, moved on as far as it takes for no two events of one reader
+// to share a millisecond: some platforms overwrite values that do. It is stored, so a redelivery has the same.
+//
 // stamps has the last stamp of each reader, and of the agent itself under "".
 type stamps map[string]lastStamp
 
@@ -26,8 +29,8 @@ type lastStamp struct {
 func (l lastStamp) outdatedBy(at int64) bool { return at < l.At-int64(maxStepBack) }
 
 // next gives a stamp to an event of the given time.
-func (t stamps) next(name output.Stream, at int64) int64 {
-	reader, _ := name.Split()
+func (t stamps) next(stream string, at int64) int64 {
+	reader, _ := output.Stream(stream).Split()
 	stamp := at / int64(time.Millisecond)
 	if last, known := t[reader]; known && !last.outdatedBy(at) {
 		stamp = max(stamp, last.Stamp+1)

@@ -61,7 +61,8 @@ func TestStampsStayAndNeverCollide(t *testing.T) {
 						t.Fatal("the stamps changed")
 					}
 					all = append(all, stampsOf(after[:3000])...)
-					r.Ack(after[3999].Seq)
+					r.Ack(doorStream, after[2999].Seq)
+					r.Ack(tagStream, after[3999].Seq)
 					r.restart() // with an empty spool
 				}
 				expectRising(t, all)

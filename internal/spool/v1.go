@@ -2,15 +2,15 @@ package spool
 
 import (
 	"bytes"
-	"encoding/json"
 
-	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
-// Version 1 records have a whole topic in place of a stream, and no stamp. Their stamps are worked
-// out as they are read, from those at the start of their segment, until the segment is compressed.
+// Version 1 has no blocks. Its records have their own marker, a checksum that starts from zero, a whole topic
+// in place of a stream, and no stamp. Their stamps are worked out as they are read, from those at the start of
+// their segment, until the segment is compressed. Its cursor has only first, end, clock, losses and gaps, and
+// a gap there has reason, at, topic and payload.
 const (
 	v1Marker       = 0xF5
 	v1RecordHeader = 35
@@ -23,9 +23,11 @@ type v1Start struct {
 	Stamps stamps `json:"stamps"` // as they were before it
 }
 
-func (s *Spool) v1Start() v1Start {
-	for _, seg := range s.segments {
-		if seg.v1Stamps != nil && seg.end > s.first {
+func (t *segments) v1Start(first uint64) v1Start {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, seg := range t.list {
+		if seg.v1Stamps != nil && seg.end > first {
 			return v1Start{seg.first, seg.v1Stamps}
 		}
 	}
@@ -40,19 +42,10 @@ func streamOfTopic(topic []byte) []byte {
 
 // upgradeGaps fills in what the gap events of a version 1 cursor lack.
 func (c *cursor) upgradeGaps() {
-	for _, g := range c.Gaps {
-		if g.Stream != "" {
-			continue
-		}
-		g.Stream = output.NewStream("", topics.Events)
-		g.Stamp = c.Stamps.next(g.Stream, g.At)
-		var e struct{ Gap event.Gap }
-		if json.Unmarshal(g.Payload, &e) != nil || e.Gap.Count == 0 {
-			continue
-		}
-		g.Loss = loss{Count: int64(e.Gap.Count), Last: e.Gap.Last.UnixNano()}
-		if !e.Gap.First.IsZero() {
-			g.Loss.First = e.Gap.First.UnixNano()
+	for i := range c.Gaps {
+		if g := &c.Gaps[i]; g.Stream == "" {
+			g.Stream = output.NewStream("", topics.Events)
+			g.Stamp = c.Stamps.next(string(g.Stream), g.At)
 		}
 	}
 }

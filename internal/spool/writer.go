@@ -1,137 +1,156 @@
 package spool
 
 import (
+	"cmp"
+	"context"
 	"os"
+	"sync"
 	"time"
 )
 
-// writePause follows each write, so that a stream of events shares its system calls and wake-ups.
-// A Sync or a full chunk cuts it short.
-const writePause = 20 * time.Millisecond
+const (
+	// writePause follows each write, so that a stream of events shares its system calls and wake-ups.
+	writePause = 20 * time.Millisecond
+	// An emptied segment this small is kept for more records, so that lone events cost no file each.
+	idleSegment = 64 << 10
+)
+
+// The writer has the growing segment.
+type writer struct {
+	wake  signal // there is something to write
+	hurry signal // it cuts the pause short
+
+	mu      sync.Mutex
+	file    file // nil if no segment is growing
+	segment segment
+}
+
+func (w *writer) writeNow() {
+	w.hurry.raise()
+	w.wake.raise()
+}
 
 // pause leaves at least half of a short SyncInterval for the fsync.
-func (s *Spool) pause() time.Duration { return min(writePause, s.opts.SyncInterval/2) }
+func (s *store) pause() time.Duration { return min(writePause, s.opts.SyncInterval/2) }
 
-func (s *Spool) runWriter() {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for {
-		select {
-		case <-s.stop:
-			return
-		case <-s.wakeWriter:
-		case <-timer.C:
+func (s *store) runWriter(ctx context.Context) {
+	for sleep(ctx, s.writer.wake, time.Time{}) {
+		if s.failure() == nil {
+			_, err := s.flush()
+			s.degrade(err)
 		}
-		s.mu.Lock()
-		idle := s.fault != "" || s.written == s.next
-		s.writerIdle = idle
-		s.mu.Unlock()
-		if idle {
-			continue
-		}
-		_, err := s.flush()
-		s.degrade(err)
-		timer.Reset(s.pause())
+		sleep(ctx, s.writer.hurry, time.Now().Add(s.pause()))
 	}
 }
 
 // flush writes what has been appended so far, unless it first needs room under MaxSize.
-func (s *Spool) flush() (needsRoom bool, err error) {
-	s.writeMu.Lock()
-	defer s.writeMu.Unlock()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for end := s.next; s.written < end; {
-		c := s.queue.chunkFrom(s.written)
-		size := int64(len(c.data) - c.written)
-		if s.active != nil && s.active.size+size > s.segmentSize {
-			s.active = nil
-			s.plan(syncChore, 0) // which lets it be compressed
+func (s *store) flush() (needsRoom bool, err error) {
+	s.writer.mu.Lock()
+	defer s.writer.mu.Unlock()
+	for p := s.queue.positions(); p.written < p.next; {
+		c := s.queue.from(p.written)
+		if s.writer.segment.size+int64(len(c.data)) > s.segments.segmentSize {
+			s.finishSegment()
 		}
-		if s.diskBytes+fileHeader+size > s.opts.MaxSize && s.oldestToKeep() > 0 {
-			s.plan(trimChore, 0)
+		if s.segments.oldestToKeep(int64(len(c.data))) > 0 {
+			s.schedule.plan(trimChore, 0)
 			return true, nil
 		}
-		if err := s.writeChunk(c); err != nil {
+		if c.first > p.written { // the cursor must pass records that were settled unwritten, or they would look lost
+			_, err = s.save()
+		}
+		if err == nil {
+			err = s.write(c)
+		}
+		if err != nil {
+			s.finishSegment()
 			return false, err
 		}
-		s.queue.release(s.written, liveTail)
-		s.plan(syncChore, s.opts.SyncInterval-s.pause())
-		if len(s.waiters) > 0 {
-			s.plan(syncChore, 0)
+		p.written = c.end
+		if awaited := s.queue.writtenBelow(c.end); awaited {
+			s.schedule.plan(syncChore, 0)
 		}
+		s.schedule.plan(syncChore, s.opts.SyncInterval-s.pause())
 	}
 	return false, nil
 }
 
-// flushAll is flush for when the upkeep goroutine is not there to make room.
-func (s *Spool) flushAll() error {
-	for {
-		needsRoom, err := s.flush()
-		if !needsRoom {
-			return err
-		}
-		if err := s.trim(); err != nil {
-			return err
+// writeOut writes and fsyncs the queue, when no other goroutine is there to make room.
+func (s *store) writeOut() error {
+	needsRoom, err := s.flush()
+	for needsRoom && err == nil {
+		if err = s.trim(); err == nil {
+			needsRoom, err = s.flush()
 		}
 	}
+	return cmp.Or(err, s.fsync())
 }
 
-// writeChunk writes the rest of c. It is called with mu held, and releases it meanwhile.
-func (s *Spool) writeChunk(c *chunk) error {
-	seg, data, end := s.active, c.data[c.written:], c.end
-	first, skipped := max(s.written, c.first), c.first > s.written
-	c.pinned, s.writingBytes = true, int64(fileHeader+len(data))
-	s.mu.Unlock()
-
-	var err error
-	if skipped {
-		// Records were delivered unwritten. The cursor must pass them, or they would look lost.
-		_, err = s.save()
-	}
-	fresh := seg == nil
-	if err == nil && fresh {
-		seg, err = s.createSegment(first, data)
-	} else if err == nil {
-		if _, err = seg.file.WriteAt(data, seg.size); err != nil {
-			_ = seg.file.Truncate(seg.size) // if this fails too, it is only a torn tail
+// write adds to the growing segment, or starts one. If it fails, it leaves the disk as it was.
+func (s *store) write(c chunk) (err error) {
+	w := &s.writer
+	if w.file != nil {
+		if _, err := w.file.WriteAt(c.data, w.segment.size); err != nil {
+			_ = w.file.Truncate(w.segment.size) // if this fails too, it is only a torn tail
+			return err
 		}
+		w.segment.size, w.segment.end = w.segment.size+int64(len(c.data)), c.end
+		s.segments.change(w.segment.first, func(seg *segment) { *seg = w.segment })
+		return nil
 	}
-
-	s.mu.Lock()
-	c.pinned, s.writingBytes = false, 0
+	f, err := s.folder.open(segmentName(c.first), os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
 	if err != nil {
-		s.active = nil
 		return err
 	}
-	if fresh {
-		s.segments, s.active = append(s.segments, seg), seg
-		s.diskBytes += fileHeader
+	size, err := f.WriteAt(append(newFileHeader(version), c.data...), 0)
+	if err != nil {
+		f.Close()
+		_ = s.folder.remove(segmentName(c.first))
+		return err
 	}
-	seg.size += int64(len(data))
-	s.diskBytes += int64(len(data))
-	c.written += len(data)
-	seg.end, s.written = end, end
-	if fresh && s.oldestToKeep() > 0 {
-		s.plan(trimChore, 0)
-	}
+	w.file, w.segment = f, segment{first: c.first, end: c.end, size: int64(size), growing: true}
+	s.segments.add(w.segment)
 	return nil
 }
 
-// createSegment leaves no file behind if it fails. The caller accounts for data.
-func (s *Spool) createSegment(first uint64, data []byte) (*segment, error) {
-	name := segmentName(first)
-	f, err := s.sys.open(s.path(name), os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
-	if err != nil {
-		return nil, err
+// finishSegment is called with the writer's lock held.
+func (s *store) finishSegment() {
+	if w := &s.writer; w.file != nil {
+		s.degrade(w.file.Close())
+		s.segments.change(w.segment.first, func(seg *segment) { seg.growing = false })
+		w.file, w.segment = nil, segment{}
+		s.schedule.plan(syncChore, 0) // which lets it be compressed
 	}
-	if _, err = f.WriteAt(newFileHeader(version), 0); err == nil {
-		_, err = f.WriteAt(data, fileHeader)
+}
+
+// finishSegmentIf does not wait for a write, and then does nothing.
+func (s *store) finishSegmentIf(wanted func(segment) bool) {
+	if s.writer.mu.TryLock() {
+		defer s.writer.mu.Unlock()
+		if wanted(s.writer.segment) {
+			s.finishSegment()
+		}
 	}
-	if err != nil {
-		f.Close()
-		_ = s.sys.remove(s.path(name))
-		return nil, err
+}
+
+// fsync makes what is written durable. It finds the segments by their names, as the next run will.
+func (s *store) fsync() (err error) {
+	if err := s.folder.inPlace(); err != nil {
+		return err
 	}
-	return &segment{name: name, first: first, size: fileHeader, file: f}, nil
+	defer s.wakeCompressor.raise()
+	p := s.queue.positions()
+	for _, seg := range s.segments.where(func(seg segment) bool { return seg.end > p.synced }) {
+		err = cmp.Or(err, s.folder.sync(seg.name(), os.O_WRONLY))
+		if seg.first >= p.synced {
+			s.folder.syncNames()
+		}
+		s.schedule.plan(saveChore, saveDelay)
+	}
+	if err != nil { // a second fsync could succeed although the kernel has thrown the pages away
+		s.queue.lost(p.synced, p.written)
+		s.finishSegmentIf(func(segment) bool { return true })
+	}
+	s.queue.syncedBelow(p.written)
+	return err
 }

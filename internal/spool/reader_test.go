@@ -2,9 +2,9 @@ package spool
 
 import (
 	"os"
+	"reflect"
 	"slices"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output"
@@ -53,7 +53,7 @@ func (r *rig) expectEachOnce(lost int) {
 
 func TestHeldStreamWaitsWhileOthersFlow(t *testing.T) {
 	for name, resume := range map[string]func(*rig){
-		"release": func(r *rig) { r.Release(doorStream); r.Rewind() },
+		"release": func(r *rig) { r.release(doorStream) },
 		"restart": (*rig).restart,
 		"kill":    func(r *rig) { pass(saveDelay); r.kill() },
 	} {
@@ -62,8 +62,8 @@ func TestHeldStreamWaitsWhileOthersFlow(t *testing.T) {
 				r.streamOf = doorEvery(2)
 				r.append(10)
 				sent := r.take(6)
-				r.receive(sent[0])
-				r.Hold(doorStream, sent[0].Seq)
+				r.deliver(sent[0])
+				r.held[doorStream] = true
 				r.expectWaiting(9)
 				r.deliver(sent[1], sent[3], sent[5])
 				r.append(2000)
@@ -73,7 +73,7 @@ func TestHeldStreamWaitsWhileOthersFlow(t *testing.T) {
 				resume(r)
 				r.expectWaiting(1004)
 				again := r.take(2)
-				if again[0].Seq != sent[2].Seq || again[1].Seq != sent[4].Seq {
+				if eventOf(again[0]) != 2 || eventOf(again[1]) != 4 {
 					t.Fatalf("the events %d and %d came first", eventOf(again[0]), eventOf(again[1]))
 				}
 				r.deliver(again...)
@@ -83,65 +83,75 @@ func TestHeldStreamWaitsWhileOthersFlow(t *testing.T) {
 	}
 }
 
-func TestAckBetweenReleaseAndRewindPassesOverTheStream(t *testing.T) {
-	bubble(t, Options{}, func(_ *testing.T, r *rig) {
-		r.streamOf = doorEvery(2)
-		r.append(4)
-		r.Hold(doorStream, 0)
-		sent := r.take(4)
-		r.Release(doorStream)
-		r.deliver(sent...)
-		r.Rewind()
-		r.expect("", 1, 2, 3, 4, 0, 1, 2, 3)
+func TestAStreamCatchesUpThroughItsOwnReader(t *testing.T) {
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.streamOf = doorEvery(1000)
+		r.held[doorStream] = true
+		r.append(3000)
+		r.deliverAll()
+
+		door := r.ReadStream(doorStream)
+		defer door.Close()
+		held := takeFrom(door, 10, nil)
+		if len(held) != 3 || !door.AtEnd() || !held[1].Seq.After(held[0].Seq) || !held[0].Seq.After(Seq{}) {
+			t.Fatalf("got %v", held)
+		}
+		if again := takeFrom(r.Read(), 10, nil); !reflect.DeepEqual(again, held) {
+			t.Fatalf("another reader gave %v", again)
+		}
+		r.SetAside(held[0], "refused")
+		r.receive(held[1])
+		r.deliver(held[2]) // one Ack for the two
+		r.Ack(doorStream, held[1].Seq)
+		r.expectWaiting(1) // the gap event
+		r.expectEachOnce(1)
 	})
 }
 
-func TestOldest(t *testing.T) {
+func TestAReaderStartsAtItsOwnOldestRecord(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
-		r.streamOf = doorEvery(1000)
-		r.Hold(doorStream, 0)
-		r.append(3000)
-		r.deliverAll()
-		oldest := func(after uint64, want int) Record {
-			t.Helper()
-			rec, ok := r.Oldest(doorStream, after)
-			if !ok || eventOf(rec) != want {
-				t.Fatalf("got %.8s, want %d", rec.Payload, want)
-			}
-			return rec
-		}
-		first := oldest(0, 0)
-		second := oldest(first.Seq, 1000)
+		r.streamOf = func(i int) output.Stream { return doorEvery(9000)(i + 1) }
+		r.held[tagStream] = true
+		r.append(9000)
+		r.take(1)
 		r.disk.set(faults{})
-		oldest(0, 0)
-		if reads := r.disk.count("read"); reads > 0 {
-			t.Errorf("asking again took %d reads of the disk", reads)
+		for _, reader := range []*Reader{r.Read(tagStream), r.ReadStream(doorStream)} {
+			if got := takeFrom(reader, 2, nil); len(got) != 1 || eventOf(got[0]) != 8999 || r.disk.count("read") > 0 {
+				t.Errorf("got %v after %d reads of the disk", got, r.disk.count("read"))
+			}
 		}
+	})
+}
 
-		r.receive(first)
-		r.Hold(doorStream, first.Seq)
-		r.expectWaiting(2)
-		r.SetAside(oldest(0, 1000), "refused")
-		if _, ok := r.Oldest(doorStream, oldest(second.Seq, 2000).Seq); ok {
-			t.Error("found a record after the last")
-		}
-		r.Release(doorStream)
-		r.Rewind()
-		r.Ack(r.take(1)[0].Seq) // the one that was set aside
-		r.expectEachOnce(1)
+// The main reader has given the dropped events, but they were not sent. The Ack of a later one must not pass for theirs.
+func TestEventsDroppedAheadOfAStreamsReaderAreCounted(t *testing.T) {
+	bubble(t, Options{MaxAge: time.Minute}, func(t *testing.T, r *rig) {
+		r.held[tagStream] = true
+		r.append(10)
+		pass(50 * time.Second)
+		r.append(1)
+		r.deliverAll()
+		own := r.ReadStream(tagStream)
+		flying := takeFrom(own, 3, nil)
+		pass(20 * time.Second)
+		r.receive(flying[0])
+		r.receive(flying[1])
+		r.receive(flying[2])
+		r.deliver(takeFrom(own, 1, nil)...)
+		r.expect("max_age", 0, 3, 10, 11)
 	})
 }
 
 func TestHeldGapKeepsItsCountAndHoldsUpNothing(t *testing.T) {
 	bubble(t, Options{MaxSize: smallSpool}, func(t *testing.T, r *rig) {
-		r.Hold(gapStream, 0)
+		r.held[gapStream] = true
 		for range 3 {
 			r.append(1000)
 			r.deliverAll()
 			pass(time.Minute)
 		}
 		r.expectWaiting(2) // one gap event, and one that is owed
-		if g, ok := r.Oldest(gapStream, 0); !ok || len(r.reported) > 0 || r.segmentBytes() > minSegment {
+		if g, ok := r.ReadStream(gapStream).Next(); !ok || !g.Gap || len(r.reported) > 0 || r.segmentBytes() > minSegment {
 			t.Fatalf("the oldest is %+v, with %d bytes on disk and the gaps %+v", g, r.segmentBytes(), r.reported)
 		}
 		lost := int(r.Stats().Dropped["max_size"])
@@ -155,14 +165,13 @@ func TestLimitsCountOnlyTheHeldEvents(t *testing.T) {
 		t.Run(why, func(t *testing.T) {
 			bubble(t, o, func(t *testing.T, r *rig) {
 				r.streamOf = doorEvery(2)
-				r.Hold(doorStream, 0)
+				r.held[doorStream] = true
 				for range 100 {
 					r.append(10)
 					r.deliverAll()
 					pass(time.Second)
 				}
-				r.Release(doorStream)
-				r.Rewind()
+				r.release(doorStream)
 				r.drain()
 				lost := int(r.Stats().Dropped[why])
 				r.expectEachOnce(lost)
@@ -177,7 +186,7 @@ func TestLimitsCountOnlyTheHeldEvents(t *testing.T) {
 func TestDeliveredEventsDoNotPushHeldOnesOut(t *testing.T) {
 	bubble(t, Options{MaxSize: 256 << 10}, func(t *testing.T, r *rig) {
 		r.streamOf = doorEvery(500)
-		r.Hold(doorStream, 0)
+		r.held[doorStream] = true
 		for range 100 { // six times MaxSize
 			r.append(50)
 			r.deliverAll()
@@ -197,7 +206,7 @@ func TestHeldEventIsNotSafeUntilItIsFsynced(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.disk.set(faults{full: true})
 		r.streamOf = doorEvery(10000)
-		r.Hold(doorStream, 0)
+		r.held[doorStream] = true
 		r.append(1)
 		safe := r.Sync()
 		for range 8 { // more than the memory queue takes
@@ -218,7 +227,7 @@ func TestHeldEventIsNotSafeUntilItIsFsynced(t *testing.T) {
 func TestDamageBehindAHoldCountsOnlyWaitingEvents(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.streamOf = doorEvery(2)
-		r.Hold(doorStream, 0)
+		r.held[doorStream] = true
 		r.append(10)
 		r.deliverAll()
 		must(t, r.Close())
@@ -233,26 +242,34 @@ func TestDamageBehindAHoldCountsOnlyWaitingEvents(t *testing.T) {
 
 func TestLongRunOfSkippedRecords(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
-		r.Hold(tagStream, 0)
 		r.append(maxSkips + 1)
 		r.streamOf = doorEvery(1)
 		r.append(1)
-		r.Hold(doorStream, 0)
-		if _, ok := r.Oldest(doorStream, 0); ok {
-			t.Fatal("one call of Oldest searched them all")
-		}
-		r.Release(doorStream)
-		r.Rewind()
+		r.reader = r.ReadStream(doorStream)
 		<-r.Ready()
-		if taken := r.take(1); len(taken) > 0 {
+		if taken := r.take(1); len(taken) > 0 || r.reader.AtEnd() {
 			t.Fatal("one call of Next skipped them all")
 		}
 		<-r.Ready()
 		r.deliver(r.take(1)...)
-		synctest.Wait()
 		r.expectWaiting(maxSkips + 1)
-		if st := r.streams[tagStream]; cap(st.flight) > 0 || r.queue.size > 2*liveTail {
-			t.Errorf("%d records are in flight, and %d bytes in the queue", len(st.flight), r.queue.size)
+		if size := r.store.queue.size; size > 2*liveTail {
+			t.Errorf("%d bytes are in the queue", size)
 		}
+	})
+}
+
+// An earlier release could acknowledge a stream beyond the point that all had passed.
+func TestCursorWithAStreamAhead(t *testing.T) {
+	bubble(t, Options{}, func(t *testing.T, r *rig) {
+		r.streamOf = doorEvery(2)
+		r.append(10)
+		must(t, r.Close())
+		saved := `{"first":2,"passed":2,"end":11,"streams":{"door/tags":8},"extra":-3,"closed":true}`
+		must(t, os.WriteFile(r.path(cursorNames[0]), appendRecord(newFileHeader(version), "", record{n: 1, payload: []byte(saved)}), 0o600))
+		r.open()
+		r.expectWaiting(6)
+		r.received = []int{0, 2, 4, 6}
+		r.expectEachOnce(0)
 	})
 }
