@@ -18,7 +18,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/loans"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -34,8 +34,8 @@ type Agent struct {
 	site    *site
 	loans   *loans.Book
 	profile output.Profile
-	uplink  *uplink.Uplink
-	hangUp  func() // ends the uplink, and waits for it
+	broker  *mqtt.Output
+	hangUp  func() // ends the connection to the broker, and waits for that
 
 	queries               queries
 	stopQueries           func()
@@ -46,7 +46,7 @@ type Agent struct {
 	stopped  bool
 }
 
-// Start opens the spool, and starts the uplink and the readers. The trace may be nil. Other modules call Run.
+// Start opens the spool, and starts delivery and the readers. The trace may be nil. Other modules call Run.
 func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) (*Agent, error) {
 	return start(c, version, log, t, nil)
 }
@@ -75,14 +75,14 @@ func start(c *config.Config, version string, log *slog.Logger, t *trace.Writer, 
 	a.loans = loans.Open(string(c.Agent.DataDir), log)
 	var arrived map[string][]tagstate.Entry
 	a.site, arrived = newSite(&eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs(), observer: events}, rules, state)
-	a.metrics = metrics.New(version, backlog.Stats, func() uplink.Status { return a.uplink.Status() })
+	a.metrics = metrics.New(version, backlog.Stats, func() mqtt.Status { return a.broker.Status() })
 	a.metrics.AddSite(a.siteOverview)
-	a.newUplink(backlog)
+	a.newBroker(backlog)
 
 	a.apply(c, arrived)
 	a.site.state.Start()
 	a.stopQueries = background(a.queries.answer)
-	a.hangUp = a.startUplink()
+	a.hangUp = a.startBroker()
 	return a, nil
 }
 

@@ -18,12 +18,12 @@ func (a *Agent) reportMetrics(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if !a.uplink.Status().Connected {
+		if !a.broker.Status().Connected {
 			wait = time.Second // so that a report follows soon after the connection
 			continue
 		}
 		report := fleet.Report(a.metrics.Page(), interval, len(*a.readers.Load()))
-		a.uplink.Offer(output.Message{Topic: topic, Payload: report, ContentType: fleet.ContentType})
+		a.broker.Offer(output.Message{Topic: topic, Payload: report, ContentType: fleet.ContentType})
 		wait = interval
 	}
 }

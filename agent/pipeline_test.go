@@ -17,7 +17,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
@@ -29,8 +29,9 @@ const product, stranger = "3074257BF7194E4000001A85", "E200408067100151253014E7"
 
 type rig struct {
 	*pipeline
-	t   testing.TB
-	set *metrics.Set
+	t       testing.TB
+	set     *metrics.Set
+	spooled *spool.Reader
 }
 
 func newRig(t testing.TB, keys string) rig {
@@ -46,7 +47,7 @@ func newRig(t testing.TB, keys string) rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	set := metrics.New("test", s.Stats, func() uplink.Status { return uplink.Status{} })
+	set := metrics.New("test", s.Stats, func() mqtt.Status { return mqtt.Status{} })
 	var p *pipeline
 	site, _ := newSite(&eventWriter{spool: s, agent: "gw1", ids: newIDs()}, rules, tagstate.Options{
 		Path: filepath.Join(t.TempDir(), "state"), Delay: time.Second / 2, Log: log,
@@ -56,7 +57,7 @@ func newRig(t testing.TB, keys string) rig {
 	site.state.Start()
 	t.Cleanup(func() { p.close(); site.close(); site.state.Close(s.Close) })
 	p.Watching(true)
-	return rig{p, t, set}
+	return rig{p, t, set, s.Read()}
 }
 
 func read(id string, antenna int) *event.Event {
@@ -68,7 +69,7 @@ func read(id string, antenna int) *event.Event {
 func (b rig) expect(want ...string) (events []event.Event) {
 	b.t.Helper()
 	var got []string
-	for r, ok := b.site.events.spool.Next(); ok; r, ok = b.site.events.spool.Next() {
+	for r, ok := b.spooled.Next(); ok; r, ok = b.spooled.Next() {
 		var e event.Event
 		if err := json.Unmarshal(r.Payload, &e); err != nil {
 			b.t.Fatal(err)
@@ -232,8 +233,8 @@ func BenchmarkPipeline(b *testing.B) {
 	for b.Loop() {
 		e.Tag.EPC = event.EPC{}
 		p.Emit(e)
-		r, _ := p.site.events.spool.Next()
-		p.site.events.spool.Ack(r.Seq)
+		r, _ := p.spooled.Next()
+		p.site.events.spool.Ack(r.Stream, r.Seq)
 	}
 }
 
@@ -250,8 +251,8 @@ func BenchmarkTrackedTags(b *testing.B) {
 					e.Time, e.Tag = event.At(now), event.Tag{ID: id, Technology: event.EPCGen2}
 					p.Emit(e)
 					if serial%1000 == 0 { // seldom, so that asking an empty spool does not pad the cost
-						for r, ok := p.site.events.spool.Next(); ok; r, ok = p.site.events.spool.Next() {
-							p.site.events.spool.Ack(r.Seq)
+						for r, ok := p.spooled.Next(); ok; r, ok = p.spooled.Next() {
+							p.site.events.spool.Ack(r.Stream, r.Seq)
 						}
 					}
 				}

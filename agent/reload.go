@@ -58,7 +58,7 @@ func (a *Agent) apply(next *config.Config, arrived map[string][]tagstate.Entry) 
 	for _, r := range added {
 		r.start()
 	}
-	a.uplink.ExpectCommands(next.AllowsCommands())
+	a.broker.ExpectCommands(next.AllowsCommands())
 	for _, r := range stopped {
 		if after[r.config.Name] == nil {
 			r.withdraw()

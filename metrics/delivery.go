@@ -3,7 +3,7 @@ package metrics
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 )
 
@@ -19,10 +19,10 @@ var (
 	eventsDropped  = prometheus.NewDesc("rfid_events_dropped_total", "Events that will never be published.", []string{"reason"}, nil)
 )
 
-// delivery collects the state of the spool and the uplink, which count for themselves.
+// delivery collects the state of the spool and the MQTT output, which count for themselves.
 type delivery struct {
 	backlog func() spool.Stats
-	broker  func() uplink.Status
+	broker  func() mqtt.Status
 }
 
 func (delivery) Describe(out chan<- *prometheus.Desc) {

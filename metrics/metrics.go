@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 )
 
@@ -26,7 +26,7 @@ type Set struct {
 }
 
 // New registers the metrics. The two functions are called at each scrape.
-func New(version string, backlog func() spool.Stats, broker func() uplink.Status) *Set {
+func New(version string, backlog func() spool.Stats, broker func() mqtt.Status) *Set {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	registry.MustRegister(delivery{backlog, broker})

@@ -14,7 +14,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -34,7 +34,7 @@ func addBrokerFlags(cmd *cobra.Command) *brokerFlags {
 }
 
 // resolve leaves the tree's agent empty unless a flag or a file names one.
-func (f *brokerFlags) resolve() (o uplink.Options, tree topics.Tree, err error) {
+func (f *brokerFlags) resolve() (o mqtt.Options, tree topics.Tree, err error) {
 	var c *config.Config
 	if f.url != "" && f.file.path == "" { // the default file's password is not for another broker
 		c, err = config.Parse("", nil, append(os.Environ(), "RFID_AGENT_MQTT__URL="+f.url))
@@ -52,7 +52,7 @@ func (f *brokerFlags) resolve() (o uplink.Options, tree topics.Tree, err error) 
 		tree.Agent = c.Agent.ID
 	}
 	c.MQTT.URL = cmp.Or(f.url, c.MQTT.URL)
-	return c.Uplink(), tree, nil
+	return c.Broker(), tree, nil
 }
 
 func watchCommand() *cobra.Command {

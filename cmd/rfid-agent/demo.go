@@ -78,7 +78,7 @@ func demoCommand() *cobra.Command {
 		if err != nil {
 			return badInput{err}
 		}
-		w, err := console.Watch(cmd.Context(), c.Uplink(), c.Topics(), "+")
+		w, err := console.Watch(cmd.Context(), c.Broker(), c.Topics(), "+")
 		if err != nil {
 			return err
 		}

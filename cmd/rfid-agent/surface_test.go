@@ -24,7 +24,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/internal/service"
@@ -184,7 +184,7 @@ func (s surface) addRoutes(t *testing.T) {
 }
 
 func (s surface) addMetrics(t *testing.T) {
-	set := metrics.New("test", func() spool.Stats { return spool.Stats{} }, func() uplink.Status { return uplink.Status{} })
+	set := metrics.New("test", func() spool.Stats { return spool.Stats{} }, func() mqtt.Status { return mqtt.Status{} })
 	set.Command("dock", "beep", "ok", time.Second)
 	reader := set.Reader("dock", "rfe")
 	reader.TagRead(1)

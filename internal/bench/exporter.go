@@ -10,7 +10,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	reports "github.com/rfid-agent/rfid-agent/internal/fleet"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -54,7 +54,7 @@ func exporter(agents int) {
 
 // typicalReport is that of four readers with two antennas each, which have had a command.
 func typicalReport() []byte {
-	set := metrics.New("v1.0.0", func() spool.Stats { return spool.Stats{} }, func() uplink.Status { return uplink.Status{Connected: true} })
+	set := metrics.New("v1.0.0", func() spool.Stats { return spool.Stats{} }, func() mqtt.Status { return mqtt.Status{Connected: true} })
 	for _, p := range protocols.All[:4] {
 		reader := set.Reader(p.Name, p.Name)
 		reader.Identify(event.Device{Model: p.Name, Firmware: "1.0"})

@@ -6,7 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/delivery"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
+	"github.com/rfid-agent/rfid-agent/internal/output/remote"
 )
 
 // MQTT is the [mqtt] table.
@@ -33,15 +35,23 @@ type MQTT struct {
 	TLS ClientTLS `json:"tls,omitzero"`
 }
 
-// Uplink returns how to reach the broker.
-func (c *Config) Uplink() uplink.Options {
+// Broker returns how to reach the broker.
+func (c *Config) Broker() mqtt.Options {
 	m := c.MQTT
-	return uplink.Options{
+	return mqtt.Options{
 		URL: m.URL, Version: m.Version, ClientID: cmp.Or(m.ClientID, "rfid-agent-"+c.Agent.ID),
 		Username: m.Username, Password: m.Password, PasswordFile: string(m.PasswordFile), KeepAlive: m.KeepAlive,
-		QoS: m.QoS, Retain: m.Retain, Batch: m.Batch, BatchWait: m.BatchWait, Gzip: m.Compress == "gzip",
-		MaxRate: m.MaxRate, MaxByteRate: int(min(m.MaxByteRate, math.MaxInt32)), MaxPayload: int(m.MaxPayload), Proxy: m.Proxy,
-		TLS: uplink.TLS{KeyPair: m.TLS.Files(), CAFile: string(m.TLS.CAFile), ServerName: m.TLS.ServerName, ALPN: m.TLS.ALPN},
+		QoS: m.QoS, Retain: m.Retain, MaxPayload: int(m.MaxPayload), Proxy: m.Proxy,
+		TLS: remote.TLS{KeyPair: m.TLS.Files(), CAFile: string(m.TLS.CAFile), ServerName: m.TLS.ServerName, ALPN: m.TLS.ALPN},
+	}
+}
+
+// Batches returns how events for the broker are batched and paced.
+func (c *Config) Batches() delivery.Options {
+	m := c.MQTT
+	return delivery.Options{
+		Name: "mqtt", Batch: m.Batch, BatchWait: m.BatchWait, Gzip: m.Compress == "gzip",
+		MaxRate: m.MaxRate, MaxByteRate: int(min(m.MaxByteRate, math.MaxInt32)),
 	}
 }
 
@@ -51,12 +61,12 @@ func (l *loader) checkMQTT(c *Config) {
 			l.refuse(path, `must be topic levels with no wildcard and no slash at either end, such as "site/rfid"`)
 		}
 	}
-	if err := uplink.Check(uplink.Options{URL: c.MQTT.URL}); err != nil {
+	if err := mqtt.Check(mqtt.Options{URL: c.MQTT.URL}); err != nil {
 		l.refuse("mqtt.url", "%v", err)
-	} else if err := uplink.Check(uplink.Options{URL: c.MQTT.URL, TLS: c.Uplink().TLS}); err != nil {
+	} else if err := mqtt.Check(mqtt.Options{URL: c.MQTT.URL, TLS: c.Broker().TLS}); err != nil {
 		l.refuse("mqtt.tls", "%v", err)
 	}
-	if err := uplink.CheckProxy(c.MQTT.Proxy); err != nil {
+	if _, err := remote.ParseProxy(c.MQTT.Proxy); err != nil {
 		l.refuse("mqtt.proxy", "%v", err)
 	}
 	if c.MQTT.Compress == "gzip" && c.MQTT.Batch == 1 {

@@ -22,6 +22,8 @@ type Batch struct {
 	Route   *output.Route
 	Payload []byte // finished, and compressed if that is configured
 	Events  int
+
+	progress
 }
 
 // An Outcome is what became of a batch.
@@ -60,6 +62,13 @@ type Source interface {
 	Done(*Batch, Outcome)
 	// Hurry is for a stop. From now on no batch waits to be filled, and nothing that is held is tried.
 	Hurry()
+	// Pause is for an output that cannot connect. The events of unsent batches go back under the spool's limits.
+	Pause()
+	// Wait says how long the rate limits want the next message to wait, and Spend counts one that is not a batch.
+	Wait(now time.Time) time.Duration
+	Spend(bytes int, now time.Time)
+	// Status may be called from any goroutine.
+	Status() Status
 }
 
 // drainTime is how long Run goes on sending after a stop.
@@ -70,6 +79,7 @@ func Run(ctx context.Context, from Source, to Output) {
 	sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTime, cancel) })()
+	defer from.Pause()
 	for sending.Err() == nil {
 		stopping := ctx.Err() != nil
 		if stopping {

@@ -16,7 +16,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/output"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -187,7 +187,7 @@ func TestAFullExporterKeepsThoseThatItHas(t *testing.T) {
 }
 
 func TestFourReadersFitFourKilobytes(t *testing.T) {
-	set := metrics.New("v1.2.3", func() spool.Stats { return spool.Stats{} }, func() uplink.Status { return uplink.Status{} })
+	set := metrics.New("v1.2.3", func() spool.Stats { return spool.Stats{} }, func() mqtt.Status { return mqtt.Status{} })
 	for _, p := range protocols.All[:4] {
 		reader := set.Reader("reader-"+p.Name, p.Name)
 		reader.Identify(event.Device{Model: "Model of " + p.Name, Firmware: "1.2.3"})

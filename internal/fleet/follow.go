@@ -5,17 +5,17 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/backoff"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
 // Follow keeps the exporter subscribed to its agents until ctx ends.
-func (e *Exporter) Follow(ctx context.Context, o uplink.Options) {
+func (e *Exporter) Follow(ctx context.Context, o mqtt.Options) {
 	o.Subscribe, o.OnMessage = []string{e.tree.Own(topics.Metrics), e.tree.Own(topics.Status)}, e.Receive
 	var retry backoff.Backoff
 	var logged string
 	for {
-		client, err := uplink.Dial(ctx, o)
+		client, err := mqtt.Dial(ctx, o)
 		if err == nil {
 			began := time.Now()
 			logged, err = "", e.hold(ctx, client)
@@ -39,7 +39,7 @@ func (e *Exporter) Follow(ctx context.Context, o uplink.Options) {
 }
 
 // hold waits for a connection to end, and returns why it did.
-func (e *Exporter) hold(ctx context.Context, client *uplink.Client) error {
+func (e *Exporter) hold(ctx context.Context, client *mqtt.Client) error {
 	defer client.Close()
 	e.log.Info("connected to the broker")
 	e.setConnected(true)

@@ -51,7 +51,7 @@ type Session struct {
 // Login is who a connection says that it is.
 type Login struct {
 	ClientID, Username, Password string
-	// RenewAfter, if above 0, is how long this login may be used. The uplink then waits for what is
+	// RenewAfter, if above 0, is how long this login may be used. The agent then waits for what is
 	// in flight, and connects again.
 	RenewAfter time.Duration
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -48,14 +48,14 @@ func Arguments(command string, words []string) (map[string]any, error) {
 }
 
 // Send sends one command, and waits for its reply until ctx ends. The command expires then too.
-func Send(ctx context.Context, o uplink.Options, tree topics.Tree, reader, command string, args map[string]any) (envelope.Reply, error) {
+func Send(ctx context.Context, o mqtt.Options, tree topics.Tree, reader, command string, args map[string]any) (envelope.Reply, error) {
 	c := &call{topic: tree.Command(reader, command), replyTopic: tree.Reader(reader, topics.Reply), args: args}
 	c.replies = make(chan envelope.Reply, 1)
 	if size := len(c.message(ctx, newID(), 0).Payload); size > envelope.MaxRequest {
 		return envelope.Reply{}, fmt.Errorf("the command has %d bytes, and the limit is %d", size, envelope.MaxRequest)
 	}
 	o.Subscribe, o.OnMessage = []string{c.replyTopic}, c.receive
-	client, err := uplink.Dial(ctx, o)
+	client, err := mqtt.Dial(ctx, o)
 	if err != nil {
 		return envelope.Reply{}, err
 	}
@@ -91,8 +91,8 @@ func newID() string { return strings.ToLower(rand.Text()[:12]) }
 
 // message says twice when the command expires. MQTT 5's expiry needs no clocks, but stops counting once the
 // broker has sent the message. The time in the payload holds all the way, as far as the clocks agree.
-func (c *call) message(ctx context.Context, id string, agentAhead time.Duration) uplink.Message {
-	m, request := uplink.Message{Topic: c.topic}, envelope.Request{ID: id, Args: c.args}
+func (c *call) message(ctx context.Context, id string, agentAhead time.Duration) mqtt.Message {
+	m, request := mqtt.Message{Topic: c.topic}, envelope.Request{ID: id, Args: c.args}
 	if deadline, ok := ctx.Deadline(); ok {
 		m.Expiry, request.Expires = time.Until(deadline), &envelope.Deadline{Time: event.At(deadline.Add(agentAhead))}
 	}
@@ -100,14 +100,14 @@ func (c *call) message(ctx context.Context, id string, agentAhead time.Duration)
 	return m
 }
 
-func (c *call) receive(m uplink.Message) {
+func (c *call) receive(m mqtt.Message) {
 	var reply envelope.Reply
 	if id := c.id.Load(); id != nil && json.Unmarshal(m.Payload, &reply) == nil && reply.ID == *id && c.id.CompareAndSwap(id, nil) {
 		c.replies <- reply
 	}
 }
 
-func (c *call) try(ctx context.Context, client *uplink.Client, agentAhead time.Duration) (envelope.Reply, error) {
+func (c *call) try(ctx context.Context, client *mqtt.Client, agentAhead time.Duration) (envelope.Reply, error) {
 	id := newID()
 	c.id.Store(&id)
 	if err := client.Publish(ctx, c.message(ctx, id, agentAhead)); err != nil {
@@ -127,13 +127,13 @@ func (c *call) try(ctx context.Context, client *uplink.Client, agentAhead time.D
 }
 
 // OnlyAgent returns the name of the one agent that is online under a prefix. It never picks among several.
-func OnlyAgent(ctx context.Context, o uplink.Options, prefix string) (string, error) {
+func OnlyAgent(ctx context.Context, o mqtt.Options, prefix string) (string, error) {
 	const patience, settling = 2 * time.Second, 250 * time.Millisecond // nothing marks the last retained message
 	var mu sync.Mutex
 	var online []string
 	quiet := time.NewTimer(time.Hour)
 	o.Subscribe = []string{topics.Tree{Prefix: prefix, Agent: "+"}.Own(topics.Status)}
-	o.OnMessage = func(m uplink.Message) {
+	o.OnMessage = func(m mqtt.Message) {
 		var status envelope.AgentStatus
 		mu.Lock()
 		defer mu.Unlock()
@@ -142,7 +142,7 @@ func OnlyAgent(ctx context.Context, o uplink.Options, prefix string) (string, er
 			quiet.Reset(settling)
 		}
 	}
-	client, err := uplink.Dial(ctx, o)
+	client, err := mqtt.Dial(ctx, o)
 	if err != nil {
 		return "", err
 	}

@@ -18,7 +18,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -29,20 +29,20 @@ const (
 
 // Watcher is a subscription to the events of the agents in a topic tree.
 type Watcher struct {
-	client   *uplink.Client
+	client   *mqtt.Client
 	reader   string
 	payloads chan []byte
 	skipped  atomic.Int64 // messages that the terminal was too slow for
 }
 
 // Watch subscribes. The tree's agent, and reader, may be "+".
-func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader string) (*Watcher, error) {
+func Watch(ctx context.Context, o mqtt.Options, tree topics.Tree, reader string) (*Watcher, error) {
 	w := &Watcher{reader: reader, payloads: make(chan []byte, 4096)}
 	o.Subscribe = []string{tree.Own(topics.Events)}
 	for _, leaf := range []string{topics.Tags, topics.Presence, topics.Barcodes, topics.Events} {
 		o.Subscribe = append(o.Subscribe, tree.Reader(reader, leaf))
 	}
-	o.OnMessage = func(m uplink.Message) {
+	o.OnMessage = func(m mqtt.Message) {
 		select {
 		case w.payloads <- m.Payload:
 		default:
@@ -50,7 +50,7 @@ func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader strin
 		}
 	}
 	var err error
-	if w.client, err = uplink.Dial(ctx, o); err != nil {
+	if w.client, err = mqtt.Dial(ctx, o); err != nil {
 		return w, err
 	}
 	// Moves and passes are extras, which an ACL need not allow. A broker may refuse by hanging up, or by not answering.
@@ -63,7 +63,7 @@ func Watch(ctx context.Context, o uplink.Options, tree topics.Tree, reader strin
 			continue
 		}
 		w.client.Close()
-		if w.client, err = uplink.Dial(ctx, o); err != nil {
+		if w.client, err = mqtt.Dial(ctx, o); err != nil {
 			return w, err
 		}
 	}

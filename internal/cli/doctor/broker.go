@@ -9,7 +9,8 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
+	"github.com/rfid-agent/rfid-agent/internal/output/remote"
 )
 
 const (
@@ -25,10 +26,10 @@ func (d *doctor) checkBroker(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, brokerTimeout)
 	defer cancel()
 	c := d.Config
-	d.heading("Broker %s", uplink.Redact(c.MQTT.URL))
-	o := c.Uplink()
+	d.heading("Broker %s", remote.Redact(c.MQTT.URL))
+	o := c.Broker()
 	o.Session = c.Profile(envelope.AgentStatus{}).Session()
-	client, err := uplink.Dial(ctx, o)
+	client, err := mqtt.Dial(ctx, o)
 	if err != nil {
 		d.say(failed, "Cannot log in: %v", err)
 		return
@@ -49,7 +50,7 @@ func (d *doctor) checkBroker(ctx context.Context) {
 	d.say(skipped, "Nothing was published, so the ACL's write rules are not checked. The agent's /readyz names what is refused.")
 }
 
-func (d *doctor) checkLimits(limits uplink.Limits) {
+func (d *doctor) checkLimits(limits mqtt.Limits) {
 	stated := func(n int, unit string) string {
 		if n == 0 {
 			return "no stated limit on " + unit
@@ -69,7 +70,7 @@ func (d *doctor) checkLimits(limits uplink.Limits) {
 	}
 }
 
-func (d *doctor) checkPace(ctx context.Context, client *uplink.Client) {
+func (d *doctor) checkPace(ctx context.Context, client *mqtt.Client) {
 	trips := make([]time.Duration, 5)
 	for i := range trips {
 		var err error

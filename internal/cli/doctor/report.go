@@ -11,7 +11,7 @@ import (
 	"sync"
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/remote"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/internal/userfile"
 )
@@ -56,7 +56,7 @@ func describeValue(value any) []byte {
 		value = v.String()
 	case string:
 		if strings.Contains(v, "://") {
-			value = uplink.Redact(v)
+			value = remote.Redact(v)
 		}
 	}
 	text, _ := json.Marshal(value) // config values are plain

@@ -93,8 +93,12 @@ func port(addr string) string { return addr[strings.LastIndex(addr, ":")+1:] }
 
 func (s *Server) launch(program, config string, flags ...string) {
 	s.t.Helper()
-	path := File(s.t, config)
-	s.command, s.logPath = append([]string{program, "-c", path}, flags...), path+".log"
+	s.launchWith(append([]string{program, "-c", File(s.t, config)}, flags...)...)
+}
+
+func (s *Server) launchWith(command ...string) {
+	s.t.Helper()
+	s.command, s.logPath = command, filepath.Join(s.t.TempDir(), "log")
 	s.t.Cleanup(func() {
 		s.signal(os.Kill)
 		if log := s.Log(); s.t.Failed() {

@@ -15,7 +15,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
@@ -23,29 +23,29 @@ import (
 // client5 is an MQTT 5 client that hears the replies on every topic.
 type client5 struct {
 	t       *testing.T
-	client  *uplink.Client
-	replies chan uplink.Message
+	client  *mqtt.Client
+	replies chan mqtt.Message
 }
 
 func (s *site) dial5() client5 {
 	s.t.Helper()
-	c := client5{t: s.t, replies: make(chan uplink.Message, 1000)}
+	c := client5{t: s.t, replies: make(chan mqtt.Message, 1000)}
 	var err error
-	c.client, err = uplink.Dial(s.t.Context(), uplink.Options{
+	c.client, err = mqtt.Dial(s.t.Context(), mqtt.Options{
 		URL: s.broker.URL(), Version: "5", Subscribe: []string{"app/#", "rfid/+/+/reply/#"},
-		OnMessage: func(m uplink.Message) { c.replies <- m },
+		OnMessage: func(m mqtt.Message) { c.replies <- m },
 	})
 	must(s.t, err)
 	s.t.Cleanup(func() { c.client.Close() })
 	return c
 }
 
-func (c client5) publish(m uplink.Message) {
+func (c client5) publish(m mqtt.Message) {
 	c.t.Helper()
 	must(c.t, c.client.Publish(c.t.Context(), m))
 }
 
-func (c client5) ask(m uplink.Message) uplink.Message {
+func (c client5) ask(m mqtt.Message) mqtt.Message {
 	c.t.Helper()
 	c.publish(m)
 	testenv.Eventually(c.t, "a reply", func() bool { return len(c.replies) > 0 })
@@ -58,7 +58,7 @@ func TestResponseTopicAndCorrelation(t *testing.T) {
 	s.run()
 	c := s.dial5()
 	for asked, want := range map[string]string{"": "rfid/gw/rfe/reply", "app/answers": "app/answers", "rfid/gw/rfe/reply/me": "rfid/gw/rfe/reply/me"} {
-		m := c.ask(uplink.Message{Topic: s.topic("rfe/cmd/get_info"), ResponseTopic: asked, Correlation: []byte("\x00\xFF" + asked)})
+		m := c.ask(mqtt.Message{Topic: s.topic("rfe/cmd/get_info"), ResponseTopic: asked, Correlation: []byte("\x00\xFF" + asked)})
 		if m.Topic != want || string(m.Correlation) != "\x00\xFF"+asked || !parse[envelope.Reply](t, m.Payload).OK {
 			t.Errorf("asked for %q, and got %q on %s: %s", asked, m.Correlation, m.Topic, m.Payload)
 		}
@@ -67,7 +67,7 @@ func TestResponseTopicAndCorrelation(t *testing.T) {
 		"rfid/gw/rfe/tags", "rfid/gw/rfe/cmd/reboot", "rfid/gw/status", "rfid/gw/other/reply", "rfid/gw2/rfe/cmd/reboot",
 		"rfid/gw/rfe/replyx", "homeassistant/tag/x/config",
 	} {
-		m := c.ask(uplink.Message{Topic: s.topic("rfe/cmd/stop_inventory"), ResponseTopic: posing, Correlation: []byte(posing)})
+		m := c.ask(mqtt.Message{Topic: s.topic("rfe/cmd/stop_inventory"), ResponseTopic: posing, Correlation: []byte(posing)})
 		wantRefusal(t, parse[envelope.Reply](t, m.Payload), readers.BadRequest, "response topic")
 		if m.Topic != "rfid/gw/rfe/reply" || string(m.Correlation) != posing {
 			t.Errorf("asked for %q, and got %q on %s", posing, m.Correlation, m.Topic)

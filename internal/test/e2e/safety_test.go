@@ -17,7 +17,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/blueboxsim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -107,7 +107,7 @@ func TestExpiredCommandNeverRuns(t *testing.T) {
 	c := b.dial5()
 	send := func(id string, expires time.Time, expiry time.Duration) {
 		request := fmt.Sprintf(`{"id":%q,"args":{%s},"expires":%q}`, id, b.write, expires.Format(time.RFC3339Nano))
-		c.publish(uplink.Message{Topic: b.topic("rfe/cmd/write_tag"), Payload: []byte(request), Expiry: expiry})
+		c.publish(mqtt.Message{Topic: b.topic("rfe/cmd/write_tag"), Payload: []byte(request), Expiry: expiry})
 	}
 	send("past", time.Now().Add(-time.Minute), time.Hour)
 	wantRefusal(t, b.reply("past"), readers.Expired)

@@ -40,7 +40,7 @@ type site struct {
 func newSite(t *testing.T, keys ...string) *site {
 	t.Helper()
 	t.Parallel()
-	return newSiteOn(t, brokertest.Mosquitto(t), keys...)
+	return newSiteOn(t, usualBroker(t), keys...)
 }
 
 func newSiteOn(t *testing.T, broker *brokertest.Server, keys ...string) *site {

@@ -129,7 +129,7 @@ func TestEventsFlowOnTheBasicTier(t *testing.T) {
 			pass(time.Minute)
 			r.wantAll()
 		}
-		if status := r.uplink.Status(); !strings.Contains(fmt.Sprint(status), "$iothub/twin/PATCH") || hub.Logins() > 30 {
+		if status := r.broker.Status(); !strings.Contains(fmt.Sprint(status), "$iothub/twin/PATCH") || hub.Logins() > 30 {
 			t.Errorf("after %d logins, the status is %+v", hub.Logins(), status)
 		}
 	})
@@ -140,7 +140,7 @@ func TestEventsWaitForIoTHubsDailyQuota(t *testing.T) {
 		hub.SetDailyQuota(20)
 		r.putReads(2000)
 		pass(20 * time.Minute)
-		if r.uplink.Status().Problem == "" {
+		if r.broker.Status().Problem == "" {
 			t.Error("no problem is shown")
 		}
 		hub.SetDailyQuota(8000)

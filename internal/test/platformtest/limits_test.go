@@ -40,8 +40,8 @@ func TestEventsWaitWhenAServiceIsUsedWithoutItsProfile(t *testing.T) {
 		r := newRig(t, NewThingsBoard(t), fmt.Sprintf("mqtt.username = %q", AccessToken))
 		r.putReads(100)
 		pass(10 * time.Minute)
-		if waiting := r.spool.Stats().Events; waiting != 100 || r.uplink.Status().Problem == "" {
-			t.Errorf("%d events wait, and the status is %+v", waiting, r.uplink.Status())
+		if waiting := r.spool.Stats().Events; waiting != 100 || r.broker.Status().Problem == "" {
+			t.Errorf("%d events wait, and the status is %+v", waiting, r.broker.Status())
 		}
 	})
 }

@@ -12,21 +12,22 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/delivery"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
-	"github.com/rfid-agent/rfid-agent/internal/output/uplink"
+	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/readers/rfe"
 )
 
-// rig is an agent's config, profile, spool and uplink on a fake clock. The test plays its readers.
+// rig is an agent's config, profile, spool and MQTT output on a fake clock. The test plays its readers.
 type rig struct {
 	output.Profile
 	t       *testing.T
 	service Service
 	spool   *spool.Spool
-	uplink  *uplink.Uplink
+	broker  *mqtt.Output
 	stop    func()
 	events  int
 
@@ -68,11 +69,12 @@ func newRig(t *testing.T, service Service, keys ...string) *rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	o := c.Uplink()
-	o.Session, o.Route, o.OnMessage, o.Log, o.Dialer = r.Session(), r.Route, r.Receive, log, service
-	r.uplink = uplink.New(o, r.spool)
-	r.uplink.ExpectCommands(true)
-	r.Start(output.Host{Publisher: r.uplink, Log: log, Run: func(c output.Command) {
+	batches, o := c.Batches(), c.Broker()
+	batches.Route, batches.Log = r.Route, log
+	o.Session, o.OnMessage, o.Log, o.Dialer = r.Session(), r.Receive, log, service
+	r.broker = mqtt.New(o, delivery.New(r.spool, batches))
+	r.broker.ExpectCommands(true)
+	r.Start(output.Host{Publisher: r.broker, Log: log, Run: func(c output.Command) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.commands = append(r.commands, c)
@@ -81,7 +83,7 @@ func newRig(t *testing.T, service Service, keys ...string) *rig {
 
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() { r.uplink.Run(ctx) })
+	running.Go(func() { r.broker.Run(ctx) })
 	r.stop = func() {
 		cancel()
 		running.Wait()

@@ -95,7 +95,7 @@ func TestEventsWaitUntilTheDeviceIsMarkedAsAGateway(t *testing.T) {
 		r := newRig(t, board)
 		r.putReads(500)
 		pass(time.Hour)
-		if r.uplink.Status().Problem == "" {
+		if r.broker.Status().Problem == "" {
 			t.Error("no problem is shown")
 		}
 		board.MarkAsGateway(true)
