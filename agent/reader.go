@@ -88,19 +88,21 @@ func (r *reader) withdraw() {
 
 func (r *reader) supervise(ctx context.Context) {
 	defer r.pipeline.close()
+	defer r.publishGap()
 	var retry backoff.Backoff
 	for {
 		began := time.Now()
 		err := r.connect(ctx)
+		if err != nil {
+			r.beginGap()
+		}
 		if ctx.Err() != nil {
 			if err != nil && r.currentStatus().State == envelope.Online {
 				r.log.Warn("reader did not stop cleanly", "error", err)
 			}
-			r.publishGap()
 			r.offline(errStopped)
 			return
 		}
-		r.beginGap()
 		r.offline(err)
 		if time.Since(began) > steadyTime {
 			retry.Reset()

@@ -42,6 +42,13 @@ groups:
         annotations:
           summary: "Reader {{ $labels.reader }} has lost antenna {{ $labels.antenna }}. Check its cable."
 
+      - alert: RFIDReaderClockOff
+        expr: abs(rfid_reader_clock_offset_seconds) > 5
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The clock of reader {{ $labels.reader }} differs from the agent's. Give both an NTP server."
+
       - alert: RFIDLinkFlapping
         expr: increase(rfid_reader_reconnects_total[15m]) > 4
         labels: { severity: warning }

@@ -74,6 +74,19 @@ tests:
           - exp_labels: { severity: critical, instance: gw1, reader: portal, antenna: "2" }
             exp_annotations: { summary: Reader portal has lost antenna 2. Check its cable. }
 
+  - name: reader clock off
+    interval: 1m
+    input_series:
+      - { series: 'rfid_reader_clock_offset_seconds{instance="gw1", reader="portal"}', values: -3600x20 }
+      - { series: 'rfid_reader_clock_offset_seconds{instance="gw1", reader="dock"}', values: 1x20 }
+    alert_rule_test:
+      - { alertname: RFIDReaderClockOff, eval_time: 14m }
+      - alertname: RFIDReaderClockOff
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1, reader: portal }
+            exp_annotations: { summary: The clock of reader portal differs from the agent's. Give both an NTP server. }
+
   - name: reader down
     interval: 1m
     input_series:

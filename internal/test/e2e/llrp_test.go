@@ -77,7 +77,7 @@ func TestLLRPRecordingsReachTheBroker(t *testing.T) {
 
 func TestLLRPEventsCommandsAndTrace(t *testing.T) {
 	s := newSite(t, `commands.allow = "write"`)
-	r, device := onLLRP(s, llrpsim.Quirks{}, "read_tid = true", "antenna_power_dbm = { 2 = 20 }")
+	r, device := onLLRP(s, llrpsim.Quirks{ClockAhead: time.Hour}, "phase = true", "read_tid = true", "antenna_power_dbm = { 2 = 20 }")
 	trace := filepath.Join(t.TempDir(), "trace")
 	s.run("--trace", trace)
 	tag := newTag(demo.UHFTag)
@@ -85,11 +85,14 @@ func TestLLRPEventsCommandsAndTrace(t *testing.T) {
 	r.Field().Add(tag)
 	read := s.event("llrp", event.TagRead, demo.UHFTag)
 	wantText(t, string(read.AppendJSON(nil)),
-		`"tid":"E280110520004E4000001A85"`, `"gtin":"80614141123458"`, `"antenna":2`, `"rssi_dbm":-51.25`)
+		`"tid":"E280110520004E4000001A85"`, `"gtin":"80614141123458"`, `"antenna":2`, `"rssi_dbm":-51.25`, `"phase_deg":174.46`)
 	s.do("llrp", "write_tag", `"tag":"`+demo.UHFTag+`","offset":1,"data":"CAFE"`)
 	wantText(t, string(s.do("llrp", "read_tag", `"tag":"`+demo.UHFTag+`","length":4`)), "00CAFE00")
 	wantText(t, string(s.do("llrp", "get_capabilities", "")), `"standard":"FCC Part 15"`)
 
+	if ahead := s.metric("rfid_reader_clock_offset_seconds"); ahead < 3540 || ahead > 3600 {
+		t.Errorf("the reader's clock is shown as %g s ahead", ahead)
+	}
 	s.metricIs(38, "rfid_reader_temperature_celsius")
 	s.metricIs(1, "rfid_antenna_connected", "antenna=2")
 	device.SetAntenna(2, false, true)
