@@ -1,11 +1,9 @@
 package main
 
 import (
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/http"
 	"os"
 	"runtime"
@@ -18,6 +16,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/service"
+	"github.com/rfid-agent/rfid-agent/internal/web"
 )
 
 func runCommand() *cobra.Command {
@@ -101,20 +100,12 @@ func healthCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		host, port, err := net.SplitHostPort(c.HTTP.Listen)
+		base, transport, err := web.Local(c.HTTP)
 		if err != nil {
-			return badInput{errors.New("http.listen is off, so there is nothing to ask")}
+			return badInput{err}
 		}
-		if host == "" || net.ParseIP(host).IsUnspecified() {
-			host = "127.0.0.1"
-		}
-		scheme := "http://"
-		if c.HTTP.TLS.CertFile != "" {
-			scheme = "https://"
-		}
-		// The certificate is for the machine's public name, and nothing secret is sent or trusted here.
-		client := http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
-		response, err := client.Get(scheme + net.JoinHostPort(host, port) + "/healthz")
+		client := http.Client{Timeout: 5 * time.Second, Transport: transport}
+		response, err := client.Get(base.String() + "/healthz")
 		if err != nil {
 			return err
 		}

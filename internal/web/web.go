@@ -16,7 +16,6 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
-	"github.com/rfid-agent/rfid-agent/internal/userfile"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -48,14 +47,12 @@ func Listen(c config.HTTP, log *slog.Logger) (*Server, error) {
 		ReadTimeout: 5 * time.Second, WriteTimeout: writeTimeout, IdleTimeout: 5 * time.Second, MaxHeaderBytes: 16 << 10,
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}}
-	if c.PasswordFile != "" {
-		var err error
-		if c.Password, err = userfile.Secret(string(c.PasswordFile)); err != nil {
-			return nil, fmt.Errorf("http.password_file: %w", err)
-		}
+	password, err := c.ReadPassword()
+	if err != nil {
+		return nil, err
 	}
-	if c.Password != "" {
-		s.login, s.takesCommands = newLogin(c.Username, c.Password), c.Allow > readers.None
+	if password != "" {
+		s.login, s.takesCommands = newLogin(c.Username, password), c.Allow > readers.None
 	}
 	l, err := net.Listen("tcp", c.Listen)
 	if err != nil {

@@ -85,7 +85,7 @@ func TestKillLosesNoReleasedScan(t *testing.T) {
 			t.Errorf("too few kills met %s at work", in.name)
 		}
 	}
-	intakes[2].Device.(*baracodasim.Scanner).ScanBarcode("THE END")
+	intakes[slices.Index(storingProtocols, "baracoda")].Device.(*baracodasim.Scanner).ScanBarcode("THE END")
 	s.await("the last event", func(m message) bool { return strings.Contains(string(m.Payload), "THE END") })
 	for _, e := range s.distinct() {
 		if delete(missing, e.Tag.ID.String()); e.Type == event.BarcodeRead {

@@ -31,16 +31,19 @@ func TestRulesWorkWithNoBrokerAndFollowAReload(t *testing.T) {
 	device := dock.Device.(*rfesim.Reader)
 	wrongPallet := `name = "wrong", when = "tag.arrived", reader = "gate", exclude = ["urn:epc:idpat:sgtin:0614141.*.*"], `
 	s.withRules(wrongPallet+switchOn(1),
-		`when = "reader.inputs", input = 12, run = [{ command = "start_inventory" }]`,
-		`when = "reader.inputs", input = 12, level = "low", run = [{ command = "stop_inventory" }]`)
+		`when = "reader.inputs", reader = "rfe", input = 12, run = [{ command = "start_inventory" }]`,
+		`when = "reader.inputs", reader = "rfe", input = 12, level = "low", run = [{ command = "stop_inventory" }]`)
 	s.start()
 	s.metricIs(2, "rfid_reader_up")
+	if line := s.agent.logs("command"); line.Command != "stop_inventory" { // the barrier is clear
+		t.Errorf("the audit line is %+v", line)
+	}
 
 	const stranger = "E28011700000020F12345678"
 	gate.report(uhfID, 1)
 	gate.report(stranger, 1)
-	s.agent.await("the buzzer", func() bool { return device.High(1) })
-	if line := s.agent.logs("command"); line.Reader != "rfe" || line.Command != "set_output" || line.Outcome != "ok" || line.Tag != stranger {
+	s.agent.await("the buzzer", func() bool { return device.High(1) && len(s.agent.logged("command")) == 2 })
+	if line := s.agent.logged("command")[1]; line.Reader != "rfe" || line.Command != "set_output" || line.Outcome != "ok" || line.Tag != stranger {
 		t.Errorf("the audit line is %+v", line)
 	}
 	s.metricIs(1, "rfid_rule_firings_total", "rule=wrong")

@@ -225,8 +225,8 @@ func TestQueueLimit(t *testing.T) {
 	b.wantWrites(1 + depth)
 }
 
-func TestFullIDMemoryRefusesAndForgetsNothing(t *testing.T) {
-	const limit = 4 << 20 // bytes of replies, which are quicker to reach than 10,000 ids
+func TestPollingNeitherFillsTheIDMemoryNorPushesAWriteOut(t *testing.T) {
+	const limit = 5 << 20 // more bytes of replies than are kept
 	b := newBench(t)
 	b.dock.keys = append(b.dock.keys, `depart_after = "1h"`)
 	b.run()
@@ -241,11 +241,11 @@ func TestFullIDMemoryRefusesAndForgetsNothing(t *testing.T) {
 			t.Fatalf("after %d bytes: %s", remembered, envelope.JSON(reply))
 		}
 	}
-	wantRefusal(t, b.ask("rfe", "write_tag", b.write), readers.Busy, "ids")
+	b.do("rfe", "stop_inventory", "")
 
 	later := b.now()
 	b.publish("rfe", "write_tag", "first", b.write)
-	b.publish("rfe", "get_info", "", "") // with no id, it needs no memory
+	b.publish("rfe", "get_info", "", "")
 	if again, marker := later.reply("first"), later.reply(""); !reflect.DeepEqual(again, first) || !marker.OK {
 		t.Errorf("got %s and %s", envelope.JSON(again), envelope.JSON(marker))
 	}
