@@ -2,6 +2,7 @@ package userfile
 
 import (
 	"bufio"
+	"bytes"
 	"io"
 
 	"golang.org/x/text/transform"
@@ -26,6 +27,9 @@ type lineFeeds struct {
 
 func (l *lineFeeds) Read(p []byte) (int, error) {
 	n, err := l.text.Read(p)
+	if !l.afterCR && bytes.IndexByte(p[:n], '\r') < 0 {
+		return n, err
+	}
 	kept := p[:0]
 	for _, c := range p[:n] {
 		switch {

@@ -52,7 +52,7 @@ func (c *clock) parse(date, cell string) (time.Time, error) {
 	start := len(strings.TrimRight(before, "0123456789"))
 	sinceMidnight, ok := timeOfDay(cell[start:])
 	if !ok {
-		return time.Time{}, fmt.Errorf("the time %.80q must have hours, minutes and seconds, as in 2026-03-01 14:25:39.245, or be a number "+
+		return time.Time{}, fmt.Errorf("the time %.80q must have hours, minutes and seconds, as in 2026-03-01 14:25:39.245, or be a plain number "+
 			"of seconds; a spreadsheet saves only what it shows, so give the column the format yyyy-mm-dd hh:mm:ss.000", cell)
 	}
 	if start > 0 {

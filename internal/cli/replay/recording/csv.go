@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +13,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/sheet"
 )
+
+var thousands = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}$`)
 
 func readCSV(text *lines, o Options, take func(*event.Event) error) error {
 	h, err := findHeader(text)
@@ -83,6 +86,9 @@ func (t *table) event() (*event.Event, error) {
 	if len(t.row) > t.width {
 		return nil, fmt.Errorf("has %d cells under %d headings; if its numbers have decimal commas, save the file with semicolons",
 			len(t.row), t.width)
+	}
+	if cell := t.cell(timeColumn); t.delimiter == ',' && strings.Contains(cell, ",") && thousands.MatchString(cell) {
+		return nil, fmt.Errorf("the time %q may have a decimal comma or a separator of thousands; write it with no comma", cell)
 	}
 	e := &event.Event{Type: event.TagRead, Reader: t.cell(readerColumn)}
 	var problems [6]error

@@ -52,7 +52,7 @@ type header struct {
 // findHeader passes over titles and comments, up to the line that names the columns.
 func findHeader(text *lines) (header, error) {
 	const mostTitles = 100
-	lacks := errors.New(`has no line that names the columns; start it with one such as "time,id,antenna,rssi"`)
+	lacks := errors.New(`is neither JSON lines, nor CSV with a line that names the columns, such as "time,id,antenna,rssi"`)
 	for range mostTitles {
 		line, err := text.next()
 		if errors.Is(err, io.EOF) {
@@ -61,7 +61,11 @@ func findHeader(text *lines) (header, error) {
 			return header{}, err
 		}
 		for _, delimiter := range delimiters {
-			h, err := parseHeader(split(string(line), delimiter))
+			headings := split(string(line), delimiter)
+			if len(headings) > 0 && isBlank(headings[1:]) { // a spreadsheet keeps ItemTest's header in one cell
+				headings = strings.Split(headings[0], ",")
+			}
+			h, err := parseHeader(headings)
 			h.delimiter = delimiter
 			switch hasTime, hasID := h.at[timeColumn] > 0, h.at[idColumn] > 0; {
 			case hasTime && hasID && err != nil:
@@ -139,13 +143,13 @@ func split(line string, delimiter rune) []string {
 
 // fit takes the delimiter from the first row, since ItemTest has commas in its header and may have semicolons below it.
 func (h *header) fit(row string) {
-	for _, delimiter := range string(h.delimiter) + delimiters {
-		if len(split(row, delimiter)) == h.width {
-			h.delimiter = delimiter
-			return
+	cells := split(row, h.delimiter)
+	for _, delimiter := range delimiters {
+		if other := split(row, delimiter); len(cells) != h.width && len(other) > len(cells) {
+			h.delimiter, cells = delimiter, other
 		}
 	}
-	if cells := split(row, h.delimiter); len(cells) > h.width && isBlank(cells[h.width:]) {
+	if len(cells) > h.width && isBlank(cells[h.width:]) {
 		h.width = len(cells) // the rows end with a delimiter
 	}
 }

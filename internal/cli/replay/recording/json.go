@@ -7,12 +7,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
+// jsonEvent takes a time in any of the forms that a CSV file may have.
+type jsonEvent struct {
+	event.Event
+	Time string `json:"time"`
+}
+
 func readJSON(text *lines, o Options, take func(*event.Event) error) error {
+	times := clock{order: o.Dates}
 	for events := 0; ; events++ {
 		line, err := text.next()
 		if errors.Is(err, io.EOF) {
@@ -26,7 +34,7 @@ func readJSON(text *lines, o Options, take func(*event.Event) error) error {
 			return nil
 		}
 		for i := 0; err == nil && i < len(batch); i++ {
-			err = takeReport(&batch[i], take)
+			err = batch[i].report(&times, take)
 		}
 		if err != nil {
 			return atLine(text.number, err)
@@ -35,12 +43,12 @@ func readJSON(text *lines, o Options, take func(*event.Event) error) error {
 }
 
 // decodeLine takes one event, or an array of them as a batch on MQTT has it.
-func decodeLine(line []byte) (batch []event.Event, err error) {
+func decodeLine(line []byte) (batch []jsonEvent, err error) {
 	if line = bytes.TrimSpace(line); line[0] == '[' {
 		err = json.Unmarshal(line, &batch)
 	} else {
-		batch = make([]event.Event, 1)
-		err = json.Unmarshal(line, &batch[0])
+		batch = make([]jsonEvent, 1)
+		err = json.Unmarshal(withoutEPC(line), &batch[0])
 	}
 	if err != nil {
 		return nil, fmt.Errorf("is not an event as `watch --json` prints it, whole on one line: %w", err)
@@ -48,7 +56,18 @@ func decodeLine(line []byte) (batch []event.Event, err error) {
 	return batch, nil
 }
 
-func takeReport(e *event.Event, take func(*event.Event) error) error {
+// withoutEPC removes the decoded EPC from a line. It is worked out again anyway, and is a large part of the time that a line takes.
+func withoutEPC(line []byte) []byte {
+	before, rest, _ := bytes.Cut(line, []byte(`,"epc":{"scheme":`))
+	if members, after, closed := bytes.Cut(rest, []byte(`"}`)); closed && bytes.IndexByte(members, '{') < 0 && bytes.IndexByte(members, '}') < 0 {
+		return slices.Concat(before, after)
+	}
+	return line
+}
+
+// report gives the event to take, if it is a reader's report.
+func (j *jsonEvent) report(times *clock, take func(*event.Event) error) (err error) {
+	e := &j.Event
 	if len(e.Tag.ID) > 0 {
 		e.Type, e.Tag.Technology, e.Tag.EPC = cmp.Or(e.Type, event.TagRead), cmp.Or(e.Tag.Technology, event.EPCGen2), event.EPC{}
 	}
@@ -57,14 +76,15 @@ func takeReport(e *event.Event, take func(*event.Event) error) error {
 		return errors.New(`has no "type" and no "tag", so it is not an event; record with watch --json`)
 	case !isReport(e.Type):
 		return nil
-	case e.Time.IsZero():
-		return errors.New(`has no "time"`)
 	case e.Type == event.TagRead && len(e.Tag.ID) == 0:
 		return errors.New(`has no "tag" with an "id"`)
 	case e.Type == event.BarcodeRead && e.Barcode == nil:
 		return errors.New(`has no "barcode"`)
 	case e.Type == event.ReaderInputs && e.Inputs == nil:
 		return errors.New(`has no "inputs"`)
+	}
+	if e.Time.Time, err = times.parse("", j.Time); err != nil {
+		return err
 	}
 	return take(e)
 }
