@@ -49,9 +49,9 @@ func Arguments(command string, words []string) (map[string]any, error) {
 
 // Send sends one command, and waits for its reply until ctx ends. The command expires then too.
 func Send(ctx context.Context, o mqtt.Options, tree topics.Tree, reader, command string, args map[string]any) (envelope.Reply, error) {
-	c := &call{topic: tree.Command(reader, command), replyTopic: tree.Reader(reader, topics.Reply), args: args}
+	c := &call{topic: tree.Command(reader, command), replyTopic: tree.Reader(reader, topics.Reply)}
 	c.replies = make(chan envelope.Reply, 1)
-	if size := len(c.message(ctx, newID(), 0).Payload); size > envelope.MaxRequest {
+	if size := len(envelope.JSON(newRequest(ctx, args, 0))); size > envelope.MaxRequest {
 		return envelope.Reply{}, fmt.Errorf("the command has %d bytes, and the limit is %d", size, envelope.MaxRequest)
 	}
 	o.Subscribe, o.OnMessage = []string{c.replyTopic}, c.receive
@@ -60,11 +60,24 @@ func Send(ctx context.Context, o mqtt.Options, tree topics.Tree, reader, command
 		return envelope.Reply{}, err
 	}
 	defer client.Close()
+	return byAgentsClock(ctx, args, func(r envelope.Request) (envelope.Reply, error) { return c.try(ctx, client, r) })
+}
 
-	reply, err := c.try(ctx, client, 0)
+// newRequest returns a request that expires with ctx, as far as the clocks agree.
+func newRequest(ctx context.Context, args map[string]any, agentAhead time.Duration) envelope.Request {
+	r := envelope.Request{ID: strings.ToLower(rand.Text()[:12]), Args: args}
+	if deadline, ok := ctx.Deadline(); ok {
+		r.Expires = &envelope.Deadline{Time: event.At(deadline.Add(agentAhead))}
+	}
+	return r
+}
+
+// byAgentsClock tries a request, and once more if it had expired on arrival while we are still waiting.
+// It has not run then, and the agent's clock is ahead of ours.
+func byAgentsClock(ctx context.Context, args map[string]any, try func(envelope.Request) (envelope.Reply, error)) (envelope.Reply, error) {
+	reply, err := try(newRequest(ctx, args, 0))
 	if agentTime, ok := timeOfEarlyExpiry(reply); ok && ctx.Err() == nil {
-		// It has not run, and we are still waiting, so the agent's clock is ahead of ours.
-		return c.try(ctx, client, time.Until(agentTime))
+		return try(newRequest(ctx, args, time.Until(agentTime)))
 	}
 	return reply, err
 }
@@ -82,22 +95,8 @@ func timeOfEarlyExpiry(reply envelope.Reply) (time.Time, bool) {
 // A call is one command on its way.
 type call struct {
 	topic, replyTopic string
-	args              map[string]any
 	id                atomic.Pointer[string] // of the latest try
 	replies           chan envelope.Reply
-}
-
-func newID() string { return strings.ToLower(rand.Text()[:12]) }
-
-// message says twice when the command expires. MQTT 5's expiry needs no clocks, but stops counting once the
-// broker has sent the message. The time in the payload holds all the way, as far as the clocks agree.
-func (c *call) message(ctx context.Context, id string, agentAhead time.Duration) mqtt.Message {
-	m, request := mqtt.Message{Topic: c.topic}, envelope.Request{ID: id, Args: c.args}
-	if deadline, ok := ctx.Deadline(); ok {
-		m.Expiry, request.Expires = time.Until(deadline), &envelope.Deadline{Time: event.At(deadline.Add(agentAhead))}
-	}
-	m.Payload = envelope.JSON(request)
-	return m
 }
 
 func (c *call) receive(m mqtt.Message) {
@@ -107,10 +106,13 @@ func (c *call) receive(m mqtt.Message) {
 	}
 }
 
-func (c *call) try(ctx context.Context, client *mqtt.Client, agentAhead time.Duration) (envelope.Reply, error) {
-	id := newID()
-	c.id.Store(&id)
-	if err := client.Publish(ctx, c.message(ctx, id, agentAhead)); err != nil {
+func (c *call) try(ctx context.Context, client *mqtt.Client, r envelope.Request) (envelope.Reply, error) {
+	c.id.Store(&r.ID)
+	m := mqtt.Message{Topic: c.topic, Payload: envelope.JSON(r)}
+	if deadline, ok := ctx.Deadline(); ok { // MQTT 5's expiry needs no clocks, but stops once the broker has sent the message
+		m.Expiry = time.Until(deadline)
+	}
+	if err := client.Publish(ctx, m); err != nil {
 		return envelope.Reply{}, err
 	}
 	select {
