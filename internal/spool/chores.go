@@ -34,13 +34,12 @@ type schedule struct {
 	due [choreCount]time.Time // zero if it is not planned
 }
 
-// plan asks for a chore after a delay, unless it is planned sooner.
+// plan asks for a chore after a delay, unless it is planned already. With no delay, it is due at once.
 func (s *schedule) plan(c chore, delay time.Duration) {
-	due := time.Now().Add(delay)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.due[c].IsZero() || due.Before(s.due[c]) {
-		s.due[c] = due
+	if s.due[c].IsZero() || delay <= 0 {
+		s.due[c] = time.Now().Add(delay)
 		s.wake.raise()
 	}
 }
@@ -97,7 +96,6 @@ func (s *store) trim() error {
 			return err
 		}
 	}
-	defer s.dropper.closeFile()
 	defer s.writer.writeNow()
 	if err := s.dropOldest(keep, maxSize); err != nil || keep == 0 {
 		return err

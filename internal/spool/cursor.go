@@ -41,9 +41,8 @@ func (c cursor) hasLosses() bool { return len(c.Losses)+len(c.Gaps) > 0 }
 
 // save stores the cursor durably. It returns the one that it stored, or tried to.
 func (s *store) save() (cursor, error) {
-	f := &s.folder
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	s.folder.mu.Lock()
+	defer s.folder.mu.Unlock()
 	c, q := s.ledger.position(), s.queue.cursor()
 	c.End, c.Stamps, c.Closed = q.End, q.Stamps, q.Closed
 	c.Clock, c.V1 = s.clock(), s.segments.v1Start(c.First)
@@ -58,27 +57,11 @@ func (s *store) save() (cursor, error) {
 	}
 	data := appendRecord(newFileHeader(version), "", record{n: 1, payload: payload})
 	for _, name := range cursorNames {
-		if err := f.overwrite(name, data); err != nil {
+		if err := s.folder.sync(name, os.O_WRONLY|os.O_CREATE, data); err != nil {
 			return c, err
 		}
 	}
-	if !f.cursorListed {
-		f.syncNames()
-		f.cursorListed = true
-	}
 	return c, nil
-}
-
-func (f *folder) overwrite(name string, data []byte) error {
-	file, err := f.open(name, os.O_WRONLY|os.O_CREATE)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	if _, err := file.WriteAt(data, 0); err != nil {
-		return err
-	}
-	return file.Sync()
 }
 
 // loadCursor returns an empty cursor if no copy is whole.

@@ -35,6 +35,7 @@ func (s *store) dropOldest(keep uint64, why reason) (err error) {
 		d.walk = s.newWalk(selection{}, false)
 		d.walk.dropping = true
 	}
+	defer d.walk.closeFile()
 	for ; ; d.oldest = (found{}) {
 		for d.oldest.in == nil {
 			if d.oldest, _, err = d.walk.next(); err != nil || d.walk.atEnd {
@@ -49,14 +50,6 @@ func (s *store) dropOldest(keep uint64, why reason) (err error) {
 		default:
 			return nil
 		}
-	}
-}
-
-func (d *dropper) closeFile() {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.walk != nil {
-		d.walk.closeFile()
 	}
 }
 

@@ -58,8 +58,7 @@ type folder struct {
 	flock    *flock.Flock
 	lockFile fs.FileInfo
 
-	mu           sync.Mutex // held to save the cursor, and to delete or replace a segment
-	cursorListed bool       // the folder has been fsynced with the cursor files in it
+	mu sync.Mutex // held to save the cursor, and to delete or replace a segment
 }
 
 func (f *folder) lock() (err error) {
@@ -142,17 +141,18 @@ func (f *folder) replace(name string) error {
 	return f.sys.rename(f.root, draftName, name)
 }
 
-func (f *folder) sync(name string, flag int) error {
+// sync fsyncs a file, after it has put any data at its start.
+func (f *folder) sync(name string, flag int, data []byte) error {
 	file, err := f.open(name, flag)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	return file.Sync()
+	if data != nil {
+		_, err = file.WriteAt(data, 0)
+	}
+	return cmp.Or(err, file.Sync())
 }
-
-// syncNames ignores errors, because Windows and some file systems cannot do it at all.
-func (f *folder) syncNames() { _ = f.sync(".", os.O_RDONLY) }
 
 // scan points sc at a file. A file that is missing or broken is not found, which the caller
 // takes as damage. An error is something that can be fixed, and so is worth waiting for.

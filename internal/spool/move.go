@@ -30,12 +30,15 @@ func (s *Spool) followFolder() {
 		return
 	}
 	old.stop()
+	old.finishSegment()
 	from := old.newWalk(selection{}, false)
 	moved := next.copyFrom(from, true)
 
 	s.mu.Lock()
 	moved += next.copyFrom(from, false) // what was appended a moment ago
-	next.queue.noteStamps(old.queue.cursor().Stamps)
+	for reader, last := range old.queue.stamps {
+		next.queue.stamps.note(reader, last)
+	}
 	next.ledger.takeOver(old.ledger.position(), old.ledger.stats())
 	s.store = next
 	s.mu.Unlock()
@@ -47,7 +50,7 @@ func (s *Spool) followFolder() {
 		old.ledger.settleAll()
 		_ = old.checkpoint() // fails if it was deleted
 	}
-	_ = old.closeFiles()
+	_ = old.folder.close()
 	s.opts.Log.Warn("the spool's folder was deleted, covered by a mount or out of reach; it now uses the one that is there",
 		"dir", s.opts.Dir, "events_moved", moved)
 	next.degrade(err)

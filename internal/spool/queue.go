@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	maxChunk   = 64 << 10
+	maxChunk   = 64 << 10  // a larger record has a chunk to itself
 	liveTail   = 256 << 10 // of written records stay in memory, so that a reader need not read them back
 	queueLimit = 8 << 20   // beyond it, the newest event is dropped
 )
@@ -41,6 +41,7 @@ type position struct {
 type chunk struct {
 	first, end uint64
 	data       []byte
+	starts     []uint16 // where each record starts
 }
 
 // add numbers a record, and stamps it unless it has a stamp. It returns the queue's size.
@@ -70,6 +71,7 @@ func (q *queue) push(stream string, r record) {
 		q.size += max(size, q.chunkSize)
 	}
 	c := &q.chunks[len(q.chunks)-1]
+	c.starts = append(c.starts, uint16(len(c.data)))
 	c.data, c.end = appendRecord(c.data, stream, r), r.n+1
 }
 
@@ -92,11 +94,9 @@ func (q *queue) cut(n uint64) chunk {
 		return chunk{first: q.next, end: q.next}
 	}
 	c := q.chunks[i]
-	for c.first < n {
-		c.data = c.data[frameSize(c.data):]
-		c.first = recordNumber(c.data)
-	}
-	return c
+	i = sort.Search(len(c.starts), func(i int) bool { return recordNumber(c.data[c.starts[i]:]) >= n })
+	data := c.data[c.starts[i]:]
+	return chunk{first: recordNumber(data), end: c.end, data: data}
 }
 
 func (q *queue) unwritten() (chunks []chunk) {
@@ -166,14 +166,6 @@ func (q *queue) stamp(stream string, at int64) int64 {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	return q.stamps.next(stream, at)
-}
-
-func (q *queue) noteStamps(given stamps) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	for reader, last := range given {
-		q.stamps.note(reader, last)
-	}
 }
 
 // cursor returns the queue's share of the cursor.

@@ -156,6 +156,11 @@ func (w *walk) next() (found, bool, error) {
 
 // read returns the first record from pos on. If that takes another look, it returns only a number to go on from.
 func (w *walk) read() (r record, present bool, err error) {
+	if w.pos < w.segment.end {
+		if r, ok := w.scan.seek(w.pos); ok && r.n == w.pos {
+			return r, true, nil
+		}
+	}
 	for len(w.chunk) > 0 && recordNumber(w.chunk) < w.pos {
 		w.chunk = w.chunk[frameSize(w.chunk):]
 	}

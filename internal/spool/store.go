@@ -71,13 +71,10 @@ func (s *store) append(stream string, r record) (crowded bool) {
 
 func (s *store) sync() <-chan error {
 	done, written := s.queue.await()
-	s.noteSettled()
-	switch {
-	case len(done) > 0:
-	case written:
+	if s.noteSettled(); !written {
+		s.writer.writeNow() // which asks for the fsync
+	} else if len(done) == 0 {
 		s.schedule.plan(syncChore, 0)
-	default: // the writer asks for the fsync
-		s.writer.writeNow()
 	}
 	return done
 }
@@ -92,6 +89,7 @@ func (s *store) noteSettled() {
 func (s *store) close() error {
 	s.stop()
 	err := s.writeOut()
+	s.finishSegment()
 	if lost := s.ledger.abandon(recordsOf(s.queue.unwritten())); lost > 0 {
 		s.opts.Log.Error("events lost: the spool closed before it could write them", "count", lost, "error", err)
 	}
@@ -100,13 +98,7 @@ func (s *store) close() error {
 	if saveErr != nil && s.ledger.position().hasLosses() {
 		s.opts.Log.Error("the spool closed with losses that it could neither report nor save", "dropped", s.ledger.stats().Dropped)
 	}
-	return cmp.Or(err, saveErr, s.closeFiles())
-}
-
-func (s *store) closeFiles() error {
-	s.dropper.closeFile()
-	s.finishSegmentIf(func(segment) bool { return true })
-	return s.folder.close()
+	return cmp.Or(err, saveErr, s.folder.close())
 }
 
 func (s *store) failure() error {

@@ -113,7 +113,7 @@ func (s *store) write(c chunk) (err error) {
 	return nil
 }
 
-// finishSegment is called with the writer's lock held.
+// finishSegment is called with the writer's lock held, or after the store has stopped.
 func (s *store) finishSegment() {
 	if w := &s.writer; w.file != nil {
 		s.degrade(w.file.Close())
@@ -141,9 +141,9 @@ func (s *store) fsync() (err error) {
 	defer s.wakeCompressor.raise()
 	p := s.queue.positions()
 	for _, seg := range s.segments.where(func(seg segment) bool { return seg.end > p.synced }) {
-		err = cmp.Or(err, s.folder.sync(seg.name(), os.O_WRONLY))
+		err = cmp.Or(err, s.folder.sync(seg.name(), os.O_WRONLY, nil))
 		if seg.first >= p.synced {
-			s.folder.syncNames()
+			_ = s.folder.sync(".", os.O_RDONLY, nil) // Windows and some file systems cannot do it at all
 		}
 		s.schedule.plan(saveChore, saveDelay)
 	}
