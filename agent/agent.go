@@ -17,8 +17,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/loans"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
+	"github.com/rfid-agent/rfid-agent/internal/output/webhook"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/metrics"
@@ -33,9 +33,10 @@ type Agent struct {
 	metrics *metrics.Set
 	site    *site
 	loans   *loans.Book
-	profile output.Profile
-	broker  *mqtt.Output
-	hangUp  func() // ends the connection to the broker, and waits for that
+	profile announcer
+	broker  *mqtt.Output    // nil if it is off
+	webhook *webhook.Output // the same
+	hangUp  func()          // ends the outputs, and waits for them
 
 	queries               queries
 	stopQueries           func()
@@ -43,10 +44,11 @@ type Agent struct {
 
 	changing sync.Mutex                         // held by Reload and Stop
 	readers  atomic.Pointer[map[string]*reader] // replaced whole, so that commands never wait for a reload
+	started  atomic.Bool
 	stopped  bool
 }
 
-// Start opens the spool, and starts delivery and the readers. The trace may be nil. Other modules call Run.
+// Start opens the spools, and starts delivery and the readers. The trace may be nil. Other modules call Run.
 func Start(c *config.Config, version string, log *slog.Logger, t *trace.Writer) (*Agent, error) {
 	return start(c, version, log, t, nil)
 }
@@ -61,10 +63,7 @@ func start(c *config.Config, version string, log *slog.Logger, t *trace.Writer, 
 	}
 	a.readers.Store(&map[string]*reader{})
 	rules := newRuleRunner(func(name string) *reader { return (*a.readers.Load())[name] }, log)
-	backlog, err := spool.Open(spool.Options{
-		Dir: filepath.Join(string(c.Agent.DataDir), "spool"), Log: log, Gap: gapEvents(c.Agent.ID, rules.Offer),
-		MaxSize: int64(c.Spool.MaxSize), MaxAge: c.Spool.MaxAge, SyncInterval: c.Spool.SyncInterval,
-	})
+	spools, err := openSpools(c, spool.Options{Log: log, Gap: gapEvents(c.Agent.ID, rules.Offer), Replaced: a.dataDirReplaced})
 	if err != nil {
 		return nil, err
 	}
@@ -74,15 +73,15 @@ func start(c *config.Config, version string, log *slog.Logger, t *trace.Writer, 
 	}
 	a.loans = loans.Open(string(c.Agent.DataDir), log)
 	var arrived map[string][]tagstate.Entry
-	a.site, arrived = newSite(&eventWriter{spool: backlog, agent: c.Agent.ID, ids: newIDs(), observer: events}, rules, state)
-	a.metrics = metrics.New(version, backlog.Stats, func() mqtt.Status { return a.broker.Status() })
+	a.site, arrived = newSite(&eventWriter{spool: spools, agent: c.Agent.ID, ids: newIDs(), observer: events}, rules, state)
+	a.newOutputs(spools)
 	a.metrics.AddSite(a.siteOverview)
-	a.newBroker(backlog)
 
 	a.apply(c, arrived)
 	a.site.state.Start()
 	a.stopQueries = background(a.queries.answer)
-	a.hangUp = a.startBroker()
+	a.hangUp = background(a.runOutputs)
+	a.started.Store(true)
 	return a, nil
 }
 
@@ -100,7 +99,7 @@ func background(f func(context.Context)) (stop func()) {
 	}
 }
 
-// Stop ends every inventory, gives the broker a moment to take the last events, and closes the spool and the state file.
+// Stop ends every inventory, gives the outputs a moment to take the last events, and closes the spools and the state file.
 // A second call does nothing.
 func (a *Agent) Stop() error {
 	a.changing.Lock()

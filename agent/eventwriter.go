@@ -12,7 +12,6 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/output"
-	"github.com/rfid-agent/rfid-agent/internal/spool"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -34,7 +33,7 @@ func (i *ids) next() string {
 
 // eventWriter numbers, encodes and spools events, so that they stand in the spool in the order of their ids.
 type eventWriter struct {
-	spool    *spool.Spool
+	spool    spools
 	agent    string
 	ids      *ids
 	observer *observer
@@ -51,7 +50,7 @@ func (w *eventWriter) put(stream output.Stream, e *event.Event) {
 	payload := &w.recent[w.count%len(w.recent)]
 	*payload = e.AppendJSON((*payload)[:0])
 	w.count = w.count%len(w.recent) + 1
-	w.spool.Append(stream, *payload)
+	w.spool.Append(stream, e, *payload)
 	w.observer.offer(*payload)
 }
 

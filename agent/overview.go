@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
-	"github.com/rfid-agent/rfid-agent/internal/output/remote"
 )
 
 // Overview describes the agent now. It takes every lock that a read passes, so it also shows
@@ -16,13 +15,7 @@ func (a *Agent) Overview() envelope.Overview {
 		ID: a.config.Agent.ID, AgentStatus: a.status, Site: a.siteOverview(),
 		Readers: []envelope.ReaderOverview{}, Recent: a.site.events.latest(),
 	}
-	broker, backlog := a.broker.Status(), a.site.events.spool.Stats()
-	o.Broker.URL, o.Broker.Connected, o.Broker.Problem = remote.Redact(a.config.MQTT.URL), broker.Connected, broker.Problem
-	o.Broker.Refused, o.Broker.Lag = broker.Refused, broker.Lag
-	o.Spool.Events, o.Spool.Bytes, o.Spool.Degraded = backlog.Events, backlog.Bytes, backlog.Degraded
-	for _, n := range backlog.Dropped {
-		o.Spool.Dropped += n
-	}
+	a.describeOutputs(&o)
 	all := *a.readers.Load()
 	for _, name := range slices.Sorted(maps.Keys(all)) {
 		r := all[name]

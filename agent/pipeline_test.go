@@ -49,7 +49,7 @@ func newRig(t testing.TB, keys string) rig {
 	}
 	set := metrics.New("test", s.Stats, func() mqtt.Status { return mqtt.Status{} })
 	var p *pipeline
-	site, _ := newSite(&eventWriter{spool: s, agent: "gw1", ids: newIDs()}, rules, tagstate.Options{
+	site, _ := newSite(&eventWriter{spool: spools{broker: s}, agent: "gw1", ids: newIDs()}, rules, tagstate.Options{
 		Path: filepath.Join(t.TempDir(), "state"), Delay: time.Second / 2, Log: log,
 		Snapshot: func() []tagstate.Entry { return p.presentTags() },
 	})
@@ -234,7 +234,7 @@ func BenchmarkPipeline(b *testing.B) {
 		e.Tag.EPC = event.EPC{}
 		p.Emit(e)
 		r, _ := p.spooled.Next()
-		p.site.events.spool.Ack(r.Stream, r.Seq)
+		p.site.events.spool.broker.Ack(r.Stream, r.Seq)
 	}
 }
 
@@ -252,7 +252,7 @@ func BenchmarkTrackedTags(b *testing.B) {
 					p.Emit(e)
 					if serial%1000 == 0 { // seldom, so that asking an empty spool does not pad the cost
 						for r, ok := p.spooled.Next(); ok; r, ok = p.spooled.Next() {
-							p.site.events.spool.Ack(r.Stream, r.Seq)
+							p.site.events.spool.broker.Ack(r.Stream, r.Seq)
 						}
 					}
 				}

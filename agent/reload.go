@@ -58,7 +58,9 @@ func (a *Agent) apply(next *config.Config, arrived map[string][]tagstate.Entry) 
 	for _, r := range added {
 		r.start()
 	}
-	a.broker.ExpectCommands(next.AllowsCommands())
+	if a.broker != nil {
+		a.broker.ExpectCommands(next.AllowsCommands())
+	}
 	for _, r := range stopped {
 		if after[r.config.Name] == nil {
 			r.withdraw()

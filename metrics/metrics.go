@@ -21,20 +21,18 @@ type Set struct {
 	readers   readerVectors
 	commands  *prometheus.CounterVec
 	durations *prometheus.HistogramVec
-	published prometheus.Counter
-	latency   prometheus.Histogram
+	broker    *output // or nil
 }
 
-// New registers the metrics. The two functions are called at each scrape.
+// New registers the metrics. The two functions are called at each scrape. They are nil if there is no broker.
 func New(version string, backlog func() spool.Stats, broker func() mqtt.Status) *Set {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	registry.MustRegister(delivery{backlog, broker})
 	with := promauto.With(registry)
 	with.NewGauge(prometheus.GaugeOpts{
 		Name: "rfid_agent_info", Help: "The agent's version; always 1.", ConstLabels: prometheus.Labels{"version": version},
 	}).Set(1)
-	return &Set{
+	s := &Set{
 		registry: registry,
 		readers:  newReaderVectors(with),
 		commands: with.NewCounterVec(prometheus.CounterOpts{
@@ -44,14 +42,12 @@ func New(version string, backlog func() spool.Stats, broker func() mqtt.Status) 
 			Name: "rfid_command_duration_seconds", Help: "From a command's arrival to its reply, for those that were admitted.",
 			Buckets: []float64{.01, .05, .25, 1, 5, 30},
 		}, []string{"reader", "command"}),
-		published: with.NewCounter(prometheus.CounterOpts{
-			Name: "rfid_events_published_total", Help: "Events that the broker has acknowledged.",
-		}),
-		latency: with.NewHistogram(prometheus.HistogramOpts{
-			Name: "rfid_publish_latency_seconds", Help: "From the spool to the broker's acknowledgement, for a message's oldest event.",
-			Buckets: []float64{.001, .005, .025, .1, .5, 2.5, 10, 60, 600, 3600},
-		}),
 	}
+	if broker != nil {
+		registry.MustRegister(connection(broker))
+		s.broker = newOutput(registry, "rfid_", "the broker", backlog)
+	}
+	return s
 }
 
 // Handler serves the metrics page.
@@ -61,10 +57,7 @@ func (s *Set) Handler() http.Handler {
 }
 
 // Published counts the events of an acknowledged message.
-func (s *Set) Published(events int, waited time.Duration) {
-	s.published.Add(float64(events))
-	s.latency.Observe(waited.Seconds())
-}
+func (s *Set) Published(events int, waited time.Duration) { s.broker.count(events, waited) }
 
 // Command counts a command. A reader or command that does not exist must be passed as "".
 // If it was refused at once, took is 0.

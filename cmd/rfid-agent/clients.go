@@ -44,6 +44,9 @@ func (f *brokerFlags) resolve() (o mqtt.Options, tree topics.Tree, err error) {
 	if err != nil {
 		return o, tree, badInput{err}
 	}
+	if !c.MQTT.Enabled && f.url == "" {
+		return o, tree, badInput{fmt.Errorf("%s needs a broker, and mqtt.enabled is false; the agent's status page shows the latest events", f.tool)}
+	}
 	if err := c.RequireOwnTopics(f.tool); err != nil {
 		return o, tree, badInput{err}
 	}

@@ -25,6 +25,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
+	"github.com/rfid-agent/rfid-agent/internal/output/webhook"
 	"github.com/rfid-agent/rfid-agent/internal/protocols"
 	"github.com/rfid-agent/rfid-agent/internal/schema"
 	"github.com/rfid-agent/rfid-agent/internal/service"
@@ -185,6 +186,7 @@ func (s surface) addRoutes(t *testing.T) {
 
 func (s surface) addMetrics(t *testing.T) {
 	set := metrics.New("test", func() spool.Stats { return spool.Stats{} }, func() mqtt.Status { return mqtt.Status{} })
+	set.AddWebhook(func() spool.Stats { return spool.Stats{} }, func() webhook.Status { return webhook.Status{} })
 	set.Command("dock", "beep", "ok", time.Second)
 	reader := set.Reader("dock", "rfe")
 	reader.TagRead(1)

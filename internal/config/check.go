@@ -24,7 +24,10 @@ func (l *loader) check(c *Config) {
 	if c.Spool.MaxSize < 64<<10 {
 		l.refuse("spool.max_size", `must be at least "64KiB"`)
 	}
-	l.checkMQTT(c)
+	if c.MQTT.Enabled {
+		l.checkMQTT(c)
+	}
+	l.checkWebhook(c)
 	l.checkFleet(c.MQTT.Fleet)
 	l.checkHTTP(c.HTTP)
 	for i, r := range c.Readers {

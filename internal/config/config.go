@@ -14,6 +14,7 @@ import (
 type Config struct {
 	Agent         Agent         `json:"agent,omitzero"`
 	MQTT          MQTT          `json:"mqtt,omitzero"`
+	Webhook       Webhook       `json:"webhook,omitzero"`
 	Spool         Spool         `json:"spool,omitzero"`
 	HTTP          HTTP          `json:"http,omitzero"`
 	Commands      Commands      `json:"commands,omitzero"`
@@ -32,7 +33,7 @@ type Agent struct {
 
 // Spool is the [spool] table.
 type Spool struct {
-	MaxSize      Size          `json:"max_size" default:"256MiB" doc:"Past it, the oldest events are dropped. At least 64KiB."`
+	MaxSize      Size          `json:"max_size" default:"256MiB" doc:"For each output. Past it, the oldest events are dropped. At least 64KiB."`
 	MaxAge       time.Duration `json:"max_age" default:"0s" doc:"Drop events that have waited this long; 0s is no limit."`
 	SyncInterval time.Duration `json:"sync_interval" default:"1s" range:"1ms..1h" doc:"The most that a power cut can lose."`
 }

@@ -117,8 +117,11 @@ func (l *loader) build(document map[string]any) *Config {
 			l.addReader(&c, name, table)
 		}
 	}
-	mqtt, _ := document["mqtt"].(map[string]any)
-	l.applyProfile(&c, mqtt)
+	if mqtt, _ := document["mqtt"].(map[string]any); c.MQTT.Enabled {
+		l.applyProfile(&c, mqtt)
+	} else {
+		l.doubtBrokerKeys(&c)
+	}
 	l.check(&c)
 	return &c
 }

@@ -13,6 +13,7 @@ import (
 
 // MQTT is the [mqtt] table.
 type MQTT struct {
+	Enabled      bool          `json:"enabled" default:"true" doc:"With false there is no broker, and a webhook is needed."`
 	URL          string        `json:"url" default:"mqtt://127.0.0.1:1883" doc:"mqtt, mqtts, ws or wss; tcp, ssl and tls are accepted too."`
 	Prefix       string        `json:"prefix" default:"rfid" doc:"The first levels of every topic."`
 	Version      string        `json:"version" default:"auto" enum:"auto,5,3.1.1" doc:"auto tries 5 first."`
@@ -42,7 +43,7 @@ func (c *Config) Broker() mqtt.Options {
 		URL: m.URL, Version: m.Version, ClientID: cmp.Or(m.ClientID, "rfid-agent-"+c.Agent.ID),
 		Username: m.Username, Password: m.Password, PasswordFile: string(m.PasswordFile), KeepAlive: m.KeepAlive,
 		QoS: m.QoS, Retain: m.Retain, MaxPayload: int(m.MaxPayload), Proxy: m.Proxy,
-		TLS: remote.TLS{KeyPair: m.TLS.Files(), CAFile: string(m.TLS.CAFile), ServerName: m.TLS.ServerName, ALPN: m.TLS.ALPN},
+		TLS: m.TLS.client(),
 	}
 }
 

@@ -1,6 +1,9 @@
 package config
 
-import "github.com/rfid-agent/rfid-agent/internal/userfile"
+import (
+	"github.com/rfid-agent/rfid-agent/internal/output/remote"
+	"github.com/rfid-agent/rfid-agent/internal/userfile"
+)
 
 // KeyPair is a certificate and its private key.
 type KeyPair struct {
@@ -17,10 +20,14 @@ func (p KeyPair) Files() userfile.KeyPair {
 	}
 }
 
-// ClientTLS is the [mqtt.tls] table.
+// ClientTLS is the [mqtt.tls] or [webhook.tls] table.
 type ClientTLS struct {
 	CAFile Path `json:"ca_file,omitempty" doc:"The authorities to trust in place of the system's."`
 	KeyPair
-	ServerName string   `json:"server_name,omitempty" doc:"The name in the broker's certificate, if it is not the URL's."`
+	ServerName string   `json:"server_name,omitempty" doc:"The name in the server's certificate, if it is not the URL's."`
 	ALPN       []string `json:"alpn,omitempty" doc:"Protocol names to offer in the TLS handshake."`
+}
+
+func (t ClientTLS) client() remote.TLS {
+	return remote.TLS{KeyPair: t.Files(), CAFile: string(t.CAFile), ServerName: t.ServerName, ALPN: t.ALPN}
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/rfid-agent/rfid-agent/internal/backoff"
 	"github.com/rfid-agent/rfid-agent/internal/output"
 )
 
@@ -30,7 +31,7 @@ type Batch struct {
 type Outcome struct {
 	Result     Result
 	Err        error         // why, in words for the log and the status; nil if accepted
-	RetryAfter time.Duration // the least wait before a stream that is now held is tried again
+	RetryAfter time.Duration // the least wait before the next try, in Run or of a stream that is now held
 	At         time.Time     // when the answer came, if that was not just now
 }
 
@@ -75,11 +76,13 @@ type Source interface {
 const drainTime = 1500 * time.Millisecond
 
 // Run sends one batch at a time until ctx ends, and then for a moment what is still waiting.
+// It pauses after a batch that was interrupted or timed out, as an output that connects again does.
 func Run(ctx context.Context, from Source, to Output) {
 	sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTime, cancel) })()
 	defer from.Pause()
+	var retry backoff.Backoff
 	for sending.Err() == nil {
 		stopping := ctx.Err() != nil
 		if stopping {
@@ -87,8 +90,17 @@ func Run(ctx context.Context, from Source, to Output) {
 		}
 		b, again := from.Next(time.Now(), math.MaxInt)
 		if b != nil {
-			from.Done(b, to.Send(sending, b))
-			continue
+			o := to.Send(sending, b)
+			if from.Done(b, o); o.Result != Interrupted && o.Result != TimedOut {
+				retry.Reset()
+				continue
+			}
+			select {
+			case <-time.After(max(retry.Next(), o.RetryAfter)):
+				continue
+			case <-ctx.Done():
+				return
+			}
 		}
 		if stopping {
 			return

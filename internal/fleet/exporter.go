@@ -34,7 +34,7 @@ const (
 
 // lasting names what is still served of an agent that is down. Events are dropped during outages,
 // and an alert can only see the counter rise if it has its value from before.
-var lasting = []string{"rfid_agent_info", "rfid_events_dropped_total"}
+var lasting = []string{"rfid_agent_info", "rfid_events_dropped_total", "rfid_webhook_events_dropped_total"}
 
 var errFull = errors.New("the exporter is full: raise --max-agents")
 

@@ -15,7 +15,8 @@ import (
 
 const markup = "<img src=x onerror=alert(1)><b>bold</b>"
 
-const overview = `{"id":"gw1","version":"1.0","started":"2026-03-01T09:30:00Z","broker":{"url":"mqtt://broker","connected":true},"spool":{"events":7},
+const overview = `{"id":"gw1","version":"1.0","started":"2026-03-01T09:30:00Z","broker":{"url":"mqtt://broker","connected":true},"spool":{"events":4},
+ "webhook":{"url":"https://app.example","problem":"it answered 503","spool":{"events":3}},
  "readers":[
   {"name":"dock","state":"online","inventory":true,"model":"` + markup + `","rate":[0,10,20],"present":3},
   {"name":"pen","state":"offline","protocol":"idblue","last_error":"unplugged ` + markup + `","rate":[0,0,0]}],
@@ -56,8 +57,9 @@ func TestPageInChromium(t *testing.T) {
 	}
 	for expression, want := range map[string]string{
 		`document.querySelector("#feed td:nth-child(4)").textContent`:                                    markup,
+		`document.querySelector("#webhook").innerText.split(/\n+/).slice(-2)`:                            "https://app.example · 3 waiting,it answered 503",
 		`document.querySelectorAll("img, b").length`:                                                     "0",
-		`[...document.querySelectorAll(".state")].map(e => e.textContent)`:                               "connected,7 waiting,online,offline,1 tag,0 tags,6 passed,2 fired",
+		`[...document.querySelectorAll(".state")].map(e => e.textContent)`:                               "connected,failing,7 waiting,online,offline,1 tag,0 tags,6 passed,2 fired",
 		`document.querySelector("#zones .name").textContent`:                                             markup,
 		`document.querySelector("#zones article:not(.good) .details").textContent`:                       "0 moved in · no reader is scanning it",
 		`document.querySelector("#zones article:last-child .details").textContent`:                       "5 to yard · 1 to hall · 2 in view",

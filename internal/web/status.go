@@ -37,11 +37,17 @@ func statusRoutes(a Agent) routes {
 }
 
 func notReady(o envelope.Overview) (reasons []string) {
-	if !o.Broker.Connected || o.Broker.Problem != "" {
+	if !o.Broker.Off && (!o.Broker.Connected || o.Broker.Problem != "") {
 		reasons = append(reasons, "broker: "+cmp.Or(o.Broker.Problem, "connecting"))
 	}
 	if o.Spool.Degraded != "" {
 		reasons = append(reasons, "spool: "+o.Spool.Degraded)
+	}
+	if w := o.Webhook; w != nil && w.Problem != "" {
+		reasons = append(reasons, "webhook: "+w.Problem)
+	}
+	if w := o.Webhook; w != nil && w.Spool.Degraded != "" {
+		reasons = append(reasons, "webhook spool: "+w.Spool.Degraded)
 	}
 	for _, r := range o.Readers {
 		if r.State != envelope.Online {
@@ -58,6 +64,9 @@ func warnings(o envelope.Overview) (lines []string) {
 	}
 	if o.Broker.Lag != "" {
 		lines = append(lines, "warning: "+o.Broker.Lag)
+	}
+	if w := o.Webhook; w != nil && w.Lag != "" {
+		lines = append(lines, "warning: webhook: "+w.Lag)
 	}
 	return lines
 }

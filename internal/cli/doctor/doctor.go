@@ -1,5 +1,5 @@
-// Package doctor checks an installation against its real disk, broker and readers. It changes no saved
-// setting, erases nothing and publishes nothing.
+// Package doctor checks an installation against its real disk, outputs and readers. It changes no saved
+// setting, erases nothing and publishes no event.
 package doctor
 
 import (
@@ -59,7 +59,12 @@ func Run(ctx context.Context, o Options) (report []byte, failures int) {
 	if d.checkStopped() {
 		d.checkDataDir()
 		d.checkClock()
-		d.checkBroker(ctx)
+		if o.Config.MQTT.Enabled {
+			d.checkBroker(ctx)
+		}
+		if o.Config.Webhook.URL != "" {
+			d.checkWebhook(ctx)
+		}
 		d.checkReaders(ctx, &traced, &logged)
 	}
 	if ctx.Err() != nil {

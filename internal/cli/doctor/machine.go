@@ -9,19 +9,24 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/rfid-agent/rfid-agent/internal/config"
 )
 
 // checkStopped reports whether the checks can go on. Beside a running agent, they would take its readers and its login.
 func (d *doctor) checkStopped() bool {
-	lock := flock.New(filepath.Join(string(d.Config.Agent.DataDir), "spool", "lock"), flock.SetFlag(os.O_RDONLY))
-	defer lock.Close()
-	switch free, err := lock.TryRLock(); {
-	case errors.Is(err, fs.ErrPermission):
-		d.say(failed, "This user may not look into %s. Run doctor as the agent's user, such as with: sudo -u rfid-agent", d.Config.Agent.DataDir)
-		return false
-	case err == nil && !free:
-		d.say(failed, "An agent is running with this data folder. Stop it, such as with: systemctl stop rfid-agent")
-		return false
+	for _, spool := range []string{config.BrokerSpool, config.WebhookSpool} {
+		lock := flock.New(filepath.Join(string(d.Config.Agent.DataDir), spool, "lock"), flock.SetFlag(os.O_RDONLY))
+		free, err := lock.TryRLock()
+		lock.Close()
+		switch {
+		case errors.Is(err, fs.ErrPermission):
+			d.say(failed, "This user may not look into %s. Run doctor as the agent's user, such as with: sudo -u rfid-agent", d.Config.Agent.DataDir)
+			return false
+		case err == nil && !free:
+			d.say(failed, "An agent is running with this data folder. Stop it, such as with: systemctl stop rfid-agent")
+			return false
+		}
 	}
 	d.say(passed, "No agent is running with this data folder.")
 	return true
@@ -44,14 +49,18 @@ func (d *doctor) checkDataDir() {
 		d.say(passed, "The data folder %s can be written, and stored a write in %s.", dir, brief(took))
 	}
 
+	most := d.Config.Spool.MaxSize
+	if d.Config.MQTT.Enabled && d.Config.Webhook.URL != "" {
+		most *= 2
+	}
 	free, inMemory, err := diskOf(existing)
-	room := fmt.Sprintf("Its disk has %d MiB free, and the spool may grow to %d MiB.", free>>20, d.Config.Spool.MaxSize>>20)
+	room := fmt.Sprintf("Its disk has %d MiB free, and the spool may grow to %d MiB.", free>>20, most>>20)
 	switch {
 	case err != nil:
 		d.say(skipped, "The free space is not known: %v.", err)
 	case inMemory:
 		d.say(warned, "The data folder is in memory, so a restart of the machine loses the backlog. Put agent.data_dir on a disk.")
-	case free < uint64(d.Config.Spool.MaxSize):
+	case free < uint64(most):
 		d.say(warned, "%s Lower spool.max_size, or make room.", room)
 	default:
 		d.say(passed, "%s", room)

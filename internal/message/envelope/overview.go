@@ -11,21 +11,34 @@ type Overview struct {
 	ID string `json:"id"`
 	AgentStatus
 	Broker struct {
-		URL       string   `json:"url"` // without its secrets
+		Off       bool     `json:"off,omitempty"` // mqtt.enabled is false
+		URL       string   `json:"url"`           // without its secrets
 		Connected bool     `json:"connected"`
 		Problem   string   `json:"problem,omitempty"` // why events cannot go out
 		Refused   []string `json:"refused,omitempty"` // what the broker does not take, though events can go out
 		Lag       string   `json:"lag,omitempty"`     // why the link does not keep up with the readers
 	} `json:"broker"`
-	Spool struct {
-		Events   int64  `json:"events"`
-		Bytes    int64  `json:"bytes"`
-		Dropped  int64  `json:"dropped"`
-		Degraded string `json:"degraded,omitempty"`
-	} `json:"spool"`
+	Spool   Spool    `json:"spool"` // the broker's
+	Webhook *Webhook `json:"webhook,omitempty"`
 	Site
 	Readers []ReaderOverview  `json:"readers"`
 	Recent  []json.RawMessage `json:"recent"` // the last events, the newest first
+}
+
+// Spool is the backlog of one output.
+type Spool struct {
+	Events   int64  `json:"events"`
+	Bytes    int64  `json:"bytes"`
+	Dropped  int64  `json:"dropped"`
+	Degraded string `json:"degraded,omitempty"`
+}
+
+// Webhook is the webhook's part of an Overview.
+type Webhook struct {
+	URL     string `json:"url"`               // only its scheme and host
+	Problem string `json:"problem,omitempty"` // why events wait
+	Lag     string `json:"lag,omitempty"`     // why it does not keep up with the readers
+	Spool   Spool  `json:"spool"`
 }
 
 // ReaderOverview is one reader's part of an Overview.

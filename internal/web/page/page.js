@@ -88,7 +88,7 @@ function eventRow(e) {
   return row;
 }
 
-function show({ id, version, started, broker, spool, state_file: stateFile = {}, readers, zones = [], portals = [], rules = [], recent }) {
+function show({ id, version, started, broker, webhook, spool, state_file: stateFile = {}, readers, zones = [], portals = [], rules = [], recent }) {
   document.title = `${id} · rfid-agent`;
   $("#agent").textContent = id;
   $("#about").textContent = joined(version, `running since ${new Date(started).toLocaleString()}`);
@@ -96,14 +96,25 @@ function show({ id, version, started, broker, spool, state_file: stateFile = {},
   fill($("#broker"), broker.connected && brokerProblems.length === 0, {
     ".state": broker.connected ? "connected" : "not connected", ".quiet": broker.url, ".problem": brokerProblems.join("\n"),
   });
+  $("#broker").hidden = Boolean(broker.off);
+  $("#webhook").hidden = !webhook;
+  if (webhook) {
+    fill($("#webhook"), !webhook.problem && !webhook.lag, {
+      ".state": webhook.problem ? "failing" : "ok",
+      ".quiet": joined(webhook.url, !broker.off && `${count(webhook.spool.events)} waiting`),
+      ".problem": [webhook.problem, webhook.lag].filter(Boolean).join("\n"),
+    });
+  }
+  const spools = [spool, webhook?.spool ?? {}];
+  const total = (key) => spools.reduce((sum, s) => sum + (s[key] ?? 0), 0);
   const diskProblems = [
-    spool.degraded,
+    ...spools.map((s) => s.degraded),
     stateFile.problem && `Presence and location are not being saved: ${stateFile.problem}`,
     stateFile.damaged && "The state file was damaged at the start, so some tags may have arrived twice.",
   ].filter(Boolean);
-  fill($("#spool"), !spool.degraded && !spool.dropped && !stateFile.problem, {
-    ".state": `${count(spool.events)} waiting`,
-    ".quiet": joined(`${count(Math.round(spool.bytes / 1024))} KiB`, `${count(spool.dropped)} dropped`),
+  fill($("#spool"), !spools.some((s) => s.degraded || s.dropped) && !stateFile.problem, {
+    ".state": `${count(total("events"))} waiting`,
+    ".quiet": joined(`${count(Math.round(total("bytes") / 1024))} KiB`, `${count(total("dropped"))} dropped`),
     ".problem": diskProblems.join("\n"),
   });
   $("#readers").replaceChildren(...readers.map(readerCard));
