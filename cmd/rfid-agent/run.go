@@ -15,6 +15,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/agent"
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
+	"github.com/rfid-agent/rfid-agent/internal/output/webhook"
 	"github.com/rfid-agent/rfid-agent/internal/service"
 	"github.com/rfid-agent/rfid-agent/internal/web"
 )
@@ -73,11 +74,7 @@ func checkCommand() *cobra.Command {
 		for _, warning := range c.Warnings {
 			fmt.Fprintln(os.Stderr, "warning:", warning)
 		}
-		where := "under " + c.Topics().Own("#")
-		if !c.HasOwnTopics() {
-			where = "to " + c.MQTT.Profile
-		}
-		fmt.Printf("ok: agent %s publishes %s\n", c.Agent.ID, where)
+		fmt.Printf("ok: agent %s %s\n", c.Agent.ID, describeOutputs(c))
 		for _, r := range c.Readers {
 			fmt.Printf("  reader %s: %s at %s, allows %s\n", r.Name, r.Protocol.Name, r.Address, r.Allow)
 		}
@@ -90,6 +87,20 @@ func checkCommand() *cobra.Command {
 		return nil
 	}
 	return cmd
+}
+
+func describeOutputs(c *config.Config) string {
+	publishes, posts := "publishes under "+c.Topics().Own("#"), "posts to "+webhook.Origin(c.Webhook.URL)
+	if !c.HasOwnTopics() {
+		publishes = "publishes to " + c.MQTT.Profile
+	}
+	switch {
+	case c.Webhook.URL == "":
+		return publishes
+	case c.MQTT.Enabled:
+		return publishes + ", and " + posts
+	}
+	return fmt.Sprintf("%s, and has no broker; commands over HTTP may go up to %s", posts, c.HTTP.Allow)
 }
 
 func healthCommand() *cobra.Command {
