@@ -6,12 +6,11 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/message/catalog"
 	"github.com/rfid-agent/rfid-agent/internal/output"
+	"github.com/rfid-agent/rfid-agent/internal/paging"
 	"github.com/rfid-agent/rfid-agent/internal/refine"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/metrics"
-	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
 
@@ -28,6 +27,7 @@ type pipeline struct {
 	unsynced    bool   // something was published since the last Sync
 	dropsBefore uint64 // the spool's count before the first of that
 	rate        rate
+	pager       paging.Pager // of get_present
 }
 
 func newPipeline(c config.Reader, s *site, m *metrics.Reader) *pipeline {
@@ -110,26 +110,6 @@ func (p *pipeline) withhold(e *event.Event) {
 		refine.Decode(&e.Tag)
 		p.site.rules.Offer(e)
 	}
-}
-
-// present answers get_present.
-func (p *pipeline) present(limit int) (catalog.Present, error) {
-	if *p.config.DepartAfter == 0 {
-		return catalog.Present{}, readers.Unsupported.Errorf("presence is off: set readers.%s.depart_after", p.config.Name)
-	}
-	p.site.mu.Lock()
-	result := catalog.Present{Total: p.refiner.Tracker.Present(), Watching: p.refiner.Watching(), Tags: []catalog.PresentTag{}}
-	tags := p.refiner.Tracker.List(limit)
-	p.site.mu.Unlock()
-	for _, e := range tags {
-		tag := e.Tag()
-		refine.Decode(&tag)
-		result.Tags = append(result.Tags, catalog.PresentTag{
-			Tag: tag, Antenna: e.Antenna, Zone: p.config.ZoneOf(e.Antenna),
-			FirstSeen: e.FirstSeen, LastSeen: e.LastSeen, Count: e.Count,
-		})
-	}
-	return result, nil
 }
 
 func (p *pipeline) presentTags() []tagstate.Entry {

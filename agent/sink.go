@@ -24,6 +24,10 @@ func (r *reader) Sync() <-chan error { return r.pipeline.Sync() }
 
 func (r *reader) Watching(on bool) { r.pipeline.Watching(on) }
 
+func (r *reader) StartRound() { r.pipeline.change(r.pipeline.refiner.StartRound) }
+
+func (r *reader) EndRound() { r.pipeline.change(func() { r.pipeline.refiner.EndRound(time.Now()) }) }
+
 func (r *reader) Inventory(on bool) {
 	r.update(func(s *envelope.ReaderStatus) { s.Inventory, r.stoppedByCommand = on, !on })
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output"
+	"github.com/rfid-agent/rfid-agent/internal/paging"
 	"github.com/rfid-agent/rfid-agent/internal/refine"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 	"github.com/rfid-agent/rfid-agent/topics"
@@ -30,6 +31,7 @@ type site struct {
 	zoneNames []string               // nil while location is off
 	entries   map[string]int64       // moves, by the zone that they led into
 	passes    []envelope.Pass        // the latest, the newest first
+	pager     paging.Pager           // of locate
 	alarm     *time.Timer
 	alarmAt   time.Time // zero while the alarm is not set
 	rangAt    time.Time
@@ -146,7 +148,7 @@ func (s *site) dismiss(present []tagstate.Entry, reason string) {
 
 // snapshot returns all that consumers have been told about where tags are.
 func (a *Agent) snapshot() []tagstate.Entry {
-	entries := a.site.located(nil)
+	entries := a.site.located()
 	for _, r := range *a.readers.Load() {
 		if r.config.PublishesPresence() {
 			entries = append(entries, r.pipeline.presentTags()...)

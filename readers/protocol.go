@@ -18,6 +18,7 @@ type Protocol struct {
 	Baud     int              // the usual serial speed, if its devices have a serial port
 	Handheld bool             // dedupe and presence are off by default
 	Passive  bool             // its devices only send: nothing can be asked of them, and silence is no fault
+	Holds    bool             // its devices store every read while the link is down, repeats too, and need no Sync for them
 	Commands []Command
 
 	// Identify is the request with which the driver asks a serial device what it is. No device

@@ -20,16 +20,18 @@ type Reader struct {
 	Protocol *readers.Protocol
 	Options  any // the protocol's own keys
 	Bus      Bus
+	Adaptive bool // depart_after is not set, so the wait fits each tag
 
 	ProtocolName string `json:"protocol" doc:"One of those in the README's table, such as rfe."`
 	Link
-	Inventory     bool              `json:"inventory" default:"true" doc:"false leaves scanning to the button, the trigger or a command."`
-	Allow         *readers.Level    `json:"allow" enum:"none,read,control,write,destructive" doc:"Overrides commands.allow."`
-	Dedupe        *time.Duration    `json:"dedupe" range:"0s..24h" doc:"Fold repeats within this; 0s publishes every read. The default is 1s, and 0s for handhelds."`
-	DepartAfter   *time.Duration    `json:"depart_after" range:"0s..24h" doc:"The silence after which a tag has left; 0s turns presence off. The default is 5s, and 0s for handhelds."`
-	MaxTags       int               `json:"max_tags" default:"100000" range:"1..10000000" doc:"Tags tracked for dedupe and presence."`
-	Include       []epc.Pattern     `json:"include,omitempty" doc:"Publish only tags that match a hex prefix or EPC pattern."`
-	Exclude       []epc.Pattern     `json:"exclude,omitempty" doc:"Leave out tags that match."`
+	Inventory   bool           `json:"inventory" default:"true" doc:"false leaves scanning to the button, the trigger or a command."`
+	Allow       *readers.Level `json:"allow" enum:"none,read,control,write,destructive" doc:"Overrides commands.allow."`
+	Dedupe      *time.Duration `json:"dedupe" range:"0s..24h" doc:"Fold repeats within this; 0s publishes every read. The default is 1s, and 0s for handhelds."`
+	DepartAfter *time.Duration `json:"depart_after" range:"0s..24h" doc:"The silence after which a tag has left; 0s turns presence off. By default it is 5s, or up to a minute for a tag that is read seldom, and 0s for handhelds."`
+	MaxTags     int            `json:"max_tags" default:"100000" range:"1..10000000" doc:"Tags tracked for dedupe and presence."`
+	Include     []epc.Pattern  `json:"include,omitempty" doc:"Publish only tags that match a hex prefix or EPC pattern."`
+	Exclude     []epc.Pattern  `json:"exclude,omitempty" doc:"Leave out tags that match."`
+	MinSignal
 	Publish       []string          `json:"publish" default:"reads,presence" enum:"reads,presence" doc:"Leave one out to keep its events off the spool and the wire. Stored scans and barcodes are always published."`
 	Zone          string            `json:"zone,omitempty" doc:"The zone of the antennas that antennas does not name."`
 	Antennas      map[uint8]string  `json:"antennas,omitempty" doc:"Zone names by antenna number."`
@@ -63,6 +65,7 @@ func (l *loader) addReader(c *Config, name string, table map[string]any) {
 	}
 	r.ProtocolName = r.Protocol.Name
 	l.completeLink(&r)
+	r.Adaptive = r.DepartAfter == nil
 	r.Dedupe, r.DepartAfter = cmp.Or(r.Dedupe, &dedupe), cmp.Or(r.DepartAfter, &departAfter)
 	r.Allow = cmp.Or(r.Allow, &c.Commands.Allow)
 	c.Readers = append(c.Readers, r)
@@ -80,6 +83,7 @@ func (l *loader) checkReader(r Reader) {
 	if slices.Equal(r.Publish, []string{"presence"}) && *r.DepartAfter == 0 {
 		l.refuse(path+".publish", `has only "presence", which is off for this reader; set depart_after, or add "reads"`)
 	}
+	l.checkMinSignal(path, r.MinSignal)
 	for i, action := range r.OnConnect {
 		actionPath := fmt.Sprintf("%s.on_connect[%d]", path, i)
 		if _, err := action.Prepare(r.Protocol); err != nil {

@@ -29,15 +29,32 @@ type Reader struct {
 	site     *Site
 	output   Output
 	watching bool
+	antennas map[int]antennaState
+	held     *presence.Tracker // takes the stored reads
 }
 
 // AddReader returns a Reader that is not yet watching. An earlier one of the same name is closed.
 func (s *Site) AddReader(c config.Reader, output Output) *Reader {
-	r := &Reader{config: c, site: s, output: output}
+	r := &Reader{config: c, site: s, output: output, antennas: map[int]antennaState{}}
 	r.source = &portal.Source{Name: c.Name, Protocol: c.Protocol.Name, Labels: c.Labels, Zone: c.ZoneOf}
-	r.Tracker = presence.New(presence.Options{Dedupe: *c.Dedupe, DepartAfter: *c.DepartAfter, MaxTags: c.MaxTags, Emit: r.emit})
+	r.Tracker = presence.New(presence.Options{
+		Dedupe: *c.Dedupe, DepartAfter: *c.DepartAfter, Adaptive: c.Adaptive, MaxTags: c.MaxTags, Emit: r.emit,
+	})
+	r.held = presence.New(presence.Options{Dedupe: heldDedupe(c), MaxTags: c.MaxTags, Emit: r.emit})
 	s.readers = append(s.readers, r)
 	return r
+}
+
+// heldDedupe returns the window for stored reads. They are published even where live reads are not, so a
+// flood of held reads must be folded there too. Any other stored scan is one of a kind, and goes out at once.
+func heldDedupe(c config.Reader) time.Duration {
+	switch {
+	case !c.Protocol.Holds:
+		return 0
+	case c.PublishesReads():
+		return *c.Dedupe
+	}
+	return max(*c.Dedupe, time.Second)
 }
 
 // Take takes any event of the reader, at e.Time. It reports false for a read that a filter leaves out.
@@ -47,6 +64,8 @@ func (r *Reader) Take(e *event.Event) bool {
 		return r.read(e)
 	case event.BarcodeRead:
 		epc.DescribeBarcode(e.Barcode)
+	case event.ReaderAntenna:
+		r.setAntenna(e.Antenna, e.State == event.Connected, e.Time.Time)
 	}
 	r.emit(e)
 	if e.Type == event.ReaderInputs && !e.Stored || e.Type == event.ReaderOffline {
@@ -59,22 +78,23 @@ func (r *Reader) Take(e *event.Event) bool {
 func (r *Reader) read(e *event.Event) bool {
 	e.Count = max(e.Count, 1) // a reader may have folded reads itself
 	switch {
-	case !r.admits(&e.Tag):
+	case r.excludes(&e.Tag) != "" || r.tooWeak(e):
 		return false
 	case e.Stored: // it says nothing of what is in the field now
-		r.emit(e)
+		r.held.Read(e)
 	default:
+		r.heardOn(e.Antenna, e.Time.Time)
 		r.Tracker.Read(e)
 		r.site.Locator.Read(r.config.Name, e.Antenna, &e.Tag, e.Signal.RSSI, e.Time.Time)
 		r.site.Portals.Read(r.source, e)
-		r.plan(e.Time.Time)
 	}
+	r.plan(e.Time.Time)
 	return true
 }
 
 // Seen says that a tag is in the field, which is not a new read.
 func (r *Reader) Seen(tag event.Tag, antenna int, now time.Time) {
-	if r.admits(&tag) {
+	if r.excludes(&tag) == "" {
 		r.Tracker.Seen(tag, antenna, now)
 		r.site.Locator.Read(r.config.Name, antenna, &tag, event.DBm{}, now)
 		r.site.Portals.Read(r.source, &event.Event{Time: event.At(now), Tag: tag, Antenna: antenna})
@@ -93,9 +113,22 @@ func (r *Reader) Watch(on bool, now time.Time) {
 // Watching returns what Watch said last.
 func (r *Reader) Watching() bool { return r.watching }
 
+func (r *Reader) flush() {
+	r.held.Flush()
+	r.Tracker.Flush()
+}
+
+func (r *Reader) advance(now time.Time) {
+	r.held.Advance(now)
+	r.Tracker.Advance(now)
+}
+
 // Close emits the reads that dedupe still holds. After it, the Reader only answers queries.
 func (r *Reader) Close() {
-	r.Tracker.Flush()
+	r.flush()
+	for antenna := range r.antennas { // a reader that takes its place says how its own are
+		r.site.Locator.Antenna(r.config.Name, antenna, true, time.Time{})
+	}
 	r.site.remove(r)
 }
 
@@ -120,18 +153,13 @@ func (r *Reader) Restore(tags []tagstate.Entry, now time.Time) {
 
 // plan follows each change, so that the Site knows when it next has work.
 func (r *Reader) plan(now time.Time) {
-	r.site.dueBy(r.Tracker.Due())
+	r.noteDue()
 	r.site.plan(now)
 }
 
-func (r *Reader) admits(tag *event.Tag) bool {
-	include, exclude := r.config.Include, r.config.Exclude
-	if len(include)+len(exclude) == 0 {
-		return true
-	}
-	Decode(tag)
-	matches := func(pattern epc.Pattern) bool { return pattern.Match(tag) }
-	return (len(include) == 0 || slices.ContainsFunc(include, matches)) && !slices.ContainsFunc(exclude, matches)
+func (r *Reader) noteDue() {
+	r.site.dueBy(r.held.Due())
+	r.site.dueBy(r.Tracker.Due())
 }
 
 func (r *Reader) emit(e *event.Event) {

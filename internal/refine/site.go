@@ -54,7 +54,7 @@ func locationOptions(c *config.Config) location.Options {
 		}
 		options.Readers = append(options.Readers, location.Reader{
 			Name: r.Name, Protocol: r.Protocol.Name, Labels: r.Labels,
-			Handheld: r.Handheld(), DepartAfter: *r.DepartAfter, Zone: zone,
+			Handheld: r.Handheld(), DepartAfter: *r.DepartAfter, Adaptive: r.Adaptive, Zone: zone,
 		})
 	}
 	return options
@@ -67,8 +67,8 @@ func (s *Site) Due() (time.Time, bool) { return s.due, !s.due.IsZero() }
 func (s *Site) Advance(now time.Time) {
 	s.due = time.Time{}
 	for _, r := range s.readers {
-		r.Tracker.Advance(now)
-		s.dueBy(r.Tracker.Due())
+		r.advance(now)
+		r.noteDue()
 	}
 	if !s.sweepAt.IsZero() && !now.Before(s.sweepAt) {
 		s.sweepAt = time.Time{}
@@ -81,7 +81,7 @@ func (s *Site) Advance(now time.Time) {
 // Flush emits, ahead of their time, the reads that dedupe holds and the passes so far.
 func (s *Site) Flush(now time.Time) {
 	for _, r := range s.readers {
-		r.Tracker.Flush()
+		r.flush()
 	}
 	s.Portals.Finish(now)
 }

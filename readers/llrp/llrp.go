@@ -16,6 +16,7 @@ var Protocol = &readers.Protocol{
 	Name:        "llrp",
 	Links:       []readers.LinkKind{readers.TCP, readers.TLS, readers.Listen},
 	Ports:       map[readers.LinkKind]int{readers.TCP: 5084, readers.TLS: 5085},
+	Holds:       true,
 	Commands:    slices.Concat(readerCommands, tagCommands),
 	Assumptions: []*readers.Assumption{soleClient, antennasConnected, tagsRepeat, tidLength, clockIsRight, makerExtends},
 	Options:     func() any { return new(options) },

@@ -32,27 +32,8 @@ const (
 	leastAgainst = 4   // of the evidence must be against the home, unless it is blind: a rival's gain alone is no move
 	leastRate    = 0.1 // reads a second; a rival's usual rate counts as at least this, and as a fifth of the home's
 
-	steadyStreak = 3                // a rival needs this many reads, so that a stray or two never move a tag
-	rateMemory   = 30 * time.Second // of the usual read rate
+	steadyStreak = 3 // a rival needs this many reads, so that a stray or two never move a tag
 )
-
-// track is how one antenna hears one tag.
-type track struct {
-	reader  *reader
-	antenna int
-	zone    string
-	heard   time.Duration // on the reader's clock
-
-	reads, seconds float64 // both fade over rateMemory; together they give the usual rate
-	dBm            float64 // the mean of recent reads
-	dBmReads       int     // up to signalMemory; 0 if the reader gives no dBm
-
-	// These are of a rival, which is any track but the home.
-	streak       int      // its reads, halved at each read of the home
-	lead         evidence // that it hears the tag better than the home does
-	gain         evidence // that it hears the tag more often than it did
-	ignoredUntil time.Duration
-}
 
 type evidence struct {
 	sum   float64
@@ -75,72 +56,30 @@ func (e evidence) settled(now, settle time.Duration) float64 {
 	return e.sum
 }
 
-func (t *track) silence(now time.Duration) time.Duration { return t.reader.clock(now) - t.heard }
-
-// rate is the usual number of reads a second.
-func (t *track) rate() float64 { return t.reads / max(t.seconds, 1) }
-
-// blind reports whether the track's silence says nothing about the tag.
-func (t *track) blind() bool { return t.reader.Handheld || !t.reader.watching }
-
-func (t *track) expired(now time.Duration) bool {
-	return t.silence(now) >= cmp.Or(t.reader.DepartAfter, trackLife)
-}
-
-// stale reports whether a rival can be forgotten. One that reads the tag seldom is remembered past
-// its expiry, or its next reads would look like a gain.
-func (t *track) stale(now time.Duration) bool {
-	silence := t.silence(now)
-	return t.expired(now) && (silence >= rateMemory || t.rate()*silence.Seconds() >= enoughEvidence)
-}
-
-func (t *track) learnRate(gap time.Duration) {
-	fade := math.Exp(-gap.Seconds() / rateMemory.Seconds())
-	t.reads, t.seconds = t.reads*fade+1, t.seconds*fade+gap.Seconds()
-}
-
-func (t *track) learnSignal(signal event.DBm) {
-	if signal.Valid {
-		t.dBmReads = min(t.dBmReads+1, signalMemory)
-		t.dBm += (signal.Float() - t.dBm) / float64(t.dBmReads)
-	}
-}
-
-func bothGiveDBm(a, b *track) bool { return a.dBmReads > 0 && b.dBmReads > 0 }
-
-// track finds or adds the track of an antenna.
-func (g *tag) track(r *reader, antenna int, zone string, now time.Duration) *track {
-	for _, t := range g.tracks {
-		if t.reader == r && t.antenna == antenna {
-			return t
-		}
-	}
-	if len(g.tracks) == mostTracks {
-		rivals := slices.DeleteFunc(slices.Clone(g.tracks), func(t *track) bool { return t == g.home })
-		least := slices.MinFunc(rivals, func(a, b *track) int { return cmp.Compare(a.reads, b.reads) })
-		g.tracks = slices.DeleteFunc(g.tracks, func(t *track) bool { return t == least })
-	}
-	t := &track{reader: r, antenna: antenna, zone: zone, heard: r.clock(now)}
-	if g.home != nil {
-		t.seconds = g.home.seconds // it has heard nothing in that time
-	}
-	g.tracks = append(g.tracks, t)
-	return t
-}
-
 // weigh takes a read on a fixed antenna, and returns the tag's next home if the read decides that.
 func (g *tag) weigh(t *track, signal event.DBm, now, settle time.Duration) (next *track) {
-	gap, isRival := t.silence(now), g.home != nil && t != g.home
-	t.learnSignal(signal)
+	gap, isRival, newTurn := t.silence(now), g.home != nil && t != g.home, g.countTurn(t, now, settle)
+	switch {
+	case !g.byTurns:
+		t.learnSignal(signal, signalMemory)
+	case newTurn:
+		t.learnSignal(signal, turnMemory)
+	}
 	if t == g.home {
 		g.confirmHome(now, settle)
 	} else {
 		t.streak++
 	}
-	if isRival {
+	if isRival && !g.byTurns {
 		next = g.contest(t, signal, now, settle)
 	}
-	t.heard += gap
+	if isRival && newTurn && next == nil && (g.byTurns || isSlow(g.home.silence(now), settle)) && g.winsTurn(t, signal, now, settle) {
+		next = t
+	}
+	t.hear(now)
+	if t == g.home {
+		g.chooseMethod(settle)
+	}
 	if !isRival || !g.home.blind() { // else its usual rate stays as it was, for its gain to be measured against
 		t.learnRate(gap)
 	}
@@ -199,23 +138,6 @@ func (g *tag) contest(t *track, signal event.DBm, now, settle time.Duration) *tr
 	return nil
 }
 
-// homeExpired reports whether the tag's home has been silent for too long.
-func (g *tag) homeExpired(now, settle time.Duration) bool {
-	t := g.home
-	if t.reader.DepartAfter == 0 || !t.expired(now) {
-		return false
-	}
-	// A tag at the edge of two antennas is read seldom by both, and a pause at one is no reason to move it.
-	var rival float64
-	for _, other := range g.tracks {
-		if other != t && !other.expired(now) {
-			rival = max(rival, other.rate())
-		}
-	}
-	shared := rival >= t.rate()/3 && rival <= t.rate()*3
-	return !shared || t.reads == 0 || g.missedBy(now, settle).sum >= enoughEvidence
-}
-
 // best returns the rival that hears the tag best, of those with a streak of at least least, or nil.
 // It goes by signal where both give dBm, and else by their reads. One with under half of the most reads is hearing strays.
 func (g *tag) best(least int) (best *track) {
@@ -244,7 +166,10 @@ func (g *tag) makeHome(home *track) {
 		if g.home != nil {
 			t.reads, t.seconds = t.rate(), 1
 		}
-		t.streak, t.lead, t.gain = 0, evidence{}, evidence{}
+		t.streak, t.lead, t.gain, t.turns = 0, evidence{}, evidence{}, turns{began: t.turns.began}
 	}
-	g.home, g.missed = home, evidence{}
+	if g.home != nil {
+		home.gap = min(home.gap, g.home.gap) // its own may date from when it heard only strays
+	}
+	g.home, g.missed, g.gap = home, evidence{}, 0
 }

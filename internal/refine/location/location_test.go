@@ -187,7 +187,7 @@ func TestTwoReadersOfOneZone(t *testing.T) {
 	f.pass(time.Minute, hearing{"a", 10, 0})
 	f.pass(time.Minute, hearing{"c", 0.25, 0})
 	f.expect(">a")
-	if e := f.Find(event.Hex("tag")); len(e) != 1 || e[0].Reader != "c" || f.Count("a") != 1 {
+	if e := f.Entry("tag"); e.Reader != "c" || f.Count("a") != 1 {
 		t.Errorf("got %+v", e)
 	}
 }

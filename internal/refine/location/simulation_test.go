@@ -24,18 +24,29 @@ var (
 // The site is a floor of 4 by 4 square zones, with one antenna on its own reader above the middle of each.
 const (
 	side        = 4
-	zoneWidth   = 6.0 // m
-	height      = 3.0 // m, of an antenna above the tags
-	tagCount    = 2000
+	zoneWidth   = 6.0   // m
+	height      = 3.0   // m, of an antenna above the tags
 	noise       = 6.0   // dB, the standard deviation of each read
 	sensitivity = -68.0 // dBm
 	collisions  = 0.1   // the share of audible tags that a round misses all the same
 	strayShare  = 0.1   // of all reads
 	halfway     = 0.05  // the share of tags that start exactly on a border
 	meanStay    = 3 * time.Minute
-	warmUp      = 10 * time.Second // in which nothing moves, and nothing is scored
-	inTime      = 5 * time.Second
 )
+
+// plan is how the site's antennas read, and how that is scored.
+type plan struct {
+	tags          int
+	roundsASecond int
+	warmUp        time.Duration // in which nothing moves, and nothing is scored
+	inTime        time.Duration
+
+	// With a cycle, each antenna reads for one dwell in it. A tag's signal is then off by the same amount
+	// throughout a turn, as on one radio channel, and some turns miss the tag altogether.
+	cycle, dwell time.Duration
+	turnNoise    float64 // dB
+	missedTurns  float64
+}
 
 func middle(zone int) (x, y float64) {
 	return (float64(zone%side) + 0.5) * zoneWidth, (float64(zone/side) + 0.5) * zoneWidth
@@ -53,6 +64,9 @@ func meanSignal(zone int, x, y float64) float64 {
 type audible struct {
 	zone int
 	dBm  float64
+
+	turn   int64   // the last in which the antenna tried the tag
+	offset float64 // dB, in that turn
 }
 
 // item is the truth about one tag.
@@ -70,7 +84,7 @@ func (it *item) put(x, y float64) {
 	ownX, ownY := middle(it.zone)
 	for zone := range side * side {
 		if dBm := meanSignal(zone, x, y); dBm > sensitivity-3*noise {
-			it.antennas = append(it.antennas, audible{zone, dBm})
+			it.antennas = append(it.antennas, audible{zone: zone, dBm: dBm, turn: -1})
 		}
 		if ax, ay := middle(zone); math.Abs(ax-ownX)+math.Abs(ay-ownY) == zoneWidth {
 			it.neighbours = append(it.neighbours, zone)
@@ -80,6 +94,7 @@ func (it *item) put(x, y float64) {
 
 // score compares what one rule reports with the truth.
 type score struct {
+	warmUp      time.Duration
 	reported    []int  // by tag; -1 for no zone
 	owed        []bool // by tag: it has moved, and that has not been reported
 	delays      []time.Duration
@@ -87,12 +102,14 @@ type score struct {
 	corrections int // of a tag that was first placed in the wrong zone, into the right one
 }
 
-func newScore() *score { return &score{reported: make([]int, tagCount), owed: make([]bool, tagCount)} }
+func newScore(p plan) *score {
+	return &score{warmUp: p.warmUp, reported: make([]int, p.tags), owed: make([]bool, p.tags)}
+}
 
 func (s *score) report(n int, it *item, zone int, now time.Duration) {
 	s.reported[n] = zone
 	switch {
-	case now < warmUp:
+	case now < s.warmUp:
 	case zone != it.zone || it.onBorder:
 		s.falseMoves++
 	case s.owed[n]:
@@ -104,6 +121,7 @@ func (s *score) report(n int, it *item, zone int, now time.Duration) {
 
 // site feeds the same reads to a Locator and to EdgeX's rule.
 type site struct {
+	plan
 	random       *rand.Rand
 	withDBm      bool
 	now          time.Duration
@@ -116,20 +134,20 @@ type site struct {
 	reads        int
 }
 
-func newSite(withDBm bool) *site {
+func newSite(p plan, withDBm bool) *site {
 	s := &site{
-		random: rand.New(rand.NewPCG(*simulatedSeed, 0)), withDBm: withDBm,
-		items: make([]item, tagCount), edgeX: make([]edgeXTag, tagCount), ours: newScore(), theirs: newScore(),
+		plan: p, random: rand.New(rand.NewPCG(*simulatedSeed, 0)), withDBm: withDBm,
+		items: make([]item, p.tags), edgeX: make([]edgeXTag, p.tags), ours: newScore(p), theirs: newScore(p),
 	}
 	s.locator = New(nil, start, func(e *event.Event) {
 		n := int(binary.BigEndian.Uint16(e.Tag.ID))
 		s.ours.report(n, &s.items[n], slices.Index(s.names, e.To), s.now)
 	})
-	options := Options{Settle: 2 * time.Second, MaxTags: tagCount}
+	options := Options{Settle: 2 * time.Second, MaxTags: p.tags}
 	for zone := range side * side {
 		name := strconv.Itoa(zone)
 		s.names = append(s.names, name)
-		options.Readers = append(options.Readers, Reader{Name: name, DepartAfter: 5 * time.Second, Zone: func(int) string { return name }})
+		options.Readers = append(options.Readers, Reader{Name: name, DepartAfter: 5 * time.Second, Adaptive: true, Zone: func(int) string { return name }})
 	}
 	s.locator.Configure(options, start)
 	for _, name := range s.names {
@@ -172,16 +190,45 @@ func (s *site) move(n int) {
 // round gives each antenna one try at a tag. A stray is a reflection: a neighbour hears the tag, at any strength.
 func (s *site) round(n int) {
 	it := &s.items[n]
-	for _, a := range it.antennas {
-		dBm := a.dBm + noise*s.random.NormFloat64()
+	for i := range it.antennas {
+		a := &it.antennas[i]
+		if !s.tries(a) {
+			continue
+		}
+		dBm := a.dBm + a.offset + noise*s.random.NormFloat64()
 		if dBm < sensitivity || s.random.Float64() < collisions {
 			continue
 		}
 		s.read(n, a.zone, dBm)
 		if s.random.Float64() < strayShare/(1-strayShare) {
-			s.read(n, it.neighbours[s.random.IntN(len(it.neighbours))], sensitivity+20*s.random.Float64())
+			zone, dBm := it.neighbours[s.random.IntN(len(it.neighbours))], sensitivity+20*s.random.Float64()
+			if _, on := s.turnOf(zone); on {
+				s.read(n, zone, dBm)
+			}
 		}
 	}
+}
+
+// turnOf numbers the present or last turn of a zone's antenna, and reports whether it is reading now.
+// The antennas of each square of four zones take turns, as those of one reader would.
+func (s *site) turnOf(zone int) (turn int64, on bool) {
+	if s.cycle == 0 {
+		return 0, true
+	}
+	at := s.now + s.cycle*time.Duration(zone%2+zone/side%2*2)/4
+	return int64(at / s.cycle), at%s.cycle < s.dwell
+}
+
+// tries reports whether an antenna has a chance to read a tag in this round.
+func (s *site) tries(a *audible) bool {
+	turn, on := s.turnOf(a.zone)
+	if on && s.cycle > 0 && turn != a.turn {
+		a.turn, a.offset = turn, s.turnNoise*s.random.NormFloat64()
+		if s.random.Float64() < s.missedTurns {
+			a.offset = math.Inf(-1)
+		}
+	}
+	return on
 }
 
 func (s *site) read(n, zone int, dBm float64) {
@@ -198,12 +245,12 @@ func (s *site) read(n, zone int, dBm float64) {
 
 // run lets the first half of the tags move about, and leaves the others where they are.
 func (s *site) run(length time.Duration) {
-	round := time.Second / time.Duration(*roundsASecond)
+	round := time.Second / time.Duration(s.roundsASecond)
 	var swept time.Duration
 	for s.now < length {
 		for n := range s.items {
-			s.now += round / tagCount
-			mayMove := n < tagCount/2 && s.now > max(warmUp, s.items[n].movedAt+2*inTime) && s.now < length-inTime
+			s.now += round / time.Duration(s.tags)
+			mayMove := n < s.tags/2 && s.now > max(s.warmUp, s.items[n].movedAt+2*s.inTime) && s.now < length-s.inTime
 			if mayMove && s.random.Float64() < round.Seconds()/meanStay.Seconds() {
 				s.move(n)
 			}
@@ -219,8 +266,8 @@ func (s *site) run(length time.Duration) {
 // result returns the share of real moves that were reported in time, and the false moves in 100 tag-hours.
 func (s *site) result(score *score) (share, falseRate float64, text string) {
 	slices.Sort(score.delays)
-	timely, _ := slices.BinarySearch(score.delays, inTime+1)
-	tagHours := tagCount * (s.now - warmUp).Hours()
+	timely, _ := slices.BinarySearch(score.delays, s.inTime+1)
+	tagHours := float64(s.tags) * (s.now - s.warmUp).Hours()
 	share, falseRate = float64(timely)/float64(s.moves), 100*float64(score.falseMoves)/tagHours
 	var median time.Duration
 	if len(score.delays) > 0 {
@@ -228,21 +275,34 @@ func (s *site) result(score *score) (share, falseRate float64, text string) {
 	}
 	return share, falseRate, fmt.Sprintf(
 		"%.2f%% of %d moves within %s (median %s); %d false moves in %.0f tag-hours (%.2f in 100); %d corrections",
-		100*share, s.moves, inTime, median, score.falseMoves, tagHours, falseRate, score.corrections)
+		100*share, s.moves, s.inTime, median, score.falseMoves, tagHours, falseRate, score.corrections)
 }
 
-func TestSimulatedSite(t *testing.T) {
+// simulate runs the site with and without dBm. It wants a share of the moves in time, and fewer false ones in 100 tag-hours.
+func simulate(t *testing.T, p plan, length time.Duration, wantShare, wantFalse float64) {
 	for name, withDBm := range map[string]bool{"with dBm": true, "without dBm": false} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newSite(withDBm)
-			s.run(*simulatedTime)
+			s := newSite(p, withDBm)
+			s.run(length)
 			share, falseRate, ours := s.result(s.ours)
 			_, _, theirs := s.result(s.theirs)
 			t.Logf("%d reads\nthis agent:   %s\nEdgeX's rule: %s", s.reads, ours, theirs)
-			if share < 0.99 || falseRate >= 1 {
-				t.Error("want 99% of moves in time, and under 1 false move in 100 tag-hours")
+			if share < wantShare || falseRate >= wantFalse {
+				t.Errorf("want %g%% of moves in time, and under %g false moves in 100 tag-hours", 100*wantShare, wantFalse)
 			}
 		})
 	}
+}
+
+func TestSimulatedSite(t *testing.T) {
+	simulate(t, plan{tags: 2000, roundsASecond: *roundsASecond, warmUp: 10 * time.Second, inTime: 5 * time.Second}, *simulatedTime, 0.99, 1)
+}
+
+// The site runs ten times as long as -site.time says, with a tenth of the tags.
+func TestSiteWhoseAntennasTakeTurns(t *testing.T) {
+	simulate(t, plan{
+		tags: 200, roundsASecond: 10, warmUp: 30 * time.Second, inTime: time.Minute,
+		cycle: 5 * time.Second, dwell: time.Second, turnNoise: 3, missedTurns: 0.1,
+	}, 10**simulatedTime, 0.85, 200)
 }

@@ -2,31 +2,40 @@ package location
 
 import (
 	"bytes"
+	"container/heap"
 	"container/list"
 	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/refine/pace"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 )
 
 type tag struct {
-	id, pc, tid event.Hex // never written to, so entries can share them
+	id, gtin    string
+	pc, tid     event.Hex // never written to, so entries can share them
 	technology  event.Technology
 	zone        string    // as last emitted; "" until the tag is placed
 	since, last time.Time // when it came into its zone or into view, and when it was last heard
 	tracks      []*track
 	home        *track   // nil until the tag is placed
 	missed      evidence // that its home has lost it, as of the last read there
-	place       *list.Element
+	byTurns     bool
+	left        bool     // it has left every zone, and is kept for its gap in case it comes back
+	gap         pace.Gap // of its home when it left
+
+	place   *list.Element // in Locator.bySeen
+	check   int           // its index in Locator.checks
+	checkAt time.Duration
 }
 
 func (g *tag) entry() tagstate.Entry {
 	r := g.home.reader
 	return tagstate.Entry{
-		Kind: tagstate.Location, ID: g.id, Technology: g.technology, PC: g.pc, TID: g.tid,
-		Reader: r.Name, Protocol: r.Protocol, Labels: r.Labels, Antenna: g.home.antenna, Zone: g.zone,
-		FirstSeen: event.At(g.since), LastSeen: event.At(g.last),
+		Kind: tagstate.Location, ID: event.Hex(g.id), Technology: g.technology, PC: g.pc, TID: g.tid,
+		Reader: r.Name, Protocol: r.Protocol, Labels: r.Labels, Antenna: g.home.number, Zone: g.zone,
+		FirstSeen: event.At(g.since), LastSeen: event.At(g.last), Gap: float32(g.home.gap),
 	}
 }
 
@@ -54,6 +63,10 @@ func (l *Locator) sight(seen *event.Tag) *tag {
 		l.evictDownTo(l.options.MaxTags - 1)
 		g = l.add(seen.ID, seen.Technology)
 	}
+	if g.left {
+		g.left, g.since = false, l.now
+		l.checkIn(g, 0)
+	}
 	g.last, g.pc, g.tid = l.now, latest(g.pc, seen.PC), latest(g.tid, seen.TID)
 	l.bySeen.MoveToBack(g.place)
 	return g
@@ -68,9 +81,10 @@ func latest(kept, given event.Hex) event.Hex {
 }
 
 func (l *Locator) add(id event.Hex, technology event.Technology) *tag {
-	g := &tag{id: slices.Clone(id), technology: technology, since: l.now}
+	g := &tag{id: string(id), technology: technology, since: l.now}
 	g.place = l.bySeen.PushBack(g)
-	l.tags[string(id)] = g
+	l.tags[g.id] = g
+	heap.Push(&l.checks, g)
 	return g
 }
 
@@ -82,7 +96,8 @@ func (l *Locator) evictDownTo(most int) {
 
 func (l *Locator) forget(g *tag, reason string) {
 	l.bySeen.Remove(g.place)
-	delete(l.tags, string(g.id))
+	delete(l.tags, g.id)
+	heap.Remove(&l.checks, g.check)
 	if g.home != nil {
 		l.announce(g, "", reason)
 	}

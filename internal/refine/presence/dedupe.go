@@ -1,73 +1,75 @@
 package presence
 
 import (
-	"math"
+	"bytes"
+	"cmp"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
-// maxWindows bounds the state of one tag. Its reads on further antennas are not folded.
+// maxWindows bounds the state of one tag. Its reads on further antennas, or with further TIDs, are not folded.
 const maxWindows = 16
 
-// window is the dedupe state of one tag on one antenna. It is open while it is in Tracker.open,
-// and stays with its tag when closed, so that the next read allocates nothing.
+// window folds the reads of one chip on one antenna. Chips that share an id differ by their TIDs.
 type window struct {
 	antenna int32
-	folded  int32     // reads not yet emitted
-	peak    event.DBm // of those reads
-	last    sample
+	tid     *event.Hex    // nil until a read has one
 	opened  time.Duration // on the elapsed clock
+	last    *sample       // nil while it has only had one plain read, as most windows of a large stock have
 	sibling *node[window]
 	owner   *node[tag]
 }
 
 // Flush emits all folded reads.
 func (t *Tracker) Flush() {
-	for w := t.open.oldest; w != nil; w = w.newer {
-		t.release(&w.value)
+	for n := range t.open.all {
+		t.release(&n.value)
 	}
 }
 
 // fold reports whether e is held back as a repeat. If not, e starts a window and the caller emits it.
 func (t *Tracker) fold(owner *node[tag], e *event.Event) bool {
-	n := windowOf(owner, int32(e.Antenna))
+	n := windowOf(owner, e)
 	if n == nil {
 		return false
 	}
 	w := &n.value
-	repeat := t.open.holds(n) && e.Count <= math.MaxInt32-int(w.folded) && w.last.repeatedBy(e)
-	if repeat {
-		w.folded += int32(e.Count)
-		w.peak = stronger(w.peak, stronger(e.Signal.RSSI, e.Signal.MaxRSSI))
-	} else {
+	if len(e.Tag.TID) > 0 {
+		w.tid = owner.value.tid
+	}
+	repeat := t.open.holds(n) && w.last.repeatedBy(e)
+	if !repeat {
 		t.release(w)
 		t.startWindow(n)
 	}
+	if w.last == nil {
+		if !repeat && isPlain(e) {
+			return false
+		}
+		w.last = new(sample)
+	}
 	w.last.keep(e)
+	if repeat {
+		w.last.count(e)
+	}
 	return repeat
 }
 
-func stronger(a, b event.DBm) event.DBm {
-	if !a.Valid || b.Valid && b.Hundredths > a.Hundredths {
-		return b
-	}
-	return a
-}
-
-// windowOf finds or adds a tag's window for an antenna. It returns nil if the tag has too many.
-func windowOf(owner *node[tag], antenna int32) *node[window] {
-	n := &owner.value.window
-	for count := 1; n.value.antenna != antenna; count++ {
-		if count == maxWindows {
-			return nil
+// windowOf finds or adds the window for a read. It returns nil if the tag has too many.
+func windowOf(owner *node[tag], e *event.Event) *node[window] {
+	link, tid := &owner.value.windows, e.Tag.TID
+	for range maxWindows {
+		if *link == nil {
+			*link = &node[window]{value: window{antenna: int32(e.Antenna), owner: owner}}
 		}
-		if n.value.sibling == nil {
-			n.value.sibling = &node[window]{value: window{antenna: antenna, owner: owner}}
+		w := &(*link).value
+		if w.antenna == int32(e.Antenna) && (len(tid) == 0 || w.tid == nil || bytes.Equal(*w.tid, tid)) {
+			return *link
 		}
-		n = n.value.sibling
+		link = &w.sibling
 	}
-	return n
+	return nil
 }
 
 func (t *Tracker) startWindow(n *node[window]) {
@@ -82,35 +84,34 @@ func (t *Tracker) untilWindowEnd() (time.Duration, bool) {
 	return t.options.Dedupe - (t.elapsed - t.open.oldest.value.opened), true
 }
 
-// endWindow emits the folded reads, which starts the next window, or closes a window that has none.
+// endWindow emits the folded reads, which starts the next window, or drops a window that has none.
 func (t *Tracker) endWindow(n *node[window]) {
-	if n.value.folded > 0 {
-		t.release(&n.value)
+	if t.release(&n.value) {
 		t.startWindow(n)
 		return
 	}
 	t.open.remove(n)
-	if t.tracksPresence() {
-		return
-	}
 	owner := n.value.owner
-	for w := &owner.value.window; w != nil; w = w.value.sibling {
-		if t.open.holds(w) {
-			return
-		}
+	link := &owner.value.windows
+	for *link != n {
+		link = &(*link).value.sibling
 	}
-	t.forget(owner, "")
+	*link = n.value.sibling
+	if owner.value.windows == nil && !t.tracksPresence() {
+		t.endStay(owner, "")
+		t.forget(owner)
+	}
 }
 
-// release emits a window's folded reads, if it has any, as one.
-func (t *Tracker) release(w *window) {
-	if w.folded == 0 {
-		return
+// release emits a window's folded reads as one, and reports whether it had any.
+func (t *Tracker) release(w *window) bool {
+	if w.last == nil || w.last.folded == 0 {
+		return false
 	}
-	e := t.about(&w.owner.value)
-	e.Type, e.Antenna, e.Count = event.TagRead, int(w.antenna), int(w.folded)
-	w.last.restore(e)
-	e.Signal.MaxRSSI = w.peak
-	w.folded, w.peak = 0, event.DBm{}
+	g := &w.owner.value
+	e := t.about(g)
+	e.Type, e.Antenna, e.Tag.TID = event.TagRead, int(w.antenna), valueOf(cmp.Or(w.tid, g.tid))
+	w.last.release(e)
 	t.options.Emit(e)
+	return true
 }

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/refine/pace"
 )
 
 type source struct {
@@ -64,12 +65,12 @@ func (s *subscriber) receive(e *event.Event) {
 
 func (s *subscriber) check(tracker *Tracker) {
 	for id := range s.present {
-		if s.silence[id] >= s.options.DepartAfter {
+		if s.silence[id] >= pace.LongestWait || !s.options.Adaptive && s.silence[id] >= s.options.DepartAfter {
 			s.t.Fatalf("%s has not departed", id)
 		}
 	}
-	if tracker.Present() != len(s.present) || len(tracker.tags) > s.options.MaxTags {
-		s.t.Fatalf("%d tags are tracked, and %v have arrived", len(tracker.tags), s.present)
+	if tracker.Present() != len(s.present) || tracker.tags.size > s.options.MaxTags {
+		s.t.Fatalf("%d tags are tracked, and %v have arrived", tracker.tags.size, s.present)
 	}
 	if s.options.DepartAfter > 0 && tracker.Evicted() != s.evicted {
 		s.t.Fatalf("counted %d evictions, emitted %d", tracker.Evicted(), s.evicted)
@@ -87,6 +88,7 @@ func TestAnyHistory(t *testing.T) {
 		s.options = Options{
 			Dedupe:      durations.Draw(t, "dedupe"),
 			DepartAfter: durations.Draw(t, "depart after"),
+			Adaptive:    rapid.Bool().Draw(t, "adaptive"),
 			MaxTags:     rapid.IntRange(1, 5).Draw(t, "max tags"),
 			Emit:        s.receive,
 		}
@@ -109,6 +111,7 @@ func TestAnyHistory(t *testing.T) {
 				for range rapid.IntRange(1, 3).Draw(t, "reads") {
 					e := readAt(now, name, antenna)
 					e.Direction = rapid.SampledFrom([]string{"", "", "1-to-2"}).Draw(t, "direction")
+					e.Tag.TID = rapid.SampledFrom([]event.Hex{nil, nil, {1}, {2}}).Draw(t, "tid")
 					s.owed[source{name, antenna}]++
 					tracker.Read(e)
 				}
@@ -123,7 +126,8 @@ func TestAnyHistory(t *testing.T) {
 				s.watching = rapid.Bool().Draw(t, "on")
 				tracker.Watch(s.watching, at(now))
 			},
-			"wait": func(t *rapid.T) { wait(250 * rapid.IntRange(1, 12).Draw(t, "quarter seconds")) },
+			"long wait": func(t *rapid.T) { wait(1000 * rapid.IntRange(1, 70).Draw(t, "seconds")) },
+			"wait":      func(t *rapid.T) { wait(250 * rapid.IntRange(1, 12).Draw(t, "quarter seconds")) },
 		})
 
 		if rapid.Bool().Draw(t, "shut down") {

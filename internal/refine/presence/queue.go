@@ -40,3 +40,14 @@ func (q *queue[T]) remove(n *node[T]) {
 	}
 	n.older, n.newer = nil, nil
 }
+
+// all yields the nodes from the oldest on. The one that is yielded may leave the queue.
+func (q *queue[T]) all(yield func(*node[T]) bool) {
+	for n := q.oldest; n != nil; {
+		next := n.newer
+		if !yield(n) {
+			return
+		}
+		n = next
+	}
+}

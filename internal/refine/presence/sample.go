@@ -2,24 +2,32 @@ package presence
 
 import (
 	"bytes"
+	"math"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
-// sample is a compact copy of a read's own fields.
+// newVisit is the gap between two stored reads, by the reader's clock, past which they are not folded into one.
+const newVisit = 5 * time.Second
+
+// sample is a compact copy of a window's last read, with the sum of the reads that are not yet emitted.
 type sample struct {
-	time         instant
-	q, i         event.Reading
-	rssi         event.DBm
-	raw          fewBytes
-	frequencyKHz int32
-	extras       *extras // nil until a read needs it
+	time, deviceTime instant
+	q, i             event.Reading
+	rssi             event.DBm
+	raw              fewBytes
+	frequencyKHz     int32
+	stored           bool
+	extras           *extras // nil until a read needs it
+
+	folded int32
+	peak   event.DBm
+	peakAt instant
 }
 
 // extras holds what most readers never send.
 type extras struct {
-	deviceTime          event.Time
 	signal              event.Signal
 	direction           string
 	hasMemory, hasExtra bool
@@ -30,8 +38,8 @@ type extras struct {
 // keep copies e into the sample, reusing its buffers.
 func (s *sample) keep(e *event.Event) {
 	signal := &e.Signal
-	s.time, s.q, s.i, s.frequencyKHz = instantOf(e.Time.Time), signal.Q, signal.I, int32(e.FrequencyKHz)
-	s.rssi = signal.RSSI
+	s.time, s.deviceTime, s.stored = instantOf(e.Time), instantOf(e.DeviceTime), e.Stored
+	s.q, s.i, s.rssi, s.frequencyKHz = signal.Q, signal.I, signal.RSSI, int32(e.FrequencyKHz)
 	fits := s.raw.set(signal.Raw)
 	if s.extras == nil {
 		if fits && !hasExtras(e) {
@@ -40,7 +48,7 @@ func (s *sample) keep(e *event.Event) {
 		s.extras = new(extras)
 	}
 	r := s.extras
-	r.deviceTime, r.direction, r.hasMemory, r.hasExtra = e.DeviceTime, e.Direction, e.Memory != nil, e.Extra != nil
+	r.direction, r.hasMemory, r.hasExtra = e.Direction, e.Memory != nil, e.Extra != nil
 	r.signal, r.signal.Raw = *signal, copyInto(r.signal.Raw, signal.Raw)
 	if r.hasMemory {
 		r.memory, r.memory.Data = *e.Memory, copyInto(r.memory.Data, e.Memory.Data)
@@ -52,33 +60,50 @@ func (s *sample) keep(e *event.Event) {
 
 func hasExtras(e *event.Event) bool {
 	s := &e.Signal
-	return s.FirstQ.Valid || s.FirstI.Valid || s.MaxQ.Valid || s.MaxI.Valid ||
-		!e.DeviceTime.IsZero() || e.Direction != "" || e.Memory != nil || e.Extra != nil
+	return s.FirstQ.Valid || s.FirstI.Valid || s.MaxQ.Valid || s.MaxI.Valid || e.Direction != "" || e.Memory != nil || e.Extra != nil
 }
 
-// restore is the reverse of keep. It leaves e pointing into the sample.
-func (s *sample) restore(e *event.Event) {
-	e.Time, e.FrequencyKHz = s.time.time(), int(s.frequencyKHz)
-	r := s.extras
-	if r == nil {
-		e.Signal = event.Signal{Raw: s.raw.bytes(), Q: s.q, I: s.i, RSSI: s.rssi}
-		return
-	}
-	e.DeviceTime, e.Signal, e.Direction = r.deviceTime, r.signal, r.direction
-	if r.hasMemory {
-		e.Memory = &r.memory
-	}
-	if r.hasExtra {
-		e.Extra = &r.extra
+// count adds the read that was just kept to the sum.
+func (s *sample) count(e *event.Event) {
+	s.folded += int32(e.Count)
+	if signal := Strongest(&e.Signal); stronger(signal, s.peak) {
+		s.peak, s.peakAt = signal, s.time
+		if s.stored { // it was read long before it came
+			s.peakAt = s.deviceTime
+		}
 	}
 }
 
-// repeatedBy reports whether e has the same direction and memory.
+// release moves the sum to e, with the fields of the last read. It leaves e pointing into the sample.
+func (s *sample) release(e *event.Event) {
+	e.Time, e.DeviceTime, e.Stored, e.FrequencyKHz = s.time.time(), s.deviceTime.time(), s.stored, int(s.frequencyKHz)
+	e.Signal = event.Signal{Raw: s.raw.bytes(), Q: s.q, I: s.i, RSSI: s.rssi}
+	if r := s.extras; r != nil {
+		e.Signal, e.Direction = r.signal, r.direction
+		if r.hasMemory {
+			e.Memory = &r.memory
+		}
+		if r.hasExtra {
+			e.Extra = &r.extra
+		}
+	}
+	e.Count, e.Signal.MaxRSSI, e.PeakTime = int(s.folded), s.peak, s.peakAt.time()
+	s.folded, s.peak, s.peakAt = 0, event.DBm{}, 0
+}
+
+// isPlain reports whether a read has nothing that a later one must be compared with.
+func isPlain(e *event.Event) bool { return e.Direction == "" && e.Memory == nil && !e.Stored }
+
+// repeatedBy reports whether e can be folded in. A nil sample stands for a plain read.
 func (s *sample) repeatedBy(e *event.Event) bool {
-	if s.extras == nil {
+	switch {
+	case s == nil:
+		return isPlain(e) && e.Count <= math.MaxInt32
+	case e.Count > math.MaxInt32-int(s.folded), e.Stored && instantOf(e.DeviceTime).sub(s.deviceTime).Abs() > newVisit:
+		return false
+	case s.extras == nil:
 		return e.Direction == "" && e.Memory == nil
-	}
-	if e.Direction != s.extras.direction || (e.Memory != nil) != s.extras.hasMemory {
+	case e.Direction != s.extras.direction || (e.Memory != nil) != s.extras.hasMemory:
 		return false
 	}
 	a, b := e.Memory, &s.extras.memory
@@ -91,13 +116,6 @@ func copyInto(buffer, data []byte) []byte {
 	}
 	return append(buffer[:0], data...)
 }
-
-// instant is a wall-clock time in a third of the space. It is for publishing, never for timing.
-type instant int64
-
-func instantOf(t time.Time) instant { return instant(t.UnixNano()) }
-
-func (i instant) time() event.Time { return event.At(time.Unix(0, int64(i))) }
 
 // fewBytes holds a short byte string in place.
 type fewBytes struct {

@@ -2,12 +2,9 @@
 package presence
 
 import (
-	"bytes"
-	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
-	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 )
 
 // DefaultMaxTags is the limit when Options gives none.
@@ -17,6 +14,7 @@ const DefaultMaxTags = 100_000
 type Options struct {
 	Dedupe      time.Duration // 0 publishes every read
 	DepartAfter time.Duration // 0 turns presence off
+	Adaptive    bool          // wait longer than DepartAfter for a tag that is read seldom
 	MaxTags     int           // past it, the longest-unseen tag is evicted
 
 	// Emit borrows the event for the call. It may set its fields, but must not change the Tracker.
@@ -28,30 +26,22 @@ type Options struct {
 type Tracker struct {
 	options Options
 
-	tags    map[string]*node[tag] // by id
-	bySeen  queue[tag]
-	open    queue[window] // all windows are equally long, so the oldest ends first
+	tags    index
+	stages  [stages]queue[tag] // each tag is in the queue of its stage, in the order of its seen
+	tracked int                // the tags that have not departed
+	open    queue[window]      // all windows are equally long, so the oldest ends first
 	evicted int64
 
 	now      time.Time     // the latest time given; an earlier one moves no clock
 	elapsed  time.Duration // the clock of windows
 	watched  time.Duration // the clock of silence, which runs only while watching
 	watching bool
+	recheck  time.Duration // on the watched clock: no overdue tag departs before it
+	lost     map[int32]bool
+	round    uint16 // counts the rounds that commands have run
 
-	out event.Event // lent to Emit
-}
-
-// tag is a tag that is present or, with presence off, has an open window.
-type tag struct {
-	id          event.Hex // like tid, it is never written to, so entries can share it
-	tid         event.Hex
-	pc          fewBytes
-	technology  event.Technology
-	seen        time.Duration // on the watched clock
-	first, last instant
-	reads       int
-	antenna     int32
-	window      node[window] // of its first antenna; those of others follow by sibling
+	out    event.Event // lent to Emit
+	outTag []byte      // holds its id and PC word
 }
 
 // New returns a Tracker that is not yet watching.
@@ -59,15 +49,15 @@ func New(options Options) *Tracker {
 	if options.MaxTags <= 0 {
 		options.MaxTags = DefaultMaxTags
 	}
-	return &Tracker{options: options, tags: map[string]*node[tag]{}}
+	return &Tracker{options: options, tags: newIndex(), lost: map[int32]bool{}, recheck: forever}
 }
 
-// Read takes a live read at e.Time. It emits tag.arrived if the tag is new, then e unless it is folded.
+// Read takes a read at e.Time. It emits tag.arrived if the tag is new, then e unless it is folded.
 // A Count above 1 is the reads that the reader has folded itself. It keeps nothing that e points to.
 func (t *Tracker) Read(e *event.Event) {
 	e.Type, e.Count = event.TagRead, max(e.Count, 1)
 	if t.tracksPresence() || t.options.Dedupe > 0 {
-		n := t.sight(&e.Tag, e.Antenna, e.Count, e.Time.Time)
+		n := t.sight(e)
 		if t.options.Dedupe > 0 && t.fold(n, e) {
 			return
 		}
@@ -78,7 +68,7 @@ func (t *Tracker) Read(e *event.Event) {
 // Seen notes that a tag is in the field, without counting a read.
 func (t *Tracker) Seen(tag event.Tag, antenna int, now time.Time) {
 	if t.tracksPresence() {
-		t.sight(&tag, antenna, 0, now)
+		t.sight(&event.Event{Time: event.At(now), Tag: tag, Antenna: antenna})
 	}
 }
 
@@ -100,8 +90,8 @@ func (t *Tracker) Advance(now time.Time) {
 			t.watched += step
 		}
 	}
-	for left, ok := t.untilDeparture(); ok && left <= 0; left, ok = t.untilDeparture() {
-		t.forget(t.bySeen.oldest, "silent")
+	if t.watching && t.tracksPresence() {
+		t.endSilences()
 	}
 	for left, ok := t.untilWindowEnd(); ok && left <= 0; left, ok = t.untilWindowEnd() {
 		t.endWindow(t.open.oldest)
@@ -117,121 +107,106 @@ func (t *Tracker) Due() (time.Time, bool) {
 	return t.now.Add(left), ok
 }
 
-// Present returns how many tags have arrived and not departed.
-func (t *Tracker) Present() int {
-	if !t.tracksPresence() {
-		return 0
-	}
-	return len(t.tags)
-}
-
-// List returns up to limit present tags, the most recently seen first.
-func (t *Tracker) List(limit int) []tagstate.Entry {
-	list := make([]tagstate.Entry, max(0, min(limit, t.Present())))
-	n := t.bySeen.newest
-	for i := range list {
-		g := &n.value
-		list[i] = tagstate.Entry{
-			Kind: tagstate.Presence, ID: g.id, Technology: g.technology, PC: slices.Clone(g.pc.bytes()), TID: g.tid,
-			Antenna: int(g.antenna), FirstSeen: g.first.time(), LastSeen: g.last.time(), Count: g.reads,
-		}
-		n = n.older
-	}
-	return list
-}
-
-// Restore takes up a tag whose arrival an earlier Tracker emitted, as the most recently seen.
-// Its silence starts afresh. It is for a new Tracker with presence on, and for each id once.
-func (t *Tracker) Restore(e *tagstate.Entry, now time.Time) {
-	t.Advance(now)
-	n := t.add(e.ID, e.Technology, e.Antenna)
-	t.bySeen.push(n)
-	g := &n.value
-	g.tid, g.antenna, g.reads, g.seen = e.TID, int32(e.Antenna), e.Count, t.watched
-	g.first, g.last = instantOf(e.FirstSeen.Time), instantOf(e.LastSeen.Time)
-	g.pc.set(e.PC)
-}
-
 // Evicted returns how many tags were dropped to stay within MaxTags.
 func (t *Tracker) Evicted() int64 { return t.evicted }
 
 func (t *Tracker) tracksPresence() bool { return t.options.DepartAfter > 0 }
 
-func (t *Tracker) untilDeparture() (time.Duration, bool) {
-	if t.bySeen.oldest == nil || !t.watching || !t.tracksPresence() {
-		return 0, false
-	}
-	return t.options.DepartAfter - (t.watched - t.bySeen.oldest.value.seen), true
-}
-
 // sight records that a tag was in the field, and announces it if it is new.
-func (t *Tracker) sight(seen *event.Tag, antenna, reads int, now time.Time) *node[tag] {
-	t.Advance(now)
-	n, known := t.tags[string(seen.ID)]
-	if !known {
-		n = t.add(seen.ID, seen.Technology, antenna)
-		n.value.first = instantOf(now)
+func (t *Tracker) sight(read *event.Event) *node[tag] {
+	t.Advance(read.Time.Time)
+	n := t.tags.find(string(read.Tag.ID))
+	arrives := n == nil || n.value.stage == departed
+	if arrives {
+		n = t.add(read.Tag.ID)
+		n.value.first = instantOf(read.Time)
+	} else if t.options.Adaptive {
+		n.value.gap.Note(t.watched - n.value.seen)
 	}
-	t.bySeen.push(n)
-
+	t.refresh(n)
 	g := &n.value
-	g.seen, g.last = t.watched, instantOf(now)
-	g.reads += reads
-	// Not every report has an antenna or a PC word, and without the PC an ISO id could pass for an EPC.
-	if antenna != 0 {
-		g.antenna = int32(antenna)
-	}
-	if len(seen.PC) > 0 {
-		g.pc.set(seen.PC)
-	}
-	if len(seen.TID) > 0 && !bytes.Equal(seen.TID, g.tid) {
-		g.tid = slices.Clone(seen.TID)
-	}
-	if !known && t.tracksPresence() {
-		e := t.about(g)
-		g.describe(e, event.TagArrived, event.At(now))
+	g.note(read)
+	if arrives && t.tracksPresence() {
+		e := t.describe(g, event.TagArrived, read.Time)
+		e.Signal, e.DeviceTime = read.Signal, read.DeviceTime
 		t.options.Emit(e)
 	}
 	return n
 }
 
-// add starts to track a tag, after making room for it.
-func (t *Tracker) add(id event.Hex, technology event.Technology, antenna int) *node[tag] {
-	if len(t.tags) >= t.options.MaxTags {
-		t.evicted++
-		t.forget(t.bySeen.oldest, "evicted")
+// add starts a tag's stay, after making room for it. Of an earlier stay, only the gap is kept.
+func (t *Tracker) add(id event.Hex) *node[tag] {
+	n := &node[tag]{value: tag{id: string(id)}}
+	if earlier := t.tags.find(n.value.id); earlier != nil {
+		n.value.gap = earlier.value.gap
+		t.forget(earlier)
 	}
-	n := &node[tag]{value: tag{id: slices.Clone(id), technology: technology}}
-	n.value.window.value = window{antenna: int32(antenna), owner: n}
-	t.tags[string(id)] = n
+	if t.tags.size >= t.options.MaxTags {
+		t.makeRoom()
+	}
+	t.tags.add(n)
+	t.tracked++
 	return n
 }
 
-// forget drops a tag, after emitting its folded reads and then its departure.
-func (t *Tracker) forget(n *node[tag], reason string) {
+func (t *Tracker) makeRoom() {
+	if n := t.stages[departed].oldest; n != nil {
+		t.forget(n)
+		return
+	}
+	for n := range t.longestUnseen {
+		t.evicted++
+		t.endStay(n, "evicted")
+		t.forget(n)
+		return
+	}
+}
+
+// refresh starts a tag's silence afresh.
+func (t *Tracker) refresh(n *node[tag]) {
+	n.value.seen, n.value.round = t.watched, t.round
+	t.moveTo(recent, n)
+}
+
+func (t *Tracker) moveTo(s stage, n *node[tag]) {
+	t.stages[n.value.stage].remove(n)
+	n.value.stage = s
+	t.stages[s].push(n)
+}
+
+// endStay emits a tag's folded reads, and then its departure.
+func (t *Tracker) endStay(n *node[tag], reason string) {
 	g := &n.value
-	for w := &g.window; w != nil; w = w.value.sibling {
+	for w := g.windows; w != nil; w = w.value.sibling {
 		t.release(&w.value)
 		t.open.remove(w)
 	}
-	t.bySeen.remove(n)
-	delete(t.tags, string(g.id))
+	g.windows = nil
+	t.tracked--
 	if t.tracksPresence() {
-		e := t.about(g)
-		g.describe(e, event.TagDeparted, event.At(t.now))
-		e.Reason = reason
+		e := t.describe(g, event.TagDeparted, event.At(t.now))
+		e.PeakTime, e.Reason = g.peakAt.time(), reason
 		t.options.Emit(e)
 	}
+}
+
+// forget drops a tag whose stay has ended.
+func (t *Tracker) forget(n *node[tag]) {
+	t.stages[n.value.stage].remove(n)
+	t.tags.remove(n)
 }
 
 // about returns the event that is lent to Emit, empty but for its tag.
 func (t *Tracker) about(g *tag) *event.Event {
-	t.out = event.Event{Tag: event.Tag{ID: g.id, Technology: g.technology, PC: g.pc.bytes(), TID: g.tid}}
+	t.out = event.Event{}
+	t.out.Tag, t.outTag = g.public(t.outTag)
 	return &t.out
 }
 
-// describe fills in the fields of a presence event.
-func (g *tag) describe(e *event.Event, kind event.Type, at event.Time) {
+// describe is about for a presence event.
+func (t *Tracker) describe(g *tag, kind event.Type, at event.Time) *event.Event {
+	e := t.about(g)
 	e.Type, e.Time, e.Antenna, e.Count = kind, at, int(g.antenna), g.reads
 	e.FirstSeen, e.LastSeen = g.first.time(), g.last.time()
+	return e
 }

@@ -76,8 +76,8 @@ func TestBothOffPassesEveryRead(t *testing.T) {
 	f.Seen(tagNamed("c"), 1, at(3))
 	f.expect("read a/1 x1 @0", "read a/1 x1 @1", "read b/1 x1 @2")
 	f.expectDue(never)
-	if len(f.tags) != 0 || f.Evicted() != 0 {
-		t.Errorf("kept %d tags, evicted %d", len(f.tags), f.Evicted())
+	if f.tags.size != 0 || f.Evicted() != 0 {
+		t.Errorf("kept %d tags, evicted %d", f.tags.size, f.Evicted())
 	}
 }
 
@@ -104,7 +104,7 @@ func TestDedupeFoldsRepeatsPerAntenna(t *testing.T) {
 	f.Advance(at(3000))
 	f.expect()
 	f.expectDue(never)
-	if len(f.tags) != 0 {
+	if f.tags.size != 0 {
 		t.Error("the tag is kept after its last window")
 	}
 }

@@ -16,6 +16,10 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
+// The file is text. Each line has a CRC-32C in eight hex digits, a space, and the JSON that the checksum
+// covers. The first line is the header, and each later one an Entry, which replaces any earlier one about
+// its subject. Every later agent must open testdata/v1 whole.
+
 // version is raised by a change that an older agent would misread.
 const version = 1
 
@@ -50,6 +54,9 @@ type Entry struct {
 	FirstSeen event.Time `json:"first_seen,omitzero"`
 	LastSeen  event.Time `json:"last_seen,omitzero"`
 	Count     int        `json:"count,omitempty"`
+	Peak      event.DBm  `json:"peak_dbm,omitzero"`
+	PeakTime  event.Time `json:"peak_time,omitzero"`
+	Gap       float32    `json:"gap_s,omitempty"` // the longest recent one between its reads
 }
 
 // Tag returns the entry's tag, without its EPC decoded.
@@ -67,6 +74,9 @@ func entryOf(e *event.Event) Entry {
 		entry.Technology, entry.PC, entry.TID = e.Tag.Technology, slices.Clone(e.Tag.PC), slices.Clone(e.Tag.TID)
 		entry.Protocol, entry.Antenna, entry.Labels = e.Protocol, e.Antenna, e.Labels
 		entry.FirstSeen, entry.LastSeen, entry.Count = cmp.Or(e.FirstSeen, e.Time), cmp.Or(e.LastSeen, e.Time), e.Count
+		if e.Signal.RSSI.Valid {
+			entry.Peak, entry.PeakTime = e.Signal.RSSI, e.Time
+		}
 	}
 	return entry
 }

@@ -13,7 +13,7 @@ import (
 
 // conn is what a driver has by embedding *readers.Conn.
 type conn interface {
-	Emit(event.Event)
+	EmitRound(reads []event.Event, whole bool)
 	Keep(inventory bool) error
 }
 
@@ -106,9 +106,9 @@ type round struct {
 func Inventory[D conn](codes string, run func(D) ([]event.Event, error)) readers.Command {
 	return Query("inventory", codes, "Run one inventory round.", func(d D) (round, error) {
 		reads, err := run(d)
+		d.EmitRound(reads, err == nil)
 		r := round{Tags: []sighting{}}
 		for _, read := range reads {
-			d.Emit(read)
 			if read.Tag.Technology == event.EPCGen2 {
 				read.Tag.EPC, _ = epc.Decode(read.Tag.ID, read.Tag.PC)
 			}
