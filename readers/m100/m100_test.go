@@ -203,10 +203,10 @@ func TestPower(t *testing.T) {
 }
 
 func TestHabits(t *testing.T) {
-	subject.Run(t, "scans past the last round without a pause", func(r *rig) {
+	with(m100sim.Quirks{FewRounds: true}).Run(t, "scans past the last round without a pause", func(r *rig) {
 		r.Settings.Refresh = 200 * time.Millisecond
 		r.Connect()
-		time.Sleep(6500 * time.Second) // the simulator's 65,535 rounds end in the next minute
+		time.Sleep(6 * time.Minute) // the first rounds would end in the next minute
 		r.Device.Field().Add(r.Tag)
 		time.Sleep(2 * time.Minute)
 		r.CheckRefresh()

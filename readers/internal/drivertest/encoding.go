@@ -68,6 +68,15 @@ func (r *Rig) failure(name, args string) *readers.Error {
 }
 
 func encodes(r *Rig, _ Abilities) {
+	for args, field := range map[string]string{
+		`"password":"00000000"`: "epc", product + `,"epc":"1111"`: "epc", `"epc":"1111","filter":0`: "epc", `"epc":"urn:epc:raw:8.x11"`: "epc",
+		`"gtin":"80614141123458","serial":"1"`: "prefix_length", `"gtin":"80614141123458","prefix_length":7`: "serial",
+		`"gtin":"80614141123459","serial":"1","prefix_length":7`: "gtin",
+	} {
+		if err := r.Refused("write_epc", onTag(r.Tag, args), readers.BadRequest); !strings.HasPrefix(err.Message, field+":") {
+			r.Errorf("%s gave %v", args, err)
+		}
+	}
 	for _, c := range [][2]string{
 		{product, productID},
 		{`"epc":"urn:epc:tag:sgtin-198:1.9521141.812345.a%2Fb.7%22%25"`, "3636451FD7194E70AFC4B9BA24A0000000000000000000000000"},
@@ -205,7 +214,7 @@ func warnsOfOpenLock(r *Rig, can Abilities) {
 	if got := r.Do("lock_tag", onTag(r.Tag, `"password":"ACCE5502",`+can.secure())); got != "{}" {
 		r.Errorf("got %s", got)
 	}
-	r.failure("write_epc", onTag(r.Tag, product))
+	_ = r.failure("write_epc", onTag(r.Tag, product)) // each reader has its own code for a lock
 	r.expectID(r.Tag, blankID)
 	r.Do("write_epc", onTag(r.Tag, `"password":"ACCE5502",`+product))
 }

@@ -203,7 +203,7 @@ func (r *Reader) SetInput(input int, high bool) {
 func (r *Reader) Store(id []byte) {
 	r.locked(func() {
 		r.tracking = true
-		r.enqueue(entry{bytes.Clone(id), r.report(codeOf(sim.NewGen2(id)))})
+		r.enqueue(entry{bytes.Clone(id), r.report(sim.NewGen2(id).Reply())})
 	})
 }
 

@@ -204,7 +204,7 @@ func (b *bus) Chatter(id []byte) {
 	b.locked(func() {
 		engine := b.engine()
 		_ = engine.Send(0xF004, j1939.Global, []byte{0xF0, 0x7D, 0x7D, 0x40, 0x1F}, nil) // a full queue only means less chatter
-		_ = engine.Send(j1939.ProprietaryB, j1939.Global, Message(codeOf(sim.NewGen2(id))), nil)
+		_ = engine.Send(j1939.ProprietaryB, j1939.Global, Message(sim.NewGen2(id).Reply()), nil)
 		b.transmit(can.Frame{ID: 0x0EB, Length: 2})
 	})
 }

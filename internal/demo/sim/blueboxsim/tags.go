@@ -25,18 +25,6 @@ type sighting struct {
 // entry is a tag in the queue.
 type entry struct{ id, report []byte }
 
-// codeOf returns PC, EPC and CRC, computed a bit at a time as a tag does.
-func codeOf(tag *sim.Tag) []byte {
-	code, register := tag.PCAndEPC(), uint16(0xFFFF)
-	for bit := range 8 * len(code) {
-		feedback := register>>15 != uint16(code[bit/8]>>(7-bit%8)&1)
-		if register <<= 1; feedback {
-			register ^= 1<<12 | 1<<5 | 1
-		}
-	}
-	return binary.BigEndian.AppendUint16(code, ^register)
-}
-
 func when(on bool, field ...byte) []byte {
 	if on {
 		return field
@@ -64,7 +52,7 @@ func (r *Reader) scan() {
 		return
 	}
 	for _, tag := range r.field.Tags() {
-		code := codeOf(tag)
+		code := tag.Reply()
 		if i := slices.IndexFunc(r.buffer, func(s *sighting) bool { return bytes.Equal(s.code, code) }); i >= 0 {
 			r.buffer[i].last = now
 			r.buffer[i].count++
@@ -83,7 +71,7 @@ func (r *Reader) listBuffer() (answers [][]byte) {
 	if s.OnDemand {
 		tags = nil
 		for _, tag := range r.field.Tags() {
-			tags = append(tags, &sighting{codeOf(tag), time.Now(), time.Now(), 1})
+			tags = append(tags, &sighting{tag.Reply(), time.Now(), time.Now(), 1})
 		}
 	}
 	for _, t := range tags {
@@ -96,7 +84,7 @@ func (r *Reader) listBuffer() (answers [][]byte) {
 
 func (r *Reader) inventory(rssi bool) (answers [][]byte) {
 	for _, tag := range r.field.Tags() {
-		answers = append(answers, success(codeOf(tag), when(rssi, 11, 12), when(r.setup.Antenna, 1)))
+		answers = append(answers, success(tag.Reply(), when(rssi, 11, 12), when(r.setup.Antenna, 1)))
 	}
 	return append(answers, []byte{noTag})
 }
@@ -114,7 +102,7 @@ func (r *Reader) accessTag(code byte, p []byte) []byte {
 	}
 	size := 4 + 2*int(p[0]>>3)
 	for _, tag := range r.field.Tags() {
-		if bytes.Equal(codeOf(tag), p[:size]) {
+		if bytes.Equal(tag.Reply(), p[:size]) {
 			return r.operate(code, tag, p[size:][:4], p[size+4:])
 		}
 	}

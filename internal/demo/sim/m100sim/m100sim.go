@@ -24,6 +24,7 @@ type Quirks struct {
 	ModeAsSelect  bool // the select mode is confirmed under command 0C, as the manual prints it
 	Asleep        bool // the next byte wakes it, and is lost
 	IgnoresSelect bool // the first tag in the field answers every command
+	FewRounds     bool // it runs a sixteenth of the rounds that are asked for
 	NoCRC         bool // a read ends with zeros
 }
 
@@ -177,12 +178,14 @@ func (r *Reader) execute(command byte, p []byte) bool {
 	answer := []byte{0}
 	switch n := len(p); {
 	case command == 0x03 && n == 1 && p[0] <= 2:
-		answer = append(p, []string{"M100 26dBm V1.0", "V2.3.3", "MagicRf"}[p[0]]...)
+		answer = append([]byte{p[0]}, []string{"M100 26dBm V1.0", "V2.3.3", "MagicRf"}[p[0]]...)
 	case command == 0x22 && n == 0:
 		r.round()
 		return true
 	case command == 0x27 && n == 3 && p[0] == 0x22:
-		r.rounds = int(binary.BigEndian.Uint16(p[1:]))
+		if r.rounds = int(binary.BigEndian.Uint16(p[1:])); r.quirks.FewRounds {
+			r.rounds /= 16
+		}
 		return true
 	case command == 0x28 && n == 0:
 		r.rounds = 0
@@ -206,7 +209,7 @@ func (r *Reader) execute(command byte, p []byte) bool {
 
 func (r *Reader) set(command byte, p []byte) bool {
 	switch n := len(p); {
-	case command == 0x07 && n == 1 && bytes.Contains([]byte{1, 2, 3, 4, 6}, p):
+	case command == 0x07 && n == 1 && slices.Contains([]byte{1, 2, 3, 4, 6}, p[0]):
 		r.region = p[0]
 	case command == 0x0E && n == 2 && p[0]>>4 == 1:
 		r.query = binary.BigEndian.Uint16(p)
