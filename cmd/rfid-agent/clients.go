@@ -2,18 +2,13 @@ package main
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"os"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/rfid-agent/rfid-agent/internal/cli/console"
-	"github.com/rfid-agent/rfid-agent/internal/cli/printable"
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output/mqtt"
 	"github.com/rfid-agent/rfid-agent/topics"
 )
@@ -73,47 +68,6 @@ func watchCommand() *cobra.Command {
 			return err
 		}
 		return w.Print(cmd.Context(), os.Stdout, os.Stderr, *asJSON)
-	}
-	return cmd
-}
-
-func sendCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "send READER COMMAND [key=value...]", Short: "Send one command and print its reply", Args: cobra.MinimumNArgs(2),
-		Long:    "Send one command and print its reply. With no config and no --agent, it goes to the only agent that is online.",
-		Example: "  rfid-agent send dock read_tag tag=3074257BF7194E4000001A85 length=4\n  rfid-agent send dock set_gpio pins=1,2",
-	}
-	flags := addBrokerFlags(cmd)
-	timeout := cmd.Flags().Duration("timeout", time.Minute, "how long to wait for the reply")
-	cmd.RunE = func(cmd *cobra.Command, words []string) error {
-		reader, command := words[0], words[1]
-		if !topics.ValidName(reader) || !topics.ValidName(command) {
-			return badInput{errors.New("the names of a reader and a command are letters, digits, - and _")}
-		}
-		args, err := console.Arguments(command, words[2:])
-		if err != nil {
-			return badInput{err}
-		}
-		o, tree, err := flags.resolve()
-		if err != nil {
-			return err
-		}
-		ctx, cancel := context.WithTimeout(cmd.Context(), *timeout)
-		defer cancel()
-		if tree.Agent == "" {
-			if tree.Agent, err = console.OnlyAgent(ctx, o, tree.Prefix); err != nil {
-				return err
-			}
-		}
-		reply, err := console.Send(ctx, o, tree, reader, command, args)
-		if err != nil {
-			return err
-		}
-		fmt.Println(printable.Text(string(envelope.JSON(reply))))
-		if reply.Error != nil {
-			return errors.New(printable.Text(string(reply.Error.Code) + ": " + reply.Error.Message))
-		}
-		return nil
 	}
 	return cmd
 }

@@ -47,7 +47,7 @@ func TestACommandAnswersAsOpenAPISays(t *testing.T) {
 	if got := post(t, base, "wrong", "beep", ""); !strings.HasPrefix(got, "401") {
 		t.Errorf("with a wrong password: %s", got)
 	}
-	expect(t, http.DefaultClient, "GET "+strings.Replace(base, "//", "//admin:sesame@", 1)+"/api/readers/dock/commands/beep", "", "404")
+	expect(t, http.DefaultClient, "GET "+strings.Replace(base, "//", "//admin:sesame@", 1)+"/api/readers/dock/commands/beep", "", "405 use POST")
 }
 
 func TestCommandsNeedBothALevelAndAPassword(t *testing.T) {

@@ -87,6 +87,12 @@ func (s *Server) serve(all routes) {
 	mux := http.NewServeMux()
 	for pattern, handler := range all {
 		mux.Handle(pattern, handler)
+		if path, ok := strings.CutPrefix(pattern, "POST "); ok { // or a GET would look for it among the page's files
+			mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) {
+				w.Header().Set("Allow", http.MethodPost)
+				http.Error(w, "use POST", http.StatusMethodNotAllowed)
+			})
+		}
 	}
 	s.server.Handler = s.guard(mux)
 	_ = s.server.Serve(s.listener) // it retries all but a closed listener

@@ -80,3 +80,27 @@ func TestALogThatStallsOrEndsCostsNeitherReadsNorCommands(t *testing.T) {
 	}
 	s.agent.stop()
 }
+
+func TestSendGoesOverHTTPWithNoBroker(t *testing.T) {
+	s := newSite(t, `http.allow = "control"`, `http.password = "sesame"`, "mqtt.enabled = false", `webhook.url = "http://127.0.0.1:1"`)
+	dock := s.onTCP("rfe")
+	s.start()
+	s.agent.logs("reader online")
+	send := func(variable string, status int, words ...string) string {
+		t.Helper()
+		p := launch(t, []string{"RFID_AGENT_HTTP__" + variable}, binary, append([]string{"send"}, words...)...).exits(status)
+		return p.stdout.String() + p.stderr.String()
+	}
+	listen := "LISTEN=" + strings.TrimPrefix(s.page, "http://")
+	wantText(t, send("PASSWORD=wrong", 1, "--url", s.page, "rfe", "stop_inventory"), "401", "http.password")
+	wantText(t, send("PASSWORD=sesame", 1, "--url", s.page, "rfe", "write_tag", "tag=AABB", "data=0000"), "forbidden", "http.allow")
+	wantText(t, send(listen, 2, "-c", s.config(), "--agent", "other", "rfe", "stop_inventory"), "--url")
+	if wantText(t, send(listen, 0, "-c", s.config(), "rfe", "stop_inventory"), `"ok":true`); dock.Scanning() {
+		t.Error("it still scans")
+	}
+	s.agent.stop()
+	if lines := s.agent.logged("command"); len(lines) != 2 {
+		t.Errorf("the audit lines are %+v", lines)
+	}
+	wantText(t, send(listen, 1, "-c", s.config(), "rfe", "get_info"), "is the agent running?")
+}
