@@ -25,6 +25,10 @@ const (
 	topicRPC        = "v1/gateway/rpc"
 
 	maxQueued = 100 // ThingsBoard hangs up past this many waiting messages, and does not announce it
+
+	// ThingsBoard closes the session of a device that it has not heard from for ten minutes, without telling
+	// the gateway, and its RPCs then fail.
+	aliveInterval = 2 * time.Minute
 )
 
 type profile struct {
@@ -65,6 +69,10 @@ type agentAttributes struct {
 		Version string     `json:"version"`
 		Started event.Time `json:"started"`
 	} `json:"agent"`
+}
+
+type aliveAttributes struct {
+	Alive event.Time `json:"alive"`
 }
 
 func newProfile(s platform.Settings) output.Profile {
@@ -110,6 +118,7 @@ func (p *profile) Start(h output.Host) {
 	device := p.device("")
 	h.SetState(connectKey(""), message(topicConnect, link{Device: device, Type: "rfid-agent"}))
 	h.SetState(attributesKey(""), message(topicAttributes, map[string]agentAttributes{device: attributes}))
+	time.AfterFunc(aliveInterval, p.keepAlive)
 }
 
 func (p *profile) AddReader(r output.Reader) {
@@ -149,6 +158,24 @@ func (p *profile) RemoveReader(name string) {
 	p.host.EndState(connectKey(name), p.connect(name))
 	p.host.EndState(attributesKey(name), p.attributes(name, status))
 	p.host.EndState(linkKey(name), p.disconnect(name))
+}
+
+// keepAlive sends one attribute for the agent and for each online reader, since a connect does not count as activity.
+// The next round is planned when the agent's is acknowledged, so the rounds end with the agent.
+func (p *profile) keepAlive() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	alive := func(name string, delivered func()) {
+		m := message(topicAttributes, map[string]aliveAttributes{p.device(name): {event.At(time.Now())}})
+		m.Delivered = delivered
+		p.host.EndState("alive/"+name, m)
+	}
+	alive("", sync.OnceFunc(func() { time.AfterFunc(aliveInterval, p.keepAlive) }))
+	for name, r := range p.readers {
+		if r.online {
+			alive(name, func() { p.keepDisconnected(name) })
+		}
+	}
 }
 
 // keepDisconnected follows a reader's telemetry and answers, since ThingsBoard connects any device that it hears from.

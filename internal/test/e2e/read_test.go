@@ -28,7 +28,7 @@ func TestReadFindsTheProtocolAndLeavesNothingBehind(t *testing.T) {
 
 func TestAnRDM6300IsReadAndHasPresence(t *testing.T) {
 	s := newSite(t)
-	r := s.onPTY("text", `format = "rdm6300"`, `depart_after = "500ms"`)
+	r := s.onPTY("text", `depart_after = "500ms"`)
 	r.Device.(*textsim.Device).SetStyle(textsim.RDM6300)
 	card := sim.NewHF(testenv.Bytes("67003B51C6"), 4)
 	r.Field().Add(card)

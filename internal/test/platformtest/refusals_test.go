@@ -52,6 +52,12 @@ func TestTheStandInsRefuse(t *testing.T) {
 		stalled := NewThingsBoard(t)
 		stalled.WithholdAcks(true)
 		const connect, device = "v1/gateway/connect", `{"device":"A"}`
+		const attributes, value = "v1/gateway/attributes", `{"A":{"key":1}}`
+		freePlan := func() *server {
+			board := NewThingsBoard(t)
+			board.UseFreePlan()
+			return board.server
+		}
 
 		for i, c := range []struct {
 			server    *server
@@ -59,9 +65,10 @@ func TestTheStandInsRefuse(t *testing.T) {
 			publishes []packets.Packet
 			want      string
 		}{
-			{NewThingsBoard(t).server, 5, times(50, connect, device), "ack"},
-			{NewThingsBoard(t).server, 5, times(51, connect, device), "ack 97 hang-up"},
-			{NewThingsBoard(t).server, 4, times(51, connect, device), "ack hang-up"},
+			{freePlan(), 5, times(100, attributes, value), "ack"},
+			{freePlan(), 5, times(101, attributes, value), "ack 97 hang-up"},
+			{freePlan(), 4, times(101, attributes, value), "ack hang-up"},
+			{freePlan(), 5, times(1, attributes, `{"A":{},"B":{},"C":{},"D":{},"E":{}}`), "ack 97"},
 			{NewThingsBoard(t).server, 5, sized("rfid/gw/status", 1), "ack 90"},
 			{NewThingsBoard(t).server, 4, sized("rfid/gw/status", 1), "ack"},
 			{NewThingsBoard(t).server, 5, times(1, "v1/gateway/telemetry", "[]"), "ack 99"},

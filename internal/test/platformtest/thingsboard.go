@@ -21,13 +21,18 @@ import (
 // AccessToken is the login of the gateway's device in ThingsBoard.
 const AccessToken = "made-up-access-token"
 
-var errQuota = errors.New("quota")
+// sessionTimeout closes the session of a device that nothing is sent for. The gateway is not told.
+const sessionTimeout = 600 * time.Second
 
-// ThingsBoard stands in for ThingsBoard's gateway API, with the rate limits of its cloud.
+var errQuota, errTooManyDevices = errors.New("quota"), errors.New("too many devices")
+
+// ThingsBoard stands in for ThingsBoard's gateway API. It starts without limits, like a server of one's own.
 type ThingsBoard struct {
 	*server
-	notGateway bool
-	devices    map[string]*device
+	notGateway  bool
+	devices     map[string]*device
+	mostDevices int             // with the gateway's own; 0: no limit
+	values      []*rate.Limiter // of all devices together
 }
 
 // A Device is what ThingsBoard shows of one.
@@ -43,9 +48,10 @@ type device struct {
 	pending   map[int]*Call // the calls that it has not answered, by id
 	answered  map[int]*Call
 	nextID    int
-
-	eachSecond, eachHour, valuesEachHour *rate.Limiter
+	heard     time.Time
 }
+
+func (d *device) connected() bool { return d.Connected && time.Since(d.heard) < sessionTimeout }
 
 // point is where a value is stored. A second one there replaces the first.
 type point struct {
@@ -63,6 +69,13 @@ func NewThingsBoard(t testing.TB) *ThingsBoard {
 // Keys implements Service.
 func (b *ThingsBoard) Keys() []string {
 	return append(b.profileKeys("thingsboard"), fmt.Sprintf("mqtt.username = %q", AccessToken))
+}
+
+// UseFreePlan applies the limits of the cloud's free plan.
+func (b *ThingsBoard) UseFreePlan() {
+	b.locked(func() {
+		b.mostDevices, b.values = 5, []*rate.Limiter{quota(100, time.Second), quota(2000, time.Minute), quota(60_000, time.Hour)}
+	})
 }
 
 // MarkAsGateway sets the device's "Is gateway" switch, which starts on.
@@ -114,6 +127,10 @@ func (b *ThingsBoard) conclude(c *client, m packets.Packet, err error) {
 	switch {
 	case err == nil:
 		c.ack(m, accepted)
+	case errors.Is(err, errTooManyDevices) && m.TopicName == "v1/gateway/connect":
+		b.refused(quotaExceeded, "%v", err) // and not answered
+	case errors.Is(err, errTooManyDevices):
+		c.ack(m, b.refused(quotaExceeded, "%v", err))
 	case errors.Is(err, errQuota):
 		c.ack(m, quotaExceeded)
 		c.drop("quota: %s", m.TopicName)
@@ -130,26 +147,32 @@ func (b *ThingsBoard) device(name, deviceType string) *device {
 		b.devices[name] = &device{
 			Device:    Device{Type: cmp.Or(deviceType, "default"), Attributes: map[string]json.RawMessage{}},
 			telemetry: map[point]event.Event{}, pending: map[int]*Call{}, answered: map[int]*Call{},
-			eachSecond: quota(50, time.Second), eachHour: quota(7000, time.Hour), valuesEachHour: quota(15_000, time.Hour),
 		}
 	}
 	return b.devices[name]
 }
 
-// hearFrom connects a device, as any message from it does, and charges it for one with this many values.
+// hearFrom connects a device, as any message from it does, and charges the gateway for this many values.
+// A message with none does not keep an open session from closing.
 func (b *ThingsBoard) hearFrom(name, deviceType string, values int) (*device, error) {
 	if name == "" {
 		return nil, errors.New("no device")
 	}
+	if b.devices[name] == nil && len(b.devices)+1 == b.mostDevices {
+		return nil, errTooManyDevices
+	}
 	d := b.device(name, deviceType)
-	if !d.Connected {
-		d.Connected = true
+	if !d.connected() {
+		d.Connected, d.heard = true, time.Now()
 		for _, id := range slices.Sorted(maps.Keys(d.pending)) {
 			d.pending[id].send()
 		}
 	}
-	if !d.eachSecond.Allow() || !d.eachHour.Allow() || !d.valuesEachHour.AllowN(time.Now(), values) {
+	if slices.ContainsFunc(b.values, func(l *rate.Limiter) bool { return !l.AllowN(time.Now(), values) }) {
 		return nil, errQuota
+	}
+	if values > 0 {
+		d.heard = time.Now()
 	}
 	return d, nil
 }
@@ -232,7 +255,7 @@ func (b *ThingsBoard) Device(name string) (shown Device) {
 	b.locked(func() {
 		if d := b.devices[name]; d != nil {
 			shown = d.Device
-			shown.Attributes = maps.Clone(d.Attributes)
+			shown.Connected, shown.Attributes = d.connected(), maps.Clone(d.Attributes)
 		}
 	})
 	return shown

@@ -36,7 +36,7 @@ func (b *ThingsBoard) Call(reader, command, params string) *Call {
 		d := b.device(name, "")
 		m := message(rpcTopic, 1, fmt.Sprintf(`{"device":%q,"data":{"id":%d,"method":%q,"params":%s}}`, name, d.nextID, command, params))
 		call := &Call{server: b.server, send: func() {
-			if d.Connected {
+			if d.connected() {
 				b.deliver(m)
 			}
 		}}

@@ -124,11 +124,51 @@ func TestThingsBoardsQueueIsNotOverfilled(t *testing.T) {
 	})
 }
 
-func TestABacklogOutlastsThingsBoardsHourlyQuota(t *testing.T) {
-	withThingsBoard(t, func(_ *testing.T, _ *ThingsBoard, r *rig) {
-		r.putReads(16_000) // the quota takes 1,000 more in 4 minutes
+func TestABacklogOutlastsThingsBoardsQuotas(t *testing.T) {
+	withThingsBoard(t, func(_ *testing.T, board *ThingsBoard, r *rig) {
+		board.UseFreePlan()
+		r.putReads(5000)
 		pass(15 * time.Minute)
 		r.wantAll()
+	})
+}
+
+func TestAQuietReaderStillGetsItsRPCs(t *testing.T) {
+	withThingsBoard(t, func(t *testing.T, board *ThingsBoard, r *rig) {
+		r.addReader("away")
+		r.SetStatus("away", envelope.ReaderStatus{State: envelope.Offline})
+		for _, interruption := range []func(){func() {}, func() { r.outage(5 * time.Minute) }, func() { r.RemoveReader("dock"); r.addReader("dock") }} {
+			interruption()
+			pass(time.Hour)
+			board.Call("dock", "get_info", "{}")
+			reply(r.oneArrived(), nil, nil)
+			if board.Device("gw-away").Connected || !board.Device("gw.agent").Connected {
+				t.Error("the offline reader is shown as connected, or the agent is not")
+			}
+		}
+	})
+}
+
+func TestThingsBoardsDeviceLimitNamesTheReader(t *testing.T) {
+	withThingsBoard(t, func(t *testing.T, board *ThingsBoard, r *rig) {
+		board.UseFreePlan()
+		for _, name := range []string{"second", "third", "fourth"} { // with the gateway and the agent, one too many
+			r.addReader(name)
+		}
+		r.put("fourth/tags", 5, event.Event{})
+		pass(10 * time.Minute)
+		r.putReads(20)
+		pass(10 * time.Second)
+		status := r.broker.Status()
+		said := fmt.Sprint(status.Problem, status.Refused)
+		if len(board.Events()) != 20 || !strings.Contains(said, "fourth") || strings.Contains(said, "dock") || strings.Contains(said, "max_rate") {
+			t.Errorf("%d events have arrived, and the status is %s", len(board.Events()), said)
+		}
+		board.locked(func() { board.mostDevices = 0 })
+		pass(time.Hour)
+		if r.wantAll(); !board.Online("fourth") {
+			t.Error("the reader is not online after the limit was raised")
+		}
 	})
 }
 
