@@ -19,6 +19,9 @@ const (
 	strayBelow    = 28 // a side whose best is this far below the other's heard only strays
 )
 
+// slowTurn is a silence that may be the time that a reader takes to come round to an antenna again.
+const slowTurn = 2 * time.Second
+
 const earliest, latest = time.Duration(math.MinInt64), time.Duration(math.MaxInt64)
 
 // evidence is what shows that a tag crossed.
@@ -26,6 +29,7 @@ type evidence uint8
 
 const (
 	none      evidence = iota
+	byOrder            // too few reads to tell, all of one side first; it counts only among tags that go the same way
 	byFew              // the outline of a few reads, which counts only once the visit is over
 	byAbsence          // a side that did not hear it before, or does not hear it after
 	bySignal           // a peak on each side
@@ -42,7 +46,8 @@ func (h history) crossing() crossing {
 	for _, s := range h {
 		reads[s.side] += int(s.reads)
 	}
-	if min(reads[0], reads[1]) < 2 {
+	least := min(reads[0], reads[1])
+	if least == 0 {
 		return crossing{}
 	}
 	var space [mostSamples]sample
@@ -51,11 +56,15 @@ func (h history) crossing() crossing {
 	if h.full() && from.lastGood < h[mostSamples/4].at { // what came before is forgotten, and may have been the other side
 		return crossing{}
 	}
-	if found := smooth.drops(from, to); found != none || reads[0]+reads[1] > fewReads {
+	if found := smooth.drops(from, to); found != none && least > 1 {
 		return crossing{found, to.side}
 	}
-	if from, to = h.sides(); h.outline(from, to) {
+	switch from, to = h.sides(); {
+	case reads[0]+reads[1] > fewReads:
+	case least > 1 && h.outline(from, to):
 		return crossing{byFew, to.side}
+	case from.last < to.first && max(from.gap, to.gap) < slowTurn && math.Abs(difference(from.best, to.best)) <= dropOfAbsence+peakSlack:
+		return crossing{byOrder, to.side}
 	}
 	return crossing{}
 }

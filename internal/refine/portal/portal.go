@@ -6,20 +6,14 @@ package portal
 import (
 	"bytes"
 	"container/list"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
-const (
-	checkGap    = 40 * time.Millisecond // the least time between two looks at the tags
-	longestPass = time.Minute           // an endless flow of tags is summed up this often
-	lateAtMost  = 15 * time.Second      // after the trigger's end, for a tag to finish crossing
-
-	never = time.Duration(math.MinInt64)
-)
+// never is when a tag was admitted that has not been.
+const never = earliest
 
 // Options configures a portal.
 type Options struct {
@@ -60,7 +54,7 @@ type portal struct {
 	visits  map[string]*list.Element // of *visit
 	byHeard list.List                // the longest unseen first
 	barrier barrier
-	seldom  int           // how many of the visits are heard seldom, as of the last check
+	census  census        // as of the last check
 	due     time.Duration // of the next check, while there are visits or a pass is open
 
 	open    [2]*pass // by the side that they lead to
@@ -83,9 +77,6 @@ func (p *portal) read(source *Source, side uint8, e *event.Event) {
 }
 
 func (p *portal) idle() bool { return len(p.visits) == 0 && p.open == [2]*pass{} }
-
-// checkInterval is how often a tag is judged while it is being heard.
-func (p *portal) checkInterval() time.Duration { return min(p.Quiet/4, time.Second) }
 
 // visit finds or starts a tag's visit, and makes it the most recently heard.
 func (p *portal) visit(tag *event.Tag) *visit {
@@ -129,93 +120,6 @@ func (p *portal) all(yield func(*visit) bool) {
 		v := place.Value.(*visit)
 		if place = place.Next(); !yield(v) {
 			return
-		}
-	}
-}
-
-// check judges the tags that are due, and ends each pass that no further tag is about to join.
-func (p *portal) check() {
-	now := p.set.elapsed
-	var awaited [2]bool
-	seldom := 0
-	p.due = now + longestPass
-	for v := range p.all {
-		if v.checkAt <= now && !p.checkVisit(v) {
-			continue
-		}
-		awaited[v.to] = awaited[v.to] || v.evidence != none
-		p.due = min(p.due, v.checkAt)
-		if p.heardSeldom(v) {
-			seldom++
-		}
-	}
-	p.seldom = seldom
-	for to, open := range p.open {
-		switch {
-		case open == nil:
-		case !awaited[to] && p.barrier != broken, now >= open.began+longestPass:
-			p.endPass(to)
-		default:
-			p.due = min(p.due, open.began+longestPass)
-		}
-	}
-	p.due = max(p.due, now+checkGap)
-}
-
-// checkVisit judges a tag, and plans its next check. It reports false if the visit is forgotten.
-func (p *portal) checkVisit(v *visit) bool {
-	now := p.set.elapsed
-	v.gap = v.history.longestGap()
-	v.checkAt = v.heard + p.quiet(v)
-	over := now >= v.checkAt
-	if p.judge(v, over); over && p.heardSeldom(v) {
-		v.checkAt = v.heard + min(5*v.gap, time.Minute) // or its next reads would start a new walk
-	} else if !over && v.evidence > byFew {
-		v.checkAt = min(v.checkAt, v.since+p.settleTime(v))
-	}
-	if v.checkAt <= now {
-		p.forget(v)
-	}
-	return v.checkAt > now
-}
-
-func (p *portal) heardSeldom(v *visit) bool { return v.gap > max(p.Quiet/2, 2*time.Second) }
-
-// quiet returns the silence that ends a visit. Where many tags are heard seldom, the antennas may be taking slow turns,
-// and one round of them looks like a walk. A tag that may have had only one round is given time for more.
-func (p *portal) quiet(v *visit) time.Duration {
-	if v.evidence == byAbsence && v.heard-v.began < p.Quiet && p.seldom > max(1, len(p.visits)/3) {
-		return 4 * p.Quiet
-	}
-	return p.Quiet
-}
-
-func (p *portal) settleTime(v *visit) time.Duration { return max(settleTime, p.quiet(v)) }
-
-// judge reports a tag if it has passed, and either its visit is over or it has not turned back for a while.
-func (p *portal) judge(v *visit, over bool) {
-	now := p.set.elapsed
-	if len(p.Zones) == 1 {
-		v.judgeMat()
-	} else {
-		v.judgeCrossing(now)
-	}
-	if v.tally.source == nil || v.admitted < v.heard-lateAtMost {
-		v.evidence = none
-	}
-	if v.evidence != none && over || v.evidence > byFew && now >= v.since+p.settleTime(v) {
-		p.report(v)
-	}
-}
-
-// finish reports what has passed so far, without waiting for quiet.
-func (p *portal) finish() {
-	for v := range p.all {
-		p.judge(v, true)
-	}
-	for to, open := range p.open {
-		if open != nil {
-			p.endPass(to)
 		}
 	}
 }

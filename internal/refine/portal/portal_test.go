@@ -130,6 +130,27 @@ func TestAPalletIsOnePassThoughOtherTagsStayOrGoTheOtherWay(t *testing.T) {
 	}
 }
 
+func TestATagThatIsReadOnceOnEachSidePassesOnlyInCompany(t *testing.T) {
+	thin := func(tags int) (reads []read) {
+		for n := range tags {
+			start := float64(n) / float64(tags)
+			reads = append(reads, read{start, in, -55, uint32(1 + n)}, read{start + 1, out, -58, uint32(1 + n)})
+		}
+		return reads
+	}
+	newRig(door).play(thin(3)).end().want(t)
+	newRig(door).play(thin(3), across(out, 0)).end().want(t, passIn...)
+	newRig(door).play(thin(1), across(in, 0)).end().want(t, "in>out", "in>out", "in>out=2")
+
+	byQuiet, byBarrier := newRig(door).play(thin(1000)).end(), newRig(door).play(thin(1000))
+	byBarrier.Finish(at(2))
+	for _, r := range []*rig{byQuiet, byBarrier} {
+		if got := r.Stats()[0].Counts[out]; got.Passes != 1 || got.Tags != 1000 {
+			t.Errorf("got %+v", got)
+		}
+	}
+}
+
 func TestAnEndlessFlowIsSummedUpEachMinute(t *testing.T) {
 	var reads [][]read
 	for n := range 150 {
@@ -218,8 +239,13 @@ func TestALightBarrier(t *testing.T) {
 	set(101.3)
 	r.play(steady(out, 101.3, 102, -50)).until(120).want(t, passOut...)
 
-	set(120, 2) // the reader goes offline
-	r.play(across(in, 120)).Inputs("dock", nil, at(122))
+	set(120, 2) // the load stands where neither side hears it
+	r.play(steady(in, 120, 121, -50), steady(out, 140, 141, -50))
+	set(141)
+	r.want(t, passOut...)
+
+	set(150, 2) // the reader goes offline
+	r.play(across(in, 150)).Inputs("dock", nil, at(152))
 	r.want(t, passOut...)
 }
 

@@ -10,9 +10,6 @@ import (
 )
 
 const (
-	// settleTime is how long a tag that stays in view has to turn back before it is reported.
-	settleTime = 6 * time.Second
-
 	longestOnMat = 20 * time.Second // a tag that stays longer is parked, unless its signal shows that it moved
 	leastSwing   = 18               // dB, to show that
 )
@@ -84,7 +81,8 @@ func (v *visit) judgeCrossing(now time.Duration) {
 			v.history.dropBefore(home.lastGood)
 		}
 	}
-	if v.passed && c.to == v.reached || c.evidence == byFew && v.history[0].at > v.began {
+	// A side is not reached twice, and a few reads count only if they are the whole visit.
+	if v.passed && c.to == v.reached || c.evidence <= byFew && v.history[0].at > v.began {
 		c.evidence = none
 	}
 	if v.evidence <= byFew || v.to != c.to {
