@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"math"
 
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -28,10 +27,10 @@ var commands = []readers.Command{
 		return float64(hundredths) / 100, err
 	}).That(readers.Pauses),
 	portable.SetPower("B6", (*driver).setPower),
-	get[region](getRegion, "get_region", "Read the radio region."),
-	set[region](setRegion, "set_region", "Choose the radio region. Local radio rules apply."),
-	get[query](getQuery, "get_query", "Read the Gen2 settings of the inventory."),
-	set[query](setQuery, "set_query", "Change the Gen2 settings of the inventory."),
+	portable.Query("get_region", "08", "Read the radio region.",
+		func(d *driver) (region, error) { return fetch[region](d, getRegion) }).That(readers.Pauses),
+	portable.Order("set_region", readers.Write, "07", "Choose the radio region. Local radio rules apply.",
+		func(d *driver, a region) error { return d.order(setRegion, a) }).That(readers.Pauses),
 	portable.RawCommand(func(d *driver, a portable.Raw) ([]byte, error) {
 		return d.exchange(a.Data[0], encode(d.start, a.Data[0], a.Data[1:]), a.Timeout)
 	}),
@@ -41,42 +40,12 @@ type region struct {
 	Region string `json:"region" enum:"china_900=1,us,europe,china_800,korea=6"`
 }
 
-type query struct {
-	Session uint8 `json:"session" default:"0" range:"0..3" doc:"In any but 0, a tag that has been read stays quiet for a while."`
-	Q       uint8 `json:"q" default:"4" range:"0..15" doc:"2^q should be near the number of tags."`
-}
-
-// The fields of the Query word that say which tags answer: Sel, session and target. At zero, those that a Select has picked do.
-const whoAnswers = 0x0F80
-
-// AppendBinary gives the only link settings that the manual allows.
-func (q query) AppendBinary(b []byte) ([]byte, error) {
-	const pilotTone = 0x10
-	return append(b, pilotTone|q.Session, q.Q<<3), nil
-}
-
-func (q *query) UnmarshalBinary(b []byte) error {
-	word, err := wire.Unmarshal[uint16](b)
-	q.Session, q.Q = uint8(word>>8&3), uint8(word>>3&15)
-	return err
-}
-
 func fetch[R any](d *driver, command byte) (result R, err error) {
 	answer, err := d.ask(answerTimeout, command)
 	if err != nil {
 		return result, err
 	}
 	return wire.Unmarshal[R](answer)
-}
-
-func get[R any](command byte, name, summary string) readers.Command {
-	return portable.Query(name, fmt.Sprintf("%02X", command), summary,
-		func(d *driver) (R, error) { return fetch[R](d, command) }).That(readers.Pauses)
-}
-
-func set[A any](command byte, name, summary string) readers.Command {
-	return portable.Order(name, readers.Write, fmt.Sprintf("%02X", command), summary,
-		func(d *driver, a A) error { return d.order(command, a) }).That(readers.Pauses)
 }
 
 // The settings that are borrowed, besides the power. Each value is the payload that sets it.

@@ -137,7 +137,7 @@ func explain(_ bool, frame []byte) string {
 	if command == failed && len(payload) > 0 {
 		return fmt.Sprintf("FF error %X: %v", payload, failure(payload[0]))
 	}
-	name := map[byte]string{setSelect: "select", setSelectMode: "select mode"}[command]
+	name := map[byte]string{setSelect: "select", setSelectMode: "select mode", getQuery: "get query", setQuery: "set query"}[command]
 	if name == "" {
 		name = portable.Names(commands, fmt.Sprintf("%02X", command))
 	}

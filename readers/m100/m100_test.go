@@ -17,8 +17,9 @@ type rig = drivertest.Rig
 
 // The first tag is the one in the manual's examples.
 const (
-	manualTag = "30751FEB705C5904E3D50D70"
-	onTag     = `{"tag":"` + manualTag + `",`
+	manualTag  = "30751FEB705C5904E3D50D70"
+	sessionTwo = `{"data":"0E1220"}`
+	onTag      = `{"tag":"` + manualTag + `",`
 )
 
 var subject = drivertest.Subject{
@@ -58,7 +59,7 @@ func TestInterruptions(t *testing.T) {
 	s := subject
 	s.Prepare = func(r *rig) {
 		r.Connect()
-		r.Do("set_query", `{"session":2}`)
+		r.Do("raw", sessionTwo)
 		if err := r.Stop(); err != nil {
 			r.Fatal(err)
 		}
@@ -76,7 +77,7 @@ func TestEncoding(t *testing.T) {
 func TestCatalogue(t *testing.T) {
 	passwords := func(r *rig) { r.Tag.SetMemory(sim.Reserved, testenv.Bytes("0000FFFF 0000FFFF")) }
 	const secured = onTag + `"password":"0000FFFF",`
-	subject.Catalogue(t, "03 22 27 28 39 49 82 65 0D 0E 07 08 B7 B6", []drivertest.Case{
+	subject.Catalogue(t, "03 22 27 28 39 49 82 65 07 08 B7 B6", []drivertest.Case{
 		{Command: "get_info", Request: "BB 00 03 0001 00 04 7E", Result: `{"model":"M100 26dBm V1.0","firmware":"V2.3.3"}`},
 		{Command: "stop_inventory", Request: "BB 00 28 0000 28 7E"},
 		{Command: "start_inventory", Request: "BB 00 27 0003 22 FFFF 4A 7E"},
@@ -103,8 +104,6 @@ func TestCatalogue(t *testing.T) {
 		{Command: "set_power", Args: `{"power_dbm":20}`, Request: "BB 00 B6 0002 07D0 8F 7E"},
 		{Command: "get_region", Request: "BB 00 08 0000 08 7E", Result: `{"region":"china_900"}`},
 		{Command: "set_region", Args: `{"region":"korea"}`, Request: "BB 00 07 0001 06 0E 7E"},
-		{Command: "get_query", Request: "BB 00 0D 0000 0D 7E", Result: `{"session":0,"q":4}`},
-		{Command: "set_query", Request: "BB 00 0E 0002 1020 40 7E"},
 		{Command: "raw", Args: `{"data":"F1"}`, Request: "BB 00 F1 0000 F1 7E", Result: `{"data":"FF17"}`},
 	})
 }
@@ -124,9 +123,11 @@ func TestOnlyTheNamedTagIsChanged(t *testing.T) {
 	const write = onTag + `"data":"CAFE"}`
 	subject.Run(t, "in another session", func(r *rig) {
 		bystander(r)
-		r.Do("set_query", `{"session":2}`)
+		r.Do("raw", sessionTwo)
 		r.Do("write_tag", write)
-		expect(r, "get_query", `{"session":2,"q":4}`)
+		if got := r.Do("raw", `{"data":"0D"}`); got != `{"data":"0D1220"}` {
+			r.Errorf("the Query is left as %s", got)
+		}
 	})
 	with(m100sim.Quirks{IgnoresSelect: true}).Run(t, "by a module that ignores the select", func(r *rig) {
 		bystander(r)

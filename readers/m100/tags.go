@@ -9,6 +9,9 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
+// whoAnswers is Sel, session and target in the Query word. At zero, the tags that a Select has picked answer.
+const whoAnswers = 0x0F80
+
 // Reach has the module obey a Select. With another session or target in its Query, any tag could answer a command.
 func (d *driver) Reach(t portable.Target, run func() error) error {
 	word, err := fetch[uint16](d, getQuery)

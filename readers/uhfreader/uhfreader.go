@@ -34,10 +34,9 @@ var (
 )
 
 type options struct {
-	Power      *float64 `json:"power_dbm" doc:"The transmit power, in whole dBm. The default is as the reader is set."`
-	Model      string   `json:"model" default:"auto" enum:"auto,18,288" doc:"The model whose layout of frames the reader has."`
-	Mode       string   `json:"mode" default:"auto" enum:"auto,poll" doc:"With poll, push mode is off while the agent is connected."`
-	BusAddress uint8    `json:"bus_address" default:"255" doc:"The reader's own address; 255 reaches any."`
+	Power *float64 `json:"power_dbm" doc:"The transmit power, in whole dBm. The default is as the reader is set."`
+	Model string   `json:"model" default:"auto" enum:"auto,18,288" doc:"The model whose layout of frames the reader has."`
+	Mode  string   `json:"mode" default:"auto" enum:"auto,poll" doc:"With poll, push mode is off while the agent is connected."`
 }
 
 const (
@@ -84,8 +83,8 @@ func (d *driver) onFrame(frame []byte) {
 	switch {
 	case string(frame) == keepAlive:
 		return
-	case len(data) == 0 || address == everyReader || d.BusAddress != everyReader && address != d.BusAddress:
-		d.FrameError(readers.Unexpected) // a request, or another reader's answer
+	case len(data) == 0 || address == everyReader:
+		d.FrameError(readers.Unexpected) // a request
 		return
 	case command == pushed:
 		d.onPushed(data[0], data[1:])
@@ -108,7 +107,7 @@ func (d *driver) onFrame(frame []byte) {
 func (d *driver) exchange(timeout time.Duration, command byte, data []byte) ([]byte, error) {
 	x := &d.asked
 	*x, d.received = exchange{waiting: true, command: command, answer: x.answer[:0]}, false
-	err := d.Send(encode(d.BusAddress, command, data))
+	err := d.Send(encode(everyReader, command, data))
 	for err == nil && x.waiting {
 		frames := x.frames
 		err = d.Await(timeout, func() bool { return !x.waiting || x.frames > frames && frames < mostFrames })

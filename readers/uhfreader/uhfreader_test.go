@@ -300,11 +300,4 @@ func TestHabits(t *testing.T) {
 			r.Error(err)
 		}
 	})
-	subject.Run(t, "leaves another address alone", func(r *rig) {
-		r.Configure(`{"bus_address":7}`)
-		r.Start()
-		if r.Until("the connection to end", r.Ended); r.Connects() != 0 {
-			r.Error("reader 0 answered")
-		}
-	})
 }
