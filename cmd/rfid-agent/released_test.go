@@ -40,13 +40,16 @@ func TestNothingReleasedIsGoneOrChanged(t *testing.T) {
 // keeps reports whether a promise still holds. One that ends in a range holds while the range only widens,
 // and a list of required keys while none is added.
 func (s surface) keeps(promise string) bool {
-	if subject, promised, ok := strings.Cut(promise, " requires "); ok {
+	if subject, promised, ok := strings.Cut(promise, " requires "); ok && !s[promise] {
 		keys := func(list string) []string { return strings.Fields(strings.Trim(list, "[]")) }
-		for line := range s {
-			if offered, ok := strings.CutPrefix(line, subject+" requires "); ok {
-				return !slices.ContainsFunc(keys(offered), func(key string) bool { return !slices.Contains(keys(promised), key) })
+		found := false
+		for line := range s { // a reader's table has two such lines
+			offered, ok := strings.CutPrefix(line, subject+" requires ")
+			if found = found || ok; ok && slices.ContainsFunc(keys(offered), func(key string) bool { return !slices.Contains(keys(promised), key) }) {
+				return false
 			}
 		}
+		return found
 	}
 	subject, promised, isRange := strings.Cut(promise, " spans ")
 	if s[promise] || !isRange {
