@@ -36,6 +36,8 @@ type Conn struct {
 	heardAt    time.Time // of the last good frame
 	tendAt     time.Time
 	woken      bool
+	watching   bool
+	inDoubt    bool
 	away       bool
 	allow      Level // of the job being run
 	battery    *event.Battery
@@ -165,7 +167,10 @@ func (c *Conn) now() time.Time {
 }
 
 // Heard notes a good frame, which shows that the device is alive.
-func (c *Conn) Heard() { c.heardAt = c.now() }
+func (c *Conn) Heard() {
+	c.heardAt = c.now()
+	c.doubt(false)
+}
 
 // FrameError counts input that had to be skipped.
 func (c *Conn) FrameError(kind FrameError) { c.sink.FrameError(kind) }
@@ -209,7 +214,7 @@ func (c *Conn) Temperature(celsius float64) { c.sink.Temperature(celsius) }
 // LookAway says that the device cannot see tags for the rest of this Tend, so that none departs.
 func (c *Conn) LookAway() {
 	c.away = true
-	c.sink.Watching(false)
+	c.watch(false)
 }
 
 // Optional forgives a device that refused or ignored a request, as older firmware does.

@@ -38,13 +38,14 @@ func Serve(ctx context.Context, p *Protocol, s Settings, link Link, sink Sink, j
 	grace, release := after(ctx, stopGrace)
 	defer release()
 	c.stop, c.abort = ctx.Done(), grace
-	defer sink.Watching(false)
+	defer c.watch(false)
+	defer c.watchSilence()()
 	defer c.driver.Receive(Chunk{End: true})
 
 	device, err := c.setUp()
 	if err == nil {
 		sink.Online(device)
-		sink.Watching(c.Settings.Inventory)
+		c.watch(c.Settings.Inventory)
 		err = c.converse(ctx, jobs)
 	}
 	switch {
@@ -153,11 +154,11 @@ func (c *Conn) tend() error {
 	}
 	switch {
 	case c.restarted:
-		c.sink.Watching(false)
+		c.watch(false)
 		if _, err := c.setUp(); err != nil {
 			return err
 		}
-		c.sink.Watching(c.Settings.Inventory)
+		c.watch(c.Settings.Inventory)
 		return nil
 	case time.Since(c.heardAt) >= quietLimit:
 		return c.ping()
@@ -168,7 +169,7 @@ func (c *Conn) tend() error {
 	wait, err := c.driver.Tend()
 	if c.away {
 		c.away = false
-		c.sink.Watching(c.Settings.Inventory)
+		c.watch(c.Settings.Inventory)
 	}
 	if err == nil {
 		c.failedTends, c.tendAt = 0, time.Now().Add(wait)
@@ -206,7 +207,7 @@ func (c *Conn) work(job Job) error {
 		job.Done(nil, err)
 		return nil
 	}
-	c.sink.Watching(false)
+	c.watch(false)
 	paused := job.Call.effect >= Pauses && c.Settings.Inventory
 	result, err := c.run(job, paused)
 	job.Done(result, err)
@@ -233,7 +234,7 @@ func (c *Conn) work(job Job) error {
 			return fmt.Errorf("resume inventory: %w", err)
 		}
 	}
-	c.sink.Watching(c.Settings.Inventory && !c.restarted)
+	c.watch(c.Settings.Inventory && !c.restarted)
 	c.Wake()
 	return nil
 }

@@ -109,7 +109,7 @@ func constants(t *testing.T, file, typeName string) []string {
 func TestSchemasHaveEveryName(t *testing.T) {
 	for ref, want := range map[string][]string{
 		"event.schema.json#/$defs/event/properties/type":                  constants(t, "/event/event.go", "Type"),
-		"event.schema.json#/$defs/event/properties/gap/properties/reason": spool.Reasons,
+		"event.schema.json#/$defs/event/properties/gap/properties/reason": append([]string{"link_lost"}, spool.Reasons...),
 		"reply.schema.json#/properties/error/properties/code":             constants(t, "/readers/errors.go", "Code"),
 	} {
 		wantSame(t, ref, parse[[]string](t, envelope.JSON(published().find(ref)["examples"])), want)

@@ -21,6 +21,7 @@ func (s Subject) Conformance(t *testing.T) {
 	s.Run(t, "identifies, scans, and scans afterwards only if it did before", lifecycle)
 	s.Run(t, "stays online through an idle hour", idleHour)
 	s.Run(t, "notices a silent port within 10 s", silence)
+	s.Run(t, "watches again after a short silence", hiccup)
 	s.Run(t, "notices an unplugged port", unplugging)
 	s.Run(t, "scans again after the device restarts", restart)
 	s.Run(t, "reads split frames", splitFrames)
@@ -95,6 +96,9 @@ func silence(r *Rig) {
 		time.Sleep(phase)
 		r.Port.SetFault(sim.Silent)
 		began := time.Now()
+		if time.Sleep(4900 * time.Millisecond); r.Recorded().Watching {
+			r.Error("a silent reader is still shown as watching, so its tags depart")
+		}
 		r.Until("the link to be given up", r.Ended)
 		if took := time.Since(began); took > 10*time.Second || r.Stop() == nil {
 			r.Errorf("took %s, and ended with %v", took, r.Stop())
@@ -103,6 +107,14 @@ func silence(r *Rig) {
 		r.Connect()
 	}
 	r.swap(1)
+}
+
+func hiccup(r *Rig) {
+	r.present()
+	r.Port.SetFault(sim.Late)
+	time.Sleep(4700 * time.Millisecond)
+	r.Port.SetFault(sim.Healthy)
+	r.Until("the reader to watch again, or to be given up", func() bool { return r.Recorded().Watching || r.Ended() })
 }
 
 func unplugging(r *Rig) {
