@@ -45,7 +45,7 @@ type borrowing struct {
 
 type loan struct {
 	loans.Loan
-	value  []byte // as borrowed since the last Open; nil if the device may have restarted since it was
+	value  []byte // as borrowed since the last Open; nil if the device may have another
 	warned bool
 }
 
@@ -67,9 +67,10 @@ func (c *Conn) Identified(device event.Device) {
 
 // Borrow gives a setting a value until GiveBack, or else until the conversation ends. If the link is lost or the agent
 // is killed first, the next connection gives it back after Open, unless Open has borrowed it again.
-func (c *Conn) Borrow(name string, value []byte) error { return c.borrow(name, value, time.Time{}) }
+func (c *Conn) Borrow(name string, value []byte) error { return c.borrow(name, value, 0) }
 
-func (c *Conn) borrow(name string, value []byte, due time.Time) error {
+// borrow with a duration has the setting given back that long after it was set.
+func (c *Conn) borrow(name string, value []byte, duration time.Duration) error {
 	s := c.setting(name)
 	if !c.identified || s.Set == nil {
 		return fmt.Errorf("the driver cannot borrow %s now", name)
@@ -82,22 +83,17 @@ func (c *Conn) borrow(name string, value []byte, due time.Time) error {
 			return err
 		}
 	}
-	l, isNew := c.loan(name), !c.Borrowed(name)
-	if isNew {
-		l = &loan{Loan: loans.Loan{Serial: c.serial, Setting: name, Own: bytes.Clone(now)}}
+	own, isNew := now, !c.Borrowed(name)
+	if !isNew {
+		own = c.loan(name).Own
 	}
-	// The loan is noted first, since the device may obey although no answer comes.
-	isOwn := bytes.Equal(value, l.Own)
+	isOwn := bytes.Equal(value, own)
 	if !isOwn {
-		if l.value, l.Due = bytes.Clone(value), due; !l.holds(value) {
-			l.Ours = append(slices.Clip(l.Ours), l.value)
-		}
-		if isNew {
-			c.loans = append(c.loans, *l)
-		}
-		if written := c.record(); written != nil {
-			_, _ = c.Kept(written, loans.Patience) // a slow disk must not keep the reader from its work
-		}
+		c.note(name, own, value) // first, since the device may obey although no answer comes
+	}
+	if duration > 0 {
+		c.loan(name).Due = time.Now().Add(duration)
+		c.record()
 	}
 	var err error
 	if !told || !bytes.Equal(now, value) {
@@ -107,6 +103,21 @@ func (c *Conn) borrow(name string, value []byte, due time.Time) error {
 		c.Disown(name)
 	}
 	return err
+}
+
+// note starts or renews a loan, and gives the disk a moment to store it.
+func (c *Conn) note(name string, own, value []byte) {
+	if !c.Borrowed(name) {
+		c.loans = append(c.loans, loan{Loan: loans.Loan{Serial: c.serial, Setting: name, Own: bytes.Clone(own)}})
+	}
+	l := c.loan(name)
+	l.value, l.Due = bytes.Clone(value), time.Time{}
+	if !l.holds(value) {
+		l.Ours = append(slices.Clip(l.Ours), l.value)
+	}
+	if written := c.record(); written != nil {
+		_, _ = c.Kept(written, loans.Patience) // a slow disk must not keep the reader from its work
+	}
 }
 
 // Own returns the value that a setting has when it is not borrowed.
@@ -210,7 +221,7 @@ func (c *Conn) giveBackEach(chosen func(loan) bool) (failures, gone error) {
 			return failures, gone
 		}
 		if kept := c.loan(l.Setting); kept != nil {
-			if kept.Due = time.Now().Add(retryLoan); !kept.warned {
+			if kept.value, kept.Due = nil, time.Now().Add(retryLoan); !kept.warned {
 				kept.warned = true
 				c.Settings.Log.Warn("the reader does not take a setting back, and will be asked again", "error", err)
 			}

@@ -18,7 +18,7 @@ const outputName = "output %d"
 func (c *Conn) SetOutput(number int, on bool, duration time.Duration) error {
 	name := fmt.Sprintf(outputName, number)
 	if on && duration > 0 {
-		return c.borrow(name, []byte{1}, time.Now().Add(duration))
+		return c.borrow(name, []byte{1}, duration)
 	}
 	err := c.driver.(Switcher).SwitchOutput(number, on)
 	if err == nil {

@@ -209,7 +209,7 @@ func (b *Book) Close() {
 	done := b.writeSoon()
 	b.mu.Unlock()
 	select {
-	case <-done:
+	case <-done: //nolint:errcheck // it is only ever closed
 	case <-time.After(Patience):
 	}
 }

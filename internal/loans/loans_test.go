@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -21,7 +22,9 @@ var siren = []Loan{{Setting: "output 2", Own: event.Hex{0}, Ours: []event.Hex{{1
 type folder struct {
 	*testing.T
 	dir, path string
-	log       bytes.Buffer
+
+	mu  sync.Mutex
+	log bytes.Buffer
 }
 
 func inFolder(t *testing.T, name string, test func(*folder)) {
@@ -33,8 +36,20 @@ func inFolder(t *testing.T, name string, test func(*folder)) {
 	})
 }
 
+func (f *folder) Write(line []byte) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.log.Write(line)
+}
+
+func (f *folder) logged() string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.log.String()
+}
+
 func (f *folder) open() *Book {
-	b := Open(f.dir, slog.New(slog.NewTextHandler(&f.log, nil)))
+	b := Open(f.dir, slog.New(slog.NewTextHandler(f, nil)))
 	f.Cleanup(b.Close)
 	return b
 }
@@ -70,7 +85,7 @@ func TestFile(t *testing.T) {
 	})
 	inFolder(t, "a new loan is written at once, and one that is taken again is not", func(f *folder) {
 		a := f.open().Account(dock)
-		<-a.Put(siren)
+		f.must(<-a.Put(siren))
 		f.expect(siren)
 		if a.Put(nil) != nil || a.Put(siren) != nil {
 			f.Error("there is something to wait for")
@@ -81,7 +96,7 @@ func TestFile(t *testing.T) {
 	})
 	inFolder(t, "closing leaves no file when all is given back", func(f *folder) {
 		b := f.open()
-		<-b.Account(dock).Put(siren)
+		f.must(<-b.Account(dock).Put(siren))
 		b.Account(dock).Put(nil)
 		b.Close()
 		if left, _ := os.ReadDir(f.dir); len(left) > 0 {
@@ -91,9 +106,9 @@ func TestFile(t *testing.T) {
 	inFolder(t, "a failing disk is logged once, not waited for, and tried again", func(f *folder) {
 		a := f.open().Account(dock)
 		f.must(os.Remove(f.dir))
-		<-a.Put(siren)
-		if time.Sleep(time.Minute); a.Put(siren) != nil || strings.Count(f.log.String(), "cannot be recorded") != 1 {
-			f.Errorf("logged %s", &f.log)
+		f.must(<-a.Put(siren))
+		if time.Sleep(time.Minute); a.Put(siren) != nil || strings.Count(f.logged(), "cannot be recorded") != 1 {
+			f.Errorf("logged %s", f.logged())
 		}
 		f.must(os.Mkdir(f.dir, 0o700))
 		time.Sleep(lingering)
@@ -117,10 +132,10 @@ func TestFile(t *testing.T) {
 	for _, text := range []string{"", "{", "{}", `{"version":1,"readers":7}`} {
 		inFolder(t, "a damaged file is set aside: "+text, func(f *folder) {
 			f.must(os.WriteFile(f.path, []byte(text), 0o600))
-			<-f.open().Account(dock).Put(siren)
+			f.must(<-f.open().Account(dock).Put(siren))
 			f.expect(siren)
-			if kept, err := os.ReadFile(f.path + ".damaged"); err != nil || string(kept) != text || !strings.Contains(f.log.String(), "damaged") {
-				f.Errorf("kept %q (%v), and logged %s", kept, err, &f.log)
+			if kept, err := os.ReadFile(f.path + ".damaged"); err != nil || string(kept) != text || !strings.Contains(f.logged(), "damaged") {
+				f.Errorf("kept %q (%v), and logged %s", kept, err, f.logged())
 			}
 		})
 	}
@@ -130,8 +145,8 @@ func TestFile(t *testing.T) {
 		b := f.open()
 		b.Account(dock).Put(siren)
 		b.Close()
-		if got, _ := os.ReadFile(f.path); string(got) != text || !strings.Contains(f.log.String(), "newer release") {
-			f.Errorf("left %s, and logged %s", got, &f.log)
+		if got, _ := os.ReadFile(f.path); string(got) != text || !strings.Contains(f.logged(), "newer release") {
+			f.Errorf("left %s, and logged %s", got, f.logged())
 		}
 	})
 }

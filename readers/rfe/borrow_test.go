@@ -48,6 +48,7 @@ func TestPulse(t *testing.T) {
 	})
 	run("ends before an on_connect that fails", func(r *rig) {
 		r.Port.Unplug()
+		r.Until("the link to be given up", r.Ended)
 		time.Sleep(time.Minute)
 		r.AddPreset("set_attenuation", `{"attenuation_db":99}`)
 		_ = r.Port.Plug() // it has no socket that could fail

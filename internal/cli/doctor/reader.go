@@ -65,7 +65,11 @@ func (d *doctor) checkReader(ctx context.Context, dialer *link.Dialer, r config.
 			d.say(failed, "The connection ended: %v", v.err)
 		}
 	case <-v.ended:
-		d.say(failed, "It does not come online: %v.%s", v.err, probeAdvice(v.err, r))
+		if ctx.Err() == nil {
+			d.say(failed, "It does not come online: %v.%s", v.err, probeAdvice(v.err, r))
+		} else if v.err != nil {
+			d.say(failed, "The connection ended: %v", v.err)
+		}
 	}
 	d.judge(v.examiner, r)
 }
