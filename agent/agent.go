@@ -13,6 +13,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/config"
+	"github.com/rfid-agent/rfid-agent/internal/delivery"
 	"github.com/rfid-agent/rfid-agent/internal/link"
 	"github.com/rfid-agent/rfid-agent/internal/link/trace"
 	"github.com/rfid-agent/rfid-agent/internal/loans"
@@ -34,12 +35,12 @@ type Agent struct {
 	site    *site
 	loans   *loans.Book
 	profile announcer
-	broker  *mqtt.Output    // nil if it is off
-	webhook *webhook.Output // the same
-	hangUp  func()          // ends the outputs, and waits for them
+	broker  *mqtt.Output      // nil if it is off
+	webhook *webhook.Output   // the same
+	hangUp  func(cause error) // ends the outputs, and waits for them
 
 	queries               queries
-	stopQueries           func()
+	stopQueries           func(cause error)
 	httpReads, httpOthers *httpBudget
 
 	changing sync.Mutex                         // held by Reload and Stop
@@ -86,18 +87,21 @@ func start(c *config.Config, version string, log *slog.Logger, t *trace.Writer, 
 }
 
 // background runs f until the returned function is called, which waits for it.
-func background(f func(context.Context)) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
+func background(f func(context.Context)) (stop func(cause error)) {
+	ctx, cancel := context.WithCancelCause(context.Background())
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		f(ctx)
 	}()
-	return func() {
-		cancel()
+	return func(cause error) {
+		cancel(cause)
 		<-done
 	}
 }
+
+// lateStop is how long the readers may take before the outputs must hurry, so that a stop still ends within 5 s.
+const lateStop = 3 * time.Second
 
 // Stop ends every inventory, gives the outputs a moment to take the last events, and closes the spools and the state file.
 // A second call does nothing.
@@ -108,13 +112,18 @@ func (a *Agent) Stop() error {
 		return nil
 	}
 	a.stopped = true
+	began := time.Now()
 	a.site.rules.configure(nil) // the readers go offline now, which is no reason to switch anything
 	a.site.secure()             // first, since a slow reader may outlast the patience of whoever stops us
 	stopAllBut(*a.readers.Load(), nil)
 	a.loans.Close()
-	a.stopQueries()
+	a.stopQueries(nil)
 	a.site.close()
-	a.hangUp()
+	var late error
+	if time.Since(began) > lateStop {
+		late = delivery.ErrLate
+	}
+	a.hangUp(late)
 	return a.site.state.Close(a.site.events.spool.Close)
 }
 

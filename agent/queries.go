@@ -28,6 +28,9 @@ func (q queries) answer(ctx context.Context) {
 		case answer := <-q:
 			answer()
 		case <-ctx.Done():
+			for range len(q) {
+				(<-q)()
+			}
 			return
 		}
 	}

@@ -35,7 +35,7 @@ type reader struct {
 	allow    atomic.Pointer[readers.Level]
 	replies  *replyCache
 	queue    *queue
-	stop     func()
+	stop     func(cause error)
 
 	// These belong to the supervising goroutine.
 	memory      *readers.Memory

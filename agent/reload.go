@@ -86,7 +86,7 @@ func stopAllBut(all, kept map[string]*reader) (stopped []*reader) {
 	var stopping sync.WaitGroup
 	for name, r := range all {
 		if kept[name] == nil {
-			stopping.Go(r.stop)
+			stopping.Go(func() { r.stop(nil) })
 			stopped = append(stopped, r)
 		}
 	}

@@ -78,9 +78,8 @@ const drainTime = 1500 * time.Millisecond
 // Run sends one batch at a time until ctx ends, and then for a moment what is still waiting.
 // It pauses after a batch that was interrupted or timed out, as an output that connects again does.
 func Run(ctx context.Context, from Source, to Output) {
-	sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	sending, cancel := Grace(ctx, drainTime)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTime, cancel) })()
 	defer from.Pause()
 	var retry backoff.Backoff
 	for sending.Err() == nil {

@@ -74,9 +74,8 @@ func New(o Options, events delivery.Source) *Output {
 func (o *Output) Run(ctx context.Context) {
 	var receiving sync.WaitGroup
 	defer receiving.Wait()
-	grace, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	grace, cancel := delivery.Grace(ctx, stopTime)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopTime, cancel) })()
 	receiving.Go(func() { o.inbox.run(grace) })
 	defer o.events.Pause()
 

@@ -30,6 +30,15 @@ func onInput(input int, high bool, commands ...string) Rule {
 	return Rule{When: event.ReaderInputs, Input: &Level{input, high}}.runs(0, commands...)
 }
 
+// wait lets the engine's timers run. They take its lock, which puts them after what the test has done.
+func (r *rig) wait(d time.Duration) {
+	r.mu.Lock()
+	passed := time.After(d)
+	r.mu.Unlock()
+	<-passed
+	synctest.Wait()
+}
+
 func barrier() []Rule {
 	return []Rule{onInput(1, true, startInventory), onInput(1, false, stopInventory)}
 }
@@ -98,13 +107,12 @@ func TestARefusedStartIsTriedAgainUntilTheRuleGoes(t *testing.T) {
 			if !r.work(readers.DeviceError.Errorf("refused")) || len(r.queue) > 0 {
 				t.Fatal("it was not tried again, or with no pause")
 			}
-			time.Sleep(10 * time.Second)
-			synctest.Wait()
+			r.wait(10 * time.Second)
 		}
 		r.work(readers.DeviceError.Errorf("refused"))
 		r.Configure(nil)
 		r.ran = nil
-		time.Sleep(time.Minute)
+		r.wait(time.Minute)
 		r.expect()
 	})
 }
@@ -182,8 +190,7 @@ func TestScanningEndsUpFollowingTheLevel(t *testing.T) {
 			for range 2 {
 				for r.work(nil) {
 				}
-				time.Sleep(time.Minute)
-				synctest.Wait()
+				r.wait(time.Minute)
 			}
 			if r.scans != (level == "H") {
 				choices.Fatalf("the level is %s after %q", level, r.ran)
