@@ -23,27 +23,10 @@ func (s *Spool) SetAside(r Record, reason string) {
 	if st.failure() != nil { // there may be no copy
 		st.queue.lost(r.Seq.n, r.Seq.n+1)
 	}
-	if waited := st.ledger.setAside(r); !waited {
-		return
+	if at := r.At.UnixNano(); st.ledger.ack(r.Stream, r.Seq, loss{1, at, at}) {
+		st.noteSettled()
+		st.degrade(st.folder.appendAside(r, reason))
 	}
-	st.noteSettled()
-	err := st.folder.appendAside(r, reason)
-	if err != nil && !s.asideFailing {
-		s.opts.Log.Warn("cannot keep copies of rejected events", "error", err)
-	} else if err == nil && s.asideFailing {
-		s.opts.Log.Info("keeping copies of rejected events again")
-	}
-	s.asideFailing = err != nil
-}
-
-func (l *ledger) setAside(r Record) (waited bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	st := l.stream([]byte(r.Stream))
-	if waited = l.clearDoubts(st, r.Seq.n) || l.settle(st, r.Seq); waited {
-		l.lose(rejected, loss{1, r.At.UnixNano(), r.At.UnixNano()})
-	}
-	return waited
 }
 
 func (f *folder) appendAside(r Record, reason string) error {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"math"
 	"path/filepath"
 	"sync"
 	"time"
@@ -15,47 +16,32 @@ const (
 	retryDelay = 2 * time.Second
 )
 
-// A chore is work for the goroutine of runChores. With none planned, that sleeps without a timer.
-type chore int
+// The chores are done one at a time, by runChores. With none planned, that sleeps.
+type chores struct{ sync, trim, gap, save, retry *chore }
 
-const (
-	syncChore chore = iota
-	trimChore
-	gapChore
-	saveChore
-	retryChore
-	choreCount
-)
-
-type schedule struct {
-	wake signal
-
-	mu  sync.Mutex
-	due [choreCount]time.Time // zero if it is not planned
+type chore struct {
+	mu      sync.Mutex
+	timer   *time.Timer
+	planned bool
 }
+
+func newChore() *chore { return &chore{timer: time.NewTimer(math.MaxInt64)} }
 
 // plan asks for a chore after a delay, unless it is planned already. With no delay, it is due at once.
-func (s *schedule) plan(c chore, delay time.Duration) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.due[c].IsZero() || delay <= 0 {
-		s.due[c] = time.Now().Add(delay)
-		s.wake.raise()
+func (c *chore) plan(delay time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.planned || delay <= 0 {
+		c.planned = true
+		c.timer.Reset(delay)
 	}
 }
 
-// take removes the chores that are due, and says when the first of the others will be.
-func (s *schedule) take() (due []chore, next time.Time) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for c, at := range s.due {
-		if !at.IsZero() && time.Until(at) <= 0 {
-			due, s.due[c] = append(due, chore(c)), time.Time{}
-		} else if next.IsZero() || !at.IsZero() && at.Before(next) {
-			next = at
-		}
-	}
-	return due, next
+func (c *chore) do(work func() error) error {
+	c.mu.Lock()
+	c.planned = false
+	c.mu.Unlock()
+	return work()
 }
 
 // sleep waits for a signal, or until a time that is not zero. It reports false at a stop.
@@ -74,12 +60,20 @@ func sleep(ctx context.Context, wake signal, until time.Time) bool {
 }
 
 func (s *store) runChores(ctx context.Context) {
-	chores := [choreCount]func() error{s.fsync, s.trim, s.makeGaps, s.checkpoint, s.retryDisk}
-	for next := time.Now(); sleep(ctx, s.schedule.wake, next); {
-		var due []chore
-		due, next = s.schedule.take()
-		for _, c := range due {
-			s.degrade(chores[c]())
+	for c := s.chores; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-c.sync.timer.C:
+			s.degrade(c.sync.do(s.fsync))
+		case <-c.trim.timer.C:
+			s.degrade(c.trim.do(s.trim))
+		case <-c.gap.timer.C:
+			s.degrade(c.gap.do(s.makeGaps))
+		case <-c.save.timer.C:
+			s.degrade(c.save.do(s.checkpoint))
+		case <-c.retry.timer.C:
+			s.setFault(c.retry.do(s.retryDisk))
 		}
 		s.ledger.logLosses(s.opts.Log)
 	}
@@ -88,7 +82,7 @@ func (s *store) runChores(ctx context.Context) {
 // trim enforces MaxSize and MaxAge.
 func (s *store) trim() error {
 	if s.opts.MaxAge > 0 { // this only frees the disk: a Reader looks at each record's age itself
-		s.schedule.plan(trimChore, max(s.opts.MaxAge/16, saveDelay))
+		s.chores.trim.plan(max(s.opts.MaxAge/16, saveDelay))
 	}
 	keep := s.segments.oldestToKeep(s.queue.unwrittenBytes())
 	if keep > max(s.queue.positions().synced, s.ledger.first()) { // or Sync would fail on a healthy disk
@@ -126,20 +120,15 @@ func (s *store) checkpoint() error {
 func (s *store) retryDisk() (err error) {
 	s.queue.thin(s.ledger.position())
 	if s.folder.inPlace() != nil { // followFolder deals with that
-		s.schedule.plan(retryChore, retryDelay)
-		return nil
+		return s.failure()
 	}
 	if failed, ok := errors.AsType[*fs.PathError](s.failure()); ok { // a Reader may be waiting for this file
 		var sc scanner
 		_, err = s.folder.scan(&sc, filepath.Base(failed.Path), nil)
 		sc.close()
 	}
-	if err = cmp.Or(err, s.trim(), s.checkpoint()); err == nil {
-		err = s.writeOut()
+	if err = cmp.Or(err, s.trim(), s.checkpoint()); err != nil {
+		return err
 	}
-	s.setFault(err)
-	s.writer.writeNow()
-	s.wakeCompressor.raise()
-	s.ready.raise()
-	return nil
+	return s.writeOut()
 }

@@ -75,7 +75,7 @@ func (s *store) compressDue(ctx context.Context) (next time.Time, err error) {
 		}
 		s.segments.change(seg.first, func(listed *segment) { *listed = seg })
 		if seg.size == fileHeader {
-			s.schedule.plan(saveChore, 0) // to delete it
+			s.chores.save.plan(0) // to delete it
 		}
 	}
 	return time.Time{}, nil

@@ -46,7 +46,6 @@ func (s *store) save() (cursor, error) {
 	c, q := s.ledger.position(), s.queue.cursor()
 	c.End, c.Stamps, c.Closed = q.End, q.Stamps, q.Closed
 	c.Clock, c.V1 = s.clock(), s.segments.v1Start(c.First)
-	c.Stamps.forgetOld(s.sys.now())
 	if c.Passed > c.End {
 		s.writer.writeNow() // after a kill, what the cursor knows of and the segments lack counts as damaged
 	}

@@ -10,10 +10,9 @@
 //	queue     the newest records, in memory, and who waits for them to be safe
 //	segments  which files there are, and the room that they take
 //	ledger    which records still wait, and which were lost
-//	schedule  when each chore is due
 //
-// Their locks are never held while waiting for the disk, and only the ledger calls another part while it
-// holds its own. The writer, the folder and the dropper each have a lock to take turns at the disk.
+// Their locks are never held while waiting for the disk, and only the ledger calls another part, the queue,
+// while it holds its own. The writer, the folder and the dropper each have a lock to take turns at the disk.
 //
 // Three goroutines run a store: one writes the queue to the segments, one compresses a backlog, and one
 // does the chores, among them every fsync of a segment. So a slow fsync or compression delays no write.

@@ -74,7 +74,7 @@ func (l *ledger) clearDoubts(st *stream, n uint64) (included bool) {
 	for len(st.doubts) > 0 && st.doubts[0].n <= n {
 		included, st.doubts = st.doubts[0].n == n, st.doubts[1:]
 		l.doubts--
-		l.schedule.plan(saveChore, saveDelay)
+		l.chores.save.plan(saveDelay)
 	}
 	return included
 }

@@ -34,7 +34,6 @@ type account struct {
 	losses    [reasonCount]loss // not yet in a gap event
 	gaps      []gap             // not yet acknowledged, in order; one for each reason
 	made      uint64            // how many gap events there have been
-	offered   uint64            // how many of them a Reader may give
 	nextGapAt time.Time         // no gap event is made before it
 	doubts    int               // in all streams
 	dropped   [reasonCount]int64
@@ -76,11 +75,13 @@ type gap struct {
 func (l *ledger) lose(why reason, lost loss) {
 	if l.losses[why].Count == 0 {
 		l.ready.raise()
-		l.schedule.wake.raise() // to log it
+		if !l.losing[why] {
+			l.chores.save.plan(0) // after which it is logged
+		}
 	}
 	l.losses[why].add(lost)
 	l.dropped[why] += lost.Count
-	l.schedule.plan(saveChore, saveDelay)
+	l.chores.save.plan(saveDelay)
 }
 
 // refuse counts an event that never became a record.
@@ -101,11 +102,11 @@ func (l *ledger) nextGap(w *walk) (gap, bool) {
 	defer l.mu.Unlock()
 	for why := range reasonCount {
 		if l.losses[why].Count > 0 && !l.hasGap(why) {
-			l.schedule.plan(gapChore, time.Until(l.nextGapAt))
+			l.chores.gap.plan(time.Until(l.nextGapAt))
 		}
 	}
 	for _, g := range l.gaps {
-		if g.n > w.lastGap && g.n <= l.offered && w.has(g.Stream) {
+		if g.n > w.lastGap && w.has(g.Stream) {
 			w.lastGap = g.n
 			return g, true
 		}
@@ -113,7 +114,7 @@ func (l *ledger) nextGap(w *walk) (gap, bool) {
 	return gap{}, false
 }
 
-// makeGaps turns losses into events, and saves them before a Reader can give them.
+// makeGaps turns losses into events, and saves them at once, so that a crash does not lead to a second event for one loss.
 func (s *store) makeGaps() error {
 	for why := range reasonCount {
 		if lost := s.ledger.owed(why); lost.Count > 0 {
@@ -123,7 +124,6 @@ func (s *store) makeGaps() error {
 		}
 	}
 	_, err := s.save()
-	s.ledger.offerGaps() // also if unsaved: the disk's failure is what they may have to report
 	return err
 }
 
@@ -146,19 +146,13 @@ func (l *ledger) report(why reason, lost loss, g gap) {
 	}
 	l.addGap(g)
 	l.nextGapAt = time.Now().Add(gapInterval)
+	l.ready.raise()
 }
 
 func (a *account) addGap(g gap) {
 	a.made++
 	g.n = a.made
 	a.gaps = append(a.gaps, g)
-}
-
-func (l *ledger) offerGaps() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.offered = l.made
-	l.ready.raise()
 }
 
 // unreported returns the losses for the cursor. After a crash nobody can clear a doubt, so those count.
@@ -188,7 +182,6 @@ func (l *ledger) takeOver(c cursor, before Stats) {
 	for _, g := range c.Gaps {
 		l.addGap(g)
 	}
-	l.offered = l.made
 }
 
 // logLosses logs when events start to be dropped, and when all of them have been reported.

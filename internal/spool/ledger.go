@@ -14,9 +14,9 @@ import (
 // floor <= passed <= the queue's next. The records below floor are settled. Those from passed on wait, and no
 // walk has come to them. In between, each stream has one range in which its records wait.
 type ledger struct {
-	queue    *queue
-	schedule *schedule
-	ready    signal
+	queue  *queue
+	chores chores
+	ready  signal
 
 	mu      sync.Mutex
 	floor   uint64
@@ -108,7 +108,7 @@ func (l *ledger) visit(w *walk, r record, present bool) (st *stream, count int64
 	if r.n < w.pos {
 		return nil, 0
 	}
-	if r.n >= l.passed && !w.recounted {
+	if w.recounted = w.recounted && min(r.n, l.passed) == w.pos; r.n >= l.passed && !w.recounted {
 		l.recount(w)
 	}
 	if r.n > l.passed { // damage is counted as passed moves over it, so never twice
@@ -161,7 +161,7 @@ func (l *ledger) countBefore(w *walk, st *stream) int64 {
 	return st.settled
 }
 
-// recount is for a walk that has come up to passed, and so has seen all that waits below it in its streams.
+// recount is for a walk that has come up to passed for the first time, or after a hole, and so has seen all that waits below it in its streams.
 // What it has not seen was damaged. That cannot be counted on sight, because settled records may be missing too.
 func (l *ledger) recount(w *walk) {
 	w.recounted = true
@@ -191,22 +191,25 @@ func (l *ledger) settle(st *stream, seq Seq) bool {
 	count := max(seq.count-st.settled, 1)
 	st.from, st.settled, st.pending = seq.n+1, st.settled+count, st.pending-count
 	l.extra -= count
-	l.schedule.plan(saveChore, saveDelay)
+	l.chores.save.plan(saveDelay)
 	return true
 }
 
-func (l *ledger) ack(name output.Stream, seq Seq) {
+// ack reports whether the record at seq was waiting. If lost is not zero, that record is counted as rejected.
+func (l *ledger) ack(name output.Stream, seq Seq, lost loss) (waited bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if seq.isGap() {
 		l.gaps = slices.DeleteFunc(l.gaps, func(g gap) bool { return g.n <= seq.n })
-		l.schedule.plan(saveChore, saveDelay)
-		l.schedule.wake.raise() // to log it
-		l.ready.raise()         // more may have been lost meanwhile
+		l.chores.save.plan(saveDelay)
+		l.ready.raise() // more may have been lost meanwhile
 	} else if st := l.streams[name]; st != nil {
-		l.clearDoubts(st, seq.n)
-		l.settle(st, seq)
+		waited = l.clearDoubts(st, seq.n) || l.settle(st, seq)
 	}
+	if waited && lost.Count > 0 {
+		l.lose(rejected, lost)
+	}
+	return waited
 }
 
 // abandon counts the waiting ones among records that will never be written. The next run uses their numbers again.

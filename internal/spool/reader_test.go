@@ -240,6 +240,19 @@ func TestDamageBehindAHoldCountsOnlyWaitingEvents(t *testing.T) {
 	})
 }
 
+func TestDamageBehindAnotherReaderIsCounted(t *testing.T) {
+	bubble(t, Options{MaxSize: 4 << 20}, func(t *testing.T, r *rig) {
+		r.take(1)
+		r.append(3000)
+		takeFrom(r.ReadStream(doorStream), 1, nil) // which passes them all
+		must(t, os.Remove(r.segmentFiles()[1]))
+		r.drain()
+		if r.expectEachOnce(r.lost()); r.lost() == 0 {
+			t.Error("nothing was missed")
+		}
+	})
+}
+
 func TestLongRunOfSkippedRecords(t *testing.T) {
 	bubble(t, Options{}, func(t *testing.T, r *rig) {
 		r.append(maxSkips + 1)

@@ -43,7 +43,6 @@ type Spool struct {
 	*shared
 	stopWatching func()
 	closed       atomic.Bool
-	asideFailing bool // only SetAside uses it
 
 	mu    sync.RWMutex // Append holds it throughout, so that no event goes to a store that has been left
 	store *store
@@ -118,7 +117,7 @@ func (s *Spool) Ready() <-chan struct{} { return s.ready }
 // and with a Seq from any Reader. One that is late or repeated does nothing.
 func (s *Spool) Ack(name output.Stream, seq Seq) {
 	if st := s.current(); seq.store == st.number {
-		st.ledger.ack(name, seq)
+		st.ledger.ack(name, seq, loss{})
 		st.noteSettled()
 	}
 }

@@ -1,7 +1,6 @@
 package spool
 
 import (
-	"maps"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output"
@@ -55,10 +54,4 @@ func (t stamps) skip(margin time.Duration) {
 	for reader, last := range t {
 		t[reader] = lastStamp{last.Stamp + margin.Milliseconds(), last.At}
 	}
-}
-
-// forgetOld drops the stamps that no small step back can reach, such as those of removed readers.
-func (t stamps) forgetOld(now time.Time) {
-	oldest := now.Add(-maxStepBack).UnixMilli()
-	maps.DeleteFunc(t, func(_ string, last lastStamp) bool { return last.Stamp < oldest })
 }

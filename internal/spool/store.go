@@ -19,7 +19,7 @@ type store struct {
 	queue    queue
 	segments segments
 	ledger   ledger
-	schedule schedule
+	chores   chores
 	folder   folder
 	writer   writer
 	dropper  dropper
@@ -34,8 +34,8 @@ func newStore(sh *shared, number int) *store {
 	segmentSize := min(max(sh.opts.MaxSize/16, minSegment), maxSegment)
 	s.queue = queue{chunkSize: int(min(segmentSize, maxChunk)), unsyncedDrops: &sh.unsyncedDrops}
 	s.segments = segments{maxSize: sh.opts.MaxSize, segmentSize: segmentSize}
-	s.ledger = ledger{queue: &s.queue, schedule: &s.schedule, ready: sh.ready}
-	s.schedule = schedule{wake: newSignal()}
+	s.chores = chores{newChore(), newChore(), newChore(), newChore(), newChore()}
+	s.ledger = ledger{queue: &s.queue, chores: s.chores, ready: sh.ready}
 	s.writer = writer{wake: newSignal(), hurry: newSignal()}
 	s.folder = folder{path: sh.opts.Dir, sys: sh.sys}
 	s.resume(cursor{End: 1, Stamps: stamps{}})
@@ -43,7 +43,7 @@ func newStore(sh *shared, number int) *store {
 }
 
 func (s *store) start() {
-	s.schedule.plan(trimChore, 0)
+	s.chores.trim.plan(0)
 	s.stop = background(s.runWriter, s.runChores, s.runCompressor)
 }
 
@@ -74,7 +74,7 @@ func (s *store) sync() <-chan error {
 	if s.noteSettled(); !written {
 		s.writer.writeNow() // which asks for the fsync
 	} else if len(done) == 0 {
-		s.schedule.plan(syncChore, 0)
+		s.chores.sync.plan(0)
 	}
 	return done
 }
@@ -117,15 +117,16 @@ func (s *store) degrade(err error) {
 
 func (s *store) setFault(err error) {
 	before := s.fault.Swap(&err)
-	if err != nil {
-		s.schedule.plan(retryChore, retryDelay)
-	}
-	switch text := s.describe(err); {
-	case before != nil && s.describe(*before) == text:
-	case err != nil:
-		s.opts.Log.Error("the spool keeps events in memory only (check the folder's free space and permissions)", "error", text)
-	default:
+	if err == nil {
 		s.opts.Log.Info("the spool writes to disk again", "dir", s.opts.Dir)
+		s.writer.writeNow()
+		s.wakeCompressor.raise()
+		s.ready.raise()
+		return
+	}
+	s.chores.retry.plan(retryDelay)
+	if text := s.describe(err); before == nil || s.describe(*before) != text {
+		s.opts.Log.Error("the spool keeps events in memory only (check the folder's free space and permissions)", "error", text)
 	}
 }
 

@@ -53,7 +53,7 @@ func (s *store) flush() (needsRoom bool, err error) {
 			s.finishSegment()
 		}
 		if s.segments.oldestToKeep(int64(len(c.data))) > 0 {
-			s.schedule.plan(trimChore, 0)
+			s.chores.trim.plan(0)
 			return true, nil
 		}
 		if c.first > p.written { // the cursor must pass records that were settled unwritten, or they would look lost
@@ -68,9 +68,9 @@ func (s *store) flush() (needsRoom bool, err error) {
 		}
 		p.written = c.end
 		if awaited := s.queue.writtenBelow(c.end); awaited {
-			s.schedule.plan(syncChore, 0)
+			s.chores.sync.plan(0)
 		}
-		s.schedule.plan(syncChore, s.opts.SyncInterval-s.pause())
+		s.chores.sync.plan(s.opts.SyncInterval - s.pause())
 	}
 	return false, nil
 }
@@ -119,7 +119,7 @@ func (s *store) finishSegment() {
 		s.degrade(w.file.Close())
 		s.segments.change(w.segment.first, func(seg *segment) { seg.growing = false })
 		w.file, w.segment = nil, segment{}
-		s.schedule.plan(syncChore, 0) // which lets it be compressed
+		s.chores.sync.plan(0) // which lets it be compressed
 	}
 }
 
@@ -145,7 +145,7 @@ func (s *store) fsync() (err error) {
 		if seg.first >= p.synced {
 			_ = s.folder.sync(".", os.O_RDONLY, nil) // Windows and some file systems cannot do it at all
 		}
-		s.schedule.plan(saveChore, saveDelay)
+		s.chores.save.plan(saveDelay)
 	}
 	if err != nil { // a second fsync could succeed although the kernel has thrown the pages away
 		s.queue.lost(p.synced, p.written)
