@@ -14,6 +14,7 @@ import (
 // writer is an open file, which tests replace to fail the disk.
 type writer interface {
 	io.WriteCloser
+	io.Seeker
 	Sync() error
 }
 
@@ -36,13 +37,13 @@ func (f *File) load() ([]Entry, error) {
 		aside := f.options.Path + ".newer"
 		return nil, cmp.Or(os.Rename(f.options.Path, aside), fmt.Errorf("%w; it is kept as %s", err, aside))
 	case err == nil && damaged > 0:
-		err = fmt.Errorf("damaged lines: %d", damaged)
+		err = fmt.Errorf("missing or damaged lines: %d", damaged)
 	}
 	return entries, err
 }
 
 // append adds changes to a file that this run has written whole.
-func (f *File) append(changes []Entry) error { return f.write(f.options.Path, os.O_APPEND, changes) }
+func (f *File) append(changes []Entry) error { return f.write(f.options.Path, 0, changes) }
 
 // replace writes a new file beside the old one, so that a crash leaves one or the other.
 func (f *File) replace(entries []Entry) error {
@@ -67,12 +68,21 @@ func (f *File) write(name string, flag int, entries []Entry) error {
 	if err != nil {
 		return err
 	}
-	w := bufio.NewWriterSize(file, 32<<10)
-	if flag&os.O_CREATE != 0 {
-		writeLine(w, header{version})
+	w, whole := bufio.NewWriterSize(file, 32<<10), flag&os.O_CREATE != 0
+	if f.lines += len(entries); whole {
+		f.lines = len(entries)
+		writeLine(w, newHeader(f.lines))
 	}
+	_, err = file.Seek(0, io.SeekEnd)
 	for i := range entries {
 		writeLine(w, &entries[i])
 	}
-	return cmp.Or(w.Flush(), file.Sync(), file.Close())
+	if err = cmp.Or(err, w.Flush(), file.Sync()); err == nil && !whole {
+		// The header follows the lines that it counts, so a crash can only leave it behind.
+		if _, err = file.Seek(0, io.SeekStart); err == nil {
+			writeLine(w, newHeader(f.lines))
+			err = w.Flush()
+		}
+	}
+	return cmp.Or(err, file.Close())
 }

@@ -96,7 +96,12 @@ func (e *Entry) subject() subject {
 
 type header struct {
 	Version int `json:"rfid_agent_state"`
+	// Lines is how many entries have been fsynced, so that a file that is cut at a line's end is noticed. Its
+	// digits have a fixed width, since it is overwritten in place. The first files of this version lack it.
+	Lines string `json:"lines,omitempty"`
 }
+
+func newHeader(lines int) header { return header{version, fmt.Sprintf("%010d", lines)} }
 
 func checksum(text []byte) uint32 { return crc32.Checksum(text, crc32.MakeTable(crc32.Castagnoli)) }
 
@@ -114,7 +119,7 @@ func parseLine(line []byte, value any) bool {
 }
 
 // replay returns the entries that still stand at the end of a file, the longest unseen first, and
-// the number of damaged lines. After a read error it returns what came before.
+// the number of damaged or missing lines. After a read error it returns what came before.
 func replay(file io.Reader) (entries []Entry, damaged int, err error) {
 	r := bufio.NewReader(file)
 	line, err := r.ReadBytes('\n')
@@ -124,12 +129,15 @@ func replay(file io.Reader) (entries []Entry, damaged int, err error) {
 	} else if h.Version > version {
 		return nil, 0, errNewer
 	}
+	missing, _ := strconv.Atoi(h.Lines)
 	standing := map[subject]Entry{}
 	for err == nil {
 		var e Entry
 		line, err = r.ReadBytes('\n')
-		switch {
-		case len(line) == 0:
+		if len(line) == 0 {
+			break
+		}
+		switch missing--; {
 		case !parseLine(line, &e):
 			damaged++
 		case e.Gone:
@@ -143,5 +151,5 @@ func replay(file io.Reader) (entries []Entry, damaged int, err error) {
 	}
 	return slices.SortedFunc(maps.Values(standing), func(a, b Entry) int {
 		return cmp.Or(a.LastSeen.Compare(b.LastSeen.Time), bytes.Compare(a.ID, b.ID), cmp.Compare(a.Kind, b.Kind))
-	}), damaged, err
+	}), damaged + max(missing, 0), err
 }

@@ -42,8 +42,9 @@ type File struct {
 	open    func(name string, flag int) (writer, error)
 	closing chan struct{}
 
-	saving sync.Mutex // held while waiting for the disk; it guards the next two, and is taken before mu
+	saving sync.Mutex // held while waiting for the disk; it guards the next three, and is taken before mu
 	room   int        // how many lines may be appended before the next rewrite
+	lines  int        // the entries in the file
 	retry  backoff.Backoff
 
 	mu      sync.Mutex

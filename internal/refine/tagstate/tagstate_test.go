@@ -304,7 +304,7 @@ func TestADamagedByteCostsOnlyItsLine(t *testing.T) {
 func TestABadFileIsReportedAndReplaced(t *testing.T) {
 	var newer strings.Builder
 	w := bufio.NewWriter(&newer)
-	writeLine(w, header{version + 1})
+	writeLine(w, header{Version: version + 1})
 	must(t, w.Flush())
 	whole := fixture(t)
 	for name, c := range map[string]struct {
@@ -332,11 +332,36 @@ func TestABadFileIsReportedAndReplaced(t *testing.T) {
 	}
 }
 
+func TestAFileThatIsCutAnywhereIsReported(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _ := newRig(t, "")
+		r.note(event.TagArrived, "a", "b")
+		r.after(delay, "a", "b")
+		before, err := os.ReadFile(r.path)
+		must(t, err)
+		r.note(event.TagArrived, "c", "d") // which are appended
+		r.after(delay, "a", "b", "c", "d")
+		text, err := os.ReadFile(r.path)
+		must(t, err)
+		for size := range len(text) + 1 {
+			_, damaged, err := replay(bytes.NewReader(text[:size]))
+			if whole := size >= len(text)-len("\n"); err != nil || (damaged == 0) != whole {
+				t.Fatalf("cut to %q: %d damaged, %v", text[:size], damaged, err)
+			}
+		}
+		// A crash can come between the lines and the header.
+		if entries, damaged, _ := replay(bytes.NewReader(append(before, text[len(before):]...))); len(entries) != 4 || damaged > 0 {
+			t.Errorf("with the header behind: %d entries, %d damaged", len(entries), damaged)
+		}
+	})
+}
+
 func FuzzReplay(f *testing.F) {
 	text, _ := os.ReadFile("testdata/v1/tags.state")
 	f.Add(text)
 	f.Fuzz(func(t *testing.T, text []byte) {
-		if entries, damaged, _ := replay(bytes.NewReader(text)); len(entries)+damaged > bytes.Count(text, []byte("\n"))+1 {
+		counted := bytes.Contains(bytes.ToLower(text), []byte(`"lines"`)) // then missing lines are damaged too
+		if entries, damaged, _ := replay(bytes.NewReader(text)); !counted && len(entries)+damaged > bytes.Count(text, []byte("\n"))+1 {
 			t.Errorf("%d entries and %d damaged lines", len(entries), damaged)
 		}
 	})
