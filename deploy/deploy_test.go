@@ -56,10 +56,13 @@ func TestDemo(t *testing.T) {
 	}
 
 	page, _ := get("http://" + agent + "/metrics")
+	webhookPage := webhookMetrics(t, binary)
 	t.Run("promtool likes the metrics", func(t *testing.T) {
-		check := exec.Command(promtool, "check", "metrics")
-		check.Stdin = strings.NewReader(page)
-		run(t, check)
+		for _, text := range []string{page, webhookPage} {
+			check := exec.Command(promtool, "check", "metrics")
+			check.Stdin = strings.NewReader(text)
+			run(t, check)
+		}
 	})
 	exported, _ := get("http://" + exporter + "/metrics")
 	served := names(`# TYPE (rfid_\w+)`, page)
@@ -69,6 +72,7 @@ func TestDemo(t *testing.T) {
 		}
 	}
 	served = append(served, names(`(?m)^(rfid_exporter_\w+|rfid_agent_up|rfid_metrics_\w+)`, exported)...)
+	served = append(served, names(`# TYPE (rfid_webhook_\w+)`, webhookPage)...)
 	slices.Sort(served)
 	same(t, "metrics and their docs", served, names("(?m)^\\| `(rfid_\\w+)`", read(t, "../docs/metrics.md")))
 	for _, name := range names(`(rfid_\w+)`, read(t, "prometheus/alerts.yml")) {
@@ -76,6 +80,18 @@ func TestDemo(t *testing.T) {
 			t.Errorf("an alert uses %s, which the agent does not serve", name)
 		}
 	}
+}
+
+// webhookMetrics returns the page of an agent that has a webhook, which the demo has not.
+func webhookMetrics(t *testing.T, binary string) string {
+	address, file := testenv.FreeAddress(t), filepath.Join(t.TempDir(), "config.toml")
+	text := fmt.Sprintf("agent.data_dir = 'data'\nmqtt.enabled = false\nhttp.listen = %q\nwebhook.url = 'http://%[1]s'\n", address)
+	if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	start(t, address+"/readyz", binary, "run", "-c", file)
+	page, _ := get("http://" + address + "/metrics")
+	return page
 }
 
 // dashboardQueries returns the queries of the panels and variables, filled in as Grafana would.

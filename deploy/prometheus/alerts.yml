@@ -62,21 +62,30 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot reach its broker, and is spooling events."
 
+      - alert: RFIDWebhookFailing
+        expr: rfid_webhook_failing == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "The webhook of {{ $labels.instance }} takes no events, so they wait. The agent's /readyz says why."
+
       - alert: RFIDBacklogGrowing
-        expr: rfid_spool_events > 1000 and deriv(rfid_spool_events[10m]) > 0
+        expr: >
+          rfid_spool_events > 1000 and deriv(rfid_spool_events[10m]) > 0
+          or rfid_webhook_spool_events > 1000 and deriv(rfid_webhook_spool_events[10m]) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} reads faster than it can publish."
 
       - alert: RFIDEventsDropped
-        expr: increase(rfid_events_dropped_total[15m]) > 0
+        expr: increase(rfid_events_dropped_total[15m]) > 0 or increase(rfid_webhook_events_dropped_total[15m]) > 0
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} has dropped events: {{ $labels.reason }}."
 
       - alert: RFIDSpoolDegraded
-        expr: rfid_spool_degraded == 1
+        expr: rfid_spool_degraded == 1 or rfid_webhook_spool_degraded == 1
         for: 1m
         labels: { severity: critical }
         annotations:

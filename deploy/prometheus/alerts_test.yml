@@ -158,6 +158,37 @@ tests:
             exp_annotations: { summary: "gw1 has dropped events: max_size." }
       - { alertname: RFIDEventsDropped, eval_time: 25m }
 
+  - name: webhook failing
+    interval: 1m
+    input_series:
+      - { series: 'rfid_webhook_failing{instance="gw1"}', values: 0 1x20 }
+      - { series: 'rfid_webhook_failing{instance="healthy"}', values: 0x21 }
+      - { series: 'rfid_webhook_spool_events{instance="gw1"}', values: 2000+100x21 }
+      - { series: 'rfid_webhook_spool_degraded{instance="gw1"}', values: 0 1x20 }
+      - { series: 'rfid_webhook_events_dropped_total{instance="gw1", reason="max_size"}', values: 0x4 1x16 }
+    alert_rule_test:
+      - { alertname: RFIDWebhookFailing, eval_time: 5m }
+      - alertname: RFIDWebhookFailing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1 }
+            exp_annotations: { summary: "The webhook of gw1 takes no events, so they wait. The agent's /readyz says why." }
+      - alertname: RFIDBacklogGrowing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw1 }
+            exp_annotations: { summary: gw1 reads faster than it can publish. }
+      - alertname: RFIDSpoolDegraded
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1 }
+            exp_annotations: { summary: "gw1 cannot write its spool, and holds events in memory." }
+      - alertname: RFIDEventsDropped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: gw1, reason: max_size }
+            exp_annotations: { summary: "gw1 has dropped events: max_size." }
+
   - name: spool degraded
     interval: 1m
     input_series:
