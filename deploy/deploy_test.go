@@ -71,7 +71,7 @@ func TestDemo(t *testing.T) {
 			t.Errorf("the exporter does not serve %s", name)
 		}
 	}
-	served = append(served, names(`(?m)^(rfid_exporter_\w+|rfid_agent_up|rfid_metrics_\w+)`, exported)...)
+	served = append(served, names(`(?m)^(rfid_exporter_\w+|rfid_agent_up|rfid_agent_duplicate|rfid_metrics_\w+)`, exported)...)
 	served = append(served, names(`# TYPE (rfid_webhook_\w+)`, webhookPage)...)
 	slices.Sort(served)
 	same(t, "metrics and their docs", served, names("(?m)^\\| `(rfid_\\w+)`", read(t, "../docs/metrics.md")))
