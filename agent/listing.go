@@ -83,7 +83,7 @@ func (a *Agent) locate(q catalog.LocationQuery) (catalog.Location, error) {
 			zone := catalog.Zone{Name: z.Name, Total: total, Watching: z.Watching, GTINs: map[string]int{}, Other: total}
 			for _, s := range found.stocks {
 				if s.Zone == z.Name {
-					zone.GTINs[s.GTIN], zone.Other = s.count, zone.Other-s.count
+					zone.GTINs[s.GTIN.String()], zone.Other = s.count, zone.Other-s.count
 				}
 			}
 			result.Total, result.Zones = result.Total+total, append(result.Zones, zone)
@@ -113,10 +113,10 @@ type stock struct {
 }
 
 func largerFirst(a, b stock) int {
-	if a.count != b.count {
-		return b.count - a.count
+	if order := cmp.Or(b.count-a.count, cmp.Compare(a.GTIN, b.GTIN)); order != 0 {
+		return order
 	}
-	return cmp.Or(cmp.Compare(a.GTIN, b.GTIN), cmp.Compare(a.Zone, b.Zone))
+	return cmp.Compare(a.Zone, b.Zone)
 }
 
 func (s *site) find(q catalog.LocationQuery, zones []string) (found findings, err error) {
@@ -140,7 +140,7 @@ func (s *site) find(q catalog.LocationQuery, zones []string) (found findings, er
 		var one []string
 		if product := locator.StockOf(string(q.Tag)); asked(product.Zone) {
 			one, found.totals[product.Zone] = []string{string(q.Tag)}, 1
-			if product.GTIN != "" {
+			if product.GTIN != 0 {
 				largest.Add(stock{product, 1})
 			}
 		}

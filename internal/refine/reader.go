@@ -10,6 +10,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
 	"github.com/rfid-agent/rfid-agent/internal/refine/portal"
 	"github.com/rfid-agent/rfid-agent/internal/refine/presence"
+	"github.com/rfid-agent/rfid-agent/internal/refine/survey"
 	"github.com/rfid-agent/rfid-agent/internal/refine/tagstate"
 )
 
@@ -31,6 +32,9 @@ type Reader struct {
 	watching bool
 	antennas map[int]antennaState
 	held     *presence.Tracker // takes the stored reads
+
+	survey     *survey.Survey // nil while nobody looks
+	surveyEnds time.Time
 }
 
 // AddReader returns a Reader that is not yet watching. An earlier one of the same name is closed.
@@ -77,8 +81,12 @@ func (r *Reader) Take(e *event.Event) bool {
 
 func (r *Reader) read(e *event.Event) bool {
 	e.Count = max(e.Count, 1) // a reader may have folded reads itself
+	excluded, weak := r.excludes(&e.Tag), r.tooWeak(e)
+	if r.survey != nil && !e.Stored {
+		r.survey.Note(e, excluded, weak)
+	}
 	switch {
-	case r.excludes(&e.Tag) != "" || r.tooWeak(e):
+	case excluded != "" || weak:
 		return false
 	case e.Stored: // it says nothing of what is in the field now
 		r.held.Read(e)
@@ -121,6 +129,9 @@ func (r *Reader) flush() {
 func (r *Reader) advance(now time.Time) {
 	r.held.Advance(now)
 	r.Tracker.Advance(now)
+	if !now.Before(r.surveyEnds) {
+		r.survey = nil
+	}
 }
 
 // Close emits the reads that dedupe still holds. After it, the Reader only answers queries.
@@ -158,6 +169,7 @@ func (r *Reader) plan(now time.Time) {
 }
 
 func (r *Reader) noteDue() {
+	r.site.dueBy(r.surveyEnds, r.survey != nil)
 	r.site.dueBy(r.held.Due())
 	r.site.dueBy(r.Tracker.Due())
 }

@@ -14,6 +14,7 @@ type routes map[string]http.HandlerFunc
 func (s *Server) agentRoutes(a Agent) routes {
 	all := routes{}
 	maps.Copy(all, statusRoutes(a))
+	maps.Copy(all, tagRoutes(a))
 	maps.Copy(all, s.commandRoutes(a))
 	return all
 }

@@ -27,6 +27,7 @@ const writeTimeout = 10 * time.Second
 // Agent is what is shown. Each request takes a copy and then writes it, so no viewer can slow the agent.
 type Agent interface {
 	Overview() envelope.Overview
+	TagsInView(envelope.TagQuery) (envelope.TagsInView, error)
 	Metrics() http.Handler
 	CommandOverHTTP(c output.Command, client string)
 }

@@ -3,7 +3,7 @@ package location
 import (
 	"iter"
 	"maps"
-	"strings"
+	"strconv"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/refine/epc"
@@ -11,14 +11,33 @@ import (
 )
 
 // Stock is one product in one zone.
-type Stock struct{ Zone, GTIN string }
+type Stock struct {
+	Zone string
+	GTIN GTIN
+}
+
+// GTIN is a product's 14 digits after a leading 1, or 0 for none. Numbers are much quicker to rank than text.
+type GTIN uint64
+
+func (g GTIN) String() string { return strconv.FormatUint(uint64(g), 10)[1:] }
+
+func gtinOf(g *tag) GTIN {
+	if g.technology != event.EPCGen2 {
+		return 0
+	}
+	decoded, _ := epc.Decode(event.Hex(g.id), g.pc)
+	if decoded.GTIN == "" {
+		return 0
+	}
+	n, _ := strconv.ParseUint("1"+decoded.GTIN, 10, 64) // it is all digits
+	return GTIN(n)
+}
 
 // setZone keeps the counts in step with a tag's zone, so that no query need look at every tag.
 func (l *Locator) setZone(g *tag, zone string) {
 	l.count(g, -1)
-	if g.zone == "" && g.technology == event.EPCGen2 {
-		decoded, _ := epc.Decode(event.Hex(g.id), g.pc) // an id that is no EPC has no GTIN
-		g.gtin = strings.Clone(decoded.GTIN)            // it shares its memory with the URIs
+	if g.zone == "" {
+		g.gtin = gtinOf(g)
 	}
 	g.zone = zone
 	l.count(g, 1)
@@ -29,7 +48,7 @@ func (l *Locator) count(g *tag, change int) {
 		return
 	}
 	l.counts[g.zone] += change
-	if stock := (Stock{g.zone, g.gtin}); g.gtin != "" {
+	if stock := (Stock{g.zone, g.gtin}); g.gtin != 0 {
 		if l.stocks[stock] += change; l.stocks[stock] == 0 {
 			delete(l.stocks, stock)
 		}

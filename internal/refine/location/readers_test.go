@@ -126,7 +126,7 @@ func TestRoundsOnCommand(t *testing.T) {
 }
 
 func TestStocksFollowTheTags(t *testing.T) {
-	const gtin = "80614141123458"
+	const gtin = 1_80614141123458
 	f := newFloor(t)
 	scan := func(id string) {
 		f.Read("pen", 0, &event.Tag{ID: testenv.Bytes(id), Technology: event.EPCGen2}, event.DBm{}, start)

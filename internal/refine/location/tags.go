@@ -13,17 +13,20 @@ import (
 )
 
 type tag struct {
-	id, gtin    string
+	id          string
 	pc, tid     event.Hex // never written to, so entries can share them
 	technology  event.Technology
+	gtin        GTIN
 	zone        string    // as last emitted; "" until the tag is placed
 	since, last time.Time // when it came into its zone or into view, and when it was last heard
-	tracks      []*track
-	home        *track   // nil until the tag is placed
-	missed      evidence // that its home has lost it, as of the last read there
-	byTurns     bool
-	left        bool     // it has left every zone, and is kept for its gap in case it comes back
-	gap         pace.Gap // of its home when it left
+
+	tracks  []*track
+	home    *track   // nil until the tag is placed
+	missed  evidence // that its home has lost it, as of the last read there
+	byTurns bool     // see turns.go
+
+	left bool     // it has left every zone, and is kept for its gap in case it comes back
+	gap  pace.Gap // of its home when it left
 
 	place   *list.Element // in Locator.bySeen
 	check   int           // its index in Locator.checks

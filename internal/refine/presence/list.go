@@ -30,7 +30,13 @@ func (t *Tracker) IDs(yield func(string) bool) {
 	}
 }
 
-// Entry describes a tag whose id IDs has just yielded.
+// Has reports whether a tag is present.
+func (t *Tracker) Has(id string) bool {
+	n := t.tags.find(id)
+	return n != nil && n.value.stage != departed && t.tracksPresence()
+}
+
+// Entry describes a tag that is present.
 func (t *Tracker) Entry(id string) tagstate.Entry {
 	g := &t.tags.find(id).value
 	tag, _ := g.public(nil)

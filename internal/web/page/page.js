@@ -1,14 +1,4 @@
-// Everything from the agent is set as textContent, never as markup: a barcode can hold anything.
 "use strict";
-
-const $ = (selector, within = document) => within.querySelector(selector);
-const joined = (...parts) => parts.filter(Boolean).join(" · ");
-const count = (n) => n.toLocaleString();
-
-function fill(card, good, texts) {
-  card.classList.toggle("good", good);
-  for (const [selector, text] of Object.entries(texts)) $(selector, card).textContent = text ?? "";
-}
 
 function readerCard(r) {
   const card = $("#reader").content.firstElementChild.cloneNode(true);
@@ -21,11 +11,20 @@ function readerCard(r) {
     ".rate": joined(`${count(r.rate.at(-1))} reads/s`, r.present && `${count(r.present)} present`),
     ".problem": r.last_error && (online ? "Last error: " : "") + r.last_error,
   });
+  $("a", card).href = `antennas.html?${new URLSearchParams({ reader: r.name })}`;
   const peak = Math.max(1, ...r.rate);
   const points = r.rate.map((reads, second) => `${second},${20 - (20 * reads) / peak}`).join(" ");
   $("polyline", card).setAttribute("points", points);
   $("polygon", card).setAttribute("points", `0,20 ${points} 59,20`);
   return card;
+}
+
+// showReaders takes away neither a click that has begun nor the keyboard's focus.
+function showReaders(readers) {
+  if ($("#readers a:active")) return;
+  const focused = $("#readers a:focus")?.getAttribute("href");
+  $("#readers").replaceChildren(...readers.map(readerCard));
+  if (focused) $(`#readers a[href="${focused}"]`)?.focus({ preventScroll: true });
 }
 
 function summaryCard(good, texts) {
@@ -117,25 +116,10 @@ function show({ id, version, started, broker, webhook, spool, state_file: stateF
     ".quiet": joined(`${count(Math.round(total("bytes") / 1024))} KiB`, `${count(total("dropped"))} dropped`),
     ".problem": diskProblems.join("\n"),
   });
-  $("#readers").replaceChildren(...readers.map(readerCard));
+  showReaders(readers);
   $("#zones").replaceChildren(...zones.map(zoneCard), ...portals.map(portalCard));
   $("#rules").replaceChildren(...rules.map(ruleCard));
   if (!$("#hold").checked) $("#feed").replaceChildren(...recent.map(eventRow));
 }
 
-async function poll() {
-  if (!document.hidden) {
-    try {
-      // Built from its parts, since fetch refuses a URL that holds the password.
-      const url = new URL("overview.json", location.origin + location.pathname);
-      const response = await fetch(url, { signal: AbortSignal.timeout(5000) });
-      show(await response.json());
-      $("#lost").hidden = true;
-    } catch {
-      $("#lost").hidden = false;
-    }
-  }
-  setTimeout(poll, 1000);
-}
-
-poll();
+poll(async () => show(await getJSON("overview.json")));
