@@ -29,7 +29,7 @@ func replayCommand() *cobra.Command {
 	asJSON := cmd.Flags().Bool("json", false, "print each event as a line of JSON (the default, unless the output is a terminal)")
 	reader := cmd.Flags().String("reader", "", "the `NAME` of the reader for reads that name none of the config's")
 	dates := cmd.Flags().String("dates", "", "the `ORDER` of a date such as 03/04/2026: day-first or month-first")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		signal.Reset() // there is nothing to clean up, so Ctrl-C may end it at once
 		c, err := file.loadAgent()
 		if err != nil {

@@ -134,11 +134,12 @@ func (r Rule) needs() string {
 		needs = fmt.Sprintf("reader %q", r.Reader)
 	}
 	var with []string
-	if r.isAboutPasses() {
+	switch {
+	case r.isAboutPasses():
 		with = append(with, "an antenna at the portal")
-	} else if r.Zone != "" {
+	case r.Zone != "":
 		with = append(with, fmt.Sprintf("an antenna in zone %q", r.Zone))
-	} else if r.When == event.TagMoved {
+	case r.When == event.TagMoved:
 		with = append(with, "a zone")
 	}
 	if r.needsPresence() {

@@ -22,7 +22,7 @@ func (r *Reader) moveTags() {
 		visitor := r.newVisitor()
 		if placer, ok := r.device.(sim.Placer); ok {
 			load := []*sim.Tag{visitor, r.newVisitor(), r.newVisitor()}[:1+rand.N(3)]
-			go sim.Walk{Past: []int{1, 2}, Step: 4 * time.Second, Noise: 5}.Carry(r.device.Field(), placer, r.closed, load...)
+			sim.Walk{Past: []int{1, 2}, Step: 4 * time.Second, Noise: 5}.Carry(r.device.Field(), placer, r.closed, load...)
 			continue
 		}
 		r.device.Field().Add(visitor)

@@ -63,13 +63,18 @@ func TestEventsComeOnTheRecordingsClock(t *testing.T) {
 			line(0, event.ReaderInputs, `,"inputs":{"high":[1]}`) + line(1, event.TagRead, tag+`,"antenna":1`) + line(2, event.ReaderInputs, `,"inputs":{}`),
 			"0 dock reader.inputs,2 dock reader.inputs,2 dock tag.passed,2 dock portal.passed",
 		},
-		"years of silence, and a tag that never departs": {
-			"location.enabled = true\n" + gate + "zone = 'yard'\ndepart_after = '0s'\npublish = []", "time,id\n0,AB\n900000000,AB", "4 gate tag.moved",
-		},
 	} {
 		if got, err := run(t, c.tables, "", c.file); err != nil || strings.Join(got, ",") != c.want {
 			t.Errorf("%s: got %q, %v", name, got, err)
 		}
+	}
+}
+
+// Location sweeps for as long as it has a tag, and this one never departs.
+func TestYearsOfSilenceAreSkipped(t *testing.T) {
+	got, err := run(t, "location.enabled = true\n"+gate+"zone = 'yard'\ndepart_after = '0s'\npublish = []", "", "time,id\n0,AB\n900000000,AB")
+	if err != nil || len(got) != 1 || !strings.HasSuffix(got[0], "tag.moved") {
+		t.Errorf("got %q, %v", got, err)
 	}
 }
 

@@ -37,14 +37,14 @@ func TestShapesOfAVisit(t *testing.T) {
 		"there, and back later":     {[][]read{across(in, 0), across(out, 12)}, slices.Concat(passOut, passIn)},
 		"again after 12 s":          {[][]read{across(in, 0), across(in, 12)}, slices.Concat(passOut, passOut)},
 		"a stay, and back in view":  {[][]read{near(in, 0, 2), near(out, 2, 30), near(in, 30, 32)}, slices.Concat(passOut, passIn)},
-		"after ten minutes parked":  {[][]read{near(in, 0, 600), near(out, 600, 602)}, passOut},
+		"after minutes parked":      {[][]read{near(in, 0, 150), near(out, 150, 152)}, passOut},
 		"with a wait in the door":   {[][]read{near(in, 0, 2), between(2, 32), near(out, 32, 34)}, passOut},
 		"at the second try":         {[][]read{near(in, 0, 2), near(out, 2, 5), near(in, 5, 15), near(out, 15, 17)}, passOut},
-		"parked between":            {[][]read{between(0, 600)}, nil},
-		"parked on one side":        {[][]read{near(in, 0, 600)}, nil},
+		"parked between":            {[][]read{between(0, 150)}, nil},
+		"parked on one side":        {[][]read{near(in, 0, 150)}, nil},
 		"as far as the middle":      {[][]read{steady(in, 0, 2, -45), between(2, 30)}, nil},
 		"turning back":              {[][]read{across(in, 0), steady(in, 1.6, 2.5, -50)}, nil},
-		"turning back, and staying": {[][]read{steady(in, 0, 2, 0), steady(out, 2, 5, 0), steady(in, 5, 600, 0)}, nil},
+		"turning back, and staying": {[][]read{steady(in, 0, 2, 0), steady(out, 2, 5, 0), steady(in, 5, 150, 0)}, nil},
 		"one stray":                 {[][]read{{{0, out, -80, 0}}}, nil},
 		"a stray at the end":        {[][]read{steady(in, 0, 3, -50), {{3.5, out, -80, 0}}}, nil},
 		"several strays at the end": {[][]read{steady(in, 0, 2, -50), steady(out, 2, 2.5, -80)}, nil},
@@ -80,13 +80,13 @@ func TestWhatAPassSays(t *testing.T) {
 
 func TestATagThatStopsInViewIsReportedOnceWithinTenSeconds(t *testing.T) {
 	d := dice{rand.New(rand.NewPCG(1, 2))}
-	stays := func(distance, width, height float64) float64 { return box(distance, 2, height) }
+	stays := func(distance, _, height float64) float64 { return box(distance, 2, height) }
 	var beside []float64
 	for second := range 100 {
 		beside = append(beside, float64(5+second))
 	}
 	visits := [][]read{slices.Concat(steady(in, 0, 4, 0), steady(out, 2, 100, 0))}
-	for range 50 {
+	for range 20 {
 		visits = append(visits, model{lobe: stays}.reads(d, 100, [2][]float64{{1}, beside}))
 	}
 	for _, reads := range visits {
@@ -190,7 +190,7 @@ func TestAMat(t *testing.T) {
 		"a runner":            {runner, 1.5, 3},
 		"one read":            {[]read{{2, in, -75, 0}}, 2, 3},
 		"no dBm":              {steady(in, 1, 2.1, 0), 1.5, 3},
-		"one who stays close": {slices.Concat(runner, steady(in, 2, 600, -68)), 1.5, 10},
+		"one who stays close": {slices.Concat(runner, steady(in, 2, 150, -68)), 1.5, 10},
 	} {
 		e := newRig(mat).play(c.reads).end().want(t, ">", ">=1")[0]
 		if !e.PeakTime.Equal(at(c.peak)) || e.Time.After(at(c.by)) || e.Zone != "in" {

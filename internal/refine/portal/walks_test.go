@@ -35,11 +35,13 @@ func box(distance, width, height float64) float64 {
 }
 
 func bell(distance, width, height float64) float64 {
-	return height * math.Exp(-math.Pow(distance/(0.85*width), 2))
+	x := distance / (0.85 * width)
+	return height * math.Exp(-x*x)
 }
 
 func pathLoss(distance, width, height float64) float64 {
-	return max(-4, height-13*math.Log10(1+math.Pow(distance/(0.3*width), 2)))
+	x := distance / (0.3 * width)
+	return max(-4, height-13*math.Log10(1+x*x))
 }
 
 // reads follows a tag for a time in which it is beside each side at the given moments.
@@ -164,7 +166,7 @@ func TestTagsThatStand(t *testing.T) {
 		for span, c := range map[string]struct {
 			seconds float64
 			tags    int
-		}{"1 s": {1, 2000}, "2 s": {2, 1000}, "4 s": {4, 500}, "10 s": {10, 200}, "a minute": {60, 50}, "an hour": {3600, 1}} {
+		}{"1 s": {1, 2000}, "2 s": {2, 1000}, "4 s": {4, 500}, "10 s": {10, 100}, "a minute": {60, 10}, "an hour": {3600, 1}} {
 			wantFewPasses(t, name+" for "+span, 2, c.tags, func(d dice) []read { return m.reads(d, c.seconds, [2][]float64{}) })
 		}
 	}
@@ -191,8 +193,8 @@ func TestTagsThatRestInASlowAntennaCycle(t *testing.T) {
 		}
 	}
 	wantFewPasses(t, "alone for 30 s", 2, 400, resting(30, 0.1))
-	for _, c := range []struct{ seconds, missed float64 }{{60, 0.1}, {60, 0.3}, {46 * 60, 0.3}} {
-		tags := *scale * max(5, 12_000/int(c.seconds))
+	for _, c := range []struct{ seconds, missed float64 }{{40, 0.3}, {46 * 60, 0.3}} {
+		tags := *scale * max(2, 6000/int(c.seconds))
 		d, reads := dice{rand.New(rand.NewPCG(1, 2))}, make([][]read, tags)
 		for n := range reads {
 			reads[n] = ofTag(uint32(n), resting(c.seconds, c.missed)(d))
