@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"runtime"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -37,7 +38,7 @@ func runCommand() *cobra.Command {
 		load := func() (*config.Config, error) {
 			c, err := file.loadAgent()
 			if err == nil {
-				limitCores(len(c.Readers))
+				tuneRuntime(len(c.Readers))
 			}
 			return c, err
 		}
@@ -53,13 +54,17 @@ func starter(t *trace.Writer) service.StartFunc {
 	}
 }
 
-// limitCores runs Go code on one core for each 32 readers, unless GOMAXPROCS says otherwise. With a spare
+// tuneRuntime runs Go code on one core for each 32 readers, unless GOMAXPROCS says otherwise. With a spare
 // core, each hand-off between goroutines wakes a thread, which costs more than the work does.
-func limitCores(readers int) {
+// With many readers it also lets the heap grow less between collections, unless GOGC is set.
+func tuneRuntime(readers int) {
 	const readersPerCore = 32
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.SetDefaultGOMAXPROCS()
 		runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), 1+readers/readersPerCore))
+	}
+	if os.Getenv("GOGC") == "" && readers >= readersPerCore {
+		debug.SetGCPercent(40)
 	}
 }
 

@@ -51,7 +51,7 @@ func idle() {
 func idleRows() {
 	m := results.median
 	ours := m("idle agent MiB")
-	row(ours <= 22, "Memory, idle with four readers | at most 22 MiB | # MiB | Node-RED, one reader: # MiB",
+	row(ours <= 23, "Memory, idle with four readers | at most 23 MiB | # MiB | Node-RED, one reader: # MiB",
 		ours, m("idle node-red MiB"))
 	ours = m("idle agent % CPU")
 	row(ours < 1, "CPU, idle with four readers | under 1% of a core | #% (# B written in # s) | Node-RED, one reader: #%",

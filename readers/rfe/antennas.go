@@ -8,17 +8,17 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
-// recentTags is how many of the tags last read are always remembered.
-const recentTags = 1024
+// recentTags is how many of the tags last read are always remembered. A map of more takes twice the memory.
+const recentTags = 896
 
 // sightings remembers the antenna that last saw each tag. Ids are kept as hashes, so that a read allocates nothing.
 type sightings struct {
 	seed         maphash.Seed
-	newer, older map[uint64]uint8
+	newer, older map[uint32]uint8
 }
 
 func newSightings() sightings {
-	return sightings{maphash.MakeSeed(), map[uint64]uint8{}, map[uint64]uint8{}}
+	return sightings{maphash.MakeSeed(), map[uint32]uint8{}, map[uint32]uint8{}}
 }
 
 func (s *sightings) note(id []byte, antenna int) {
@@ -26,12 +26,12 @@ func (s *sightings) note(id []byte, antenna int) {
 		s.newer, s.older = s.older, s.newer
 		clear(s.newer)
 	}
-	s.newer[maphash.Bytes(s.seed, id)] = uint8(antenna)
+	s.newer[uint32(maphash.Bytes(s.seed, id))] = uint8(antenna)
 }
 
 // find returns antenna 0 for a tag whose read named none.
 func (s *sightings) find(id []byte) (antenna uint8, seen bool) {
-	key := maphash.Bytes(s.seed, id)
+	key := uint32(maphash.Bytes(s.seed, id))
 	if antenna, seen = s.newer[key]; !seen {
 		antenna, seen = s.older[key]
 	}
