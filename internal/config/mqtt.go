@@ -27,6 +27,7 @@ type MQTT struct {
 	Batch        int           `json:"batch" default:"1" range:"1..10000" doc:"Above 1, every event payload is a JSON array of up to this many."`
 	BatchWait    time.Duration `json:"batch_wait" default:"50ms" range:"0s..1m" doc:"How long an event waits for its batch to fill."`
 	MaxRate      int           `json:"max_rate" default:"0" range:"0..1000000" doc:"Publishes a second; 0 is no limit."`
+	MaxEventRate int           `json:"max_event_rate" default:"0" range:"0..10000000" doc:"Events a second, however they are batched; 0 is no limit."`
 	MaxPayload   Size          `json:"max_payload,omitempty" doc:"The largest payload to send, if the broker does not say."`
 	MaxByteRate  Size          `json:"max_byte_rate,omitempty" doc:"The most bytes to publish in a second. The default is no limit."`
 	Compress     string        `json:"compress" default:"none" enum:"none,gzip" doc:"With gzip, each batch is a gzip stream of its JSON array."`
@@ -52,7 +53,7 @@ func (c *Config) Batches() delivery.Options {
 	m := c.MQTT
 	return delivery.Options{
 		Name: "mqtt", Batch: m.Batch, BatchWait: m.BatchWait, Gzip: m.Compress == "gzip",
-		MaxRate: m.MaxRate, MaxByteRate: int(min(m.MaxByteRate, math.MaxInt32)),
+		MaxRate: m.MaxRate, MaxEventRate: m.MaxEventRate, MaxByteRate: int(min(m.MaxByteRate, math.MaxInt32)),
 	}
 }
 

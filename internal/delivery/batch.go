@@ -4,28 +4,27 @@ import (
 	"bytes"
 	"compress/gzip"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 )
 
-const (
-	// maxSpan bounds memory: a batch goes as it is once this many bytes of events have been read since its first.
-	maxSpan = 4 << 20
-	// maxSpare bounds the bytes of used payloads that are kept to be filled again.
-	maxSpare = 4 << 20
-)
+// maxSpan bounds memory: a batch goes as it is once this many bytes of events have been read since its first.
+const maxSpan = 4 << 20
+
+// spareBatches have left the spool, and lend their buffers to new ones.
+var spareBatches = sync.Pool{New: func() any { return new(Batch) }}
 
 // A lane is the events that keep their order and share batches: one stream, or with Merge all of them.
 type lane struct {
-	name   output.Stream
-	route  output.Route
-	gaps   bool     // it has only gap events
-	open   *Batch   // still growing
-	sent   []*Batch // not yet settled, oldest first
-	singly int      // how many events still go one by one
-	hold   *hold    // or nil
+	name  output.Stream
+	route output.Route
+	gaps  bool     // it has only gap events
+	open  *Batch   // still growing
+	sent  []*Batch // not yet settled, oldest first
+	hold  *hold    // or nil
 }
 
 // progress is what the queue knows of a batch.
@@ -57,14 +56,8 @@ type batcher struct {
 	growing []*Batch // oldest first
 	full    []*Batch
 
-	spare      [][]byte
-	spareBytes int
-	text       []byte
-	gzip       *gzip.Writer // takes about 800 KiB, from the first use on
-}
-
-func newBatcher(o Options) *batcher {
-	return &batcher{options: o, lanes: map[output.Stream]*lane{}}
+	text []byte
+	gzip *gzip.Writer // takes about 800 KiB, from the first use on
 }
 
 // reset forgets the reader and every unsent batch.
@@ -106,19 +99,19 @@ func (b *batcher) add(r spool.Record, now time.Time, maxSize int) {
 	}
 	if l.open == nil {
 		wait := b.options.BatchWait
-		l.open = b.newBatch(l, r)
+		l.open = newBatch(l, r)
 		l.open.offset, l.open.due = b.offset, now.Add(wait-min(max(now.Sub(r.At), 0), wait))
 		b.growing = append(b.growing, l.open)
 	}
 	b.offset += int64(len(r.Payload))
-	if l.open.add(r, text); l.open.Events >= b.options.Batch || l.singly > 0 {
+	if l.open.add(r, text); l.open.Events >= b.options.Batch {
 		b.seal(l.open)
 	}
 }
 
 // single makes a batch of one record, outside the order of the others. It keeps the record.
 func (b *batcher) single(l *lane, r spool.Record) *Batch {
-	batch := b.newBatch(l, r)
+	batch := newBatch(l, r)
 	batch.add(r, b.render(l, r))
 	batch.record = &r
 	return batch
@@ -149,9 +142,10 @@ func (b *batcher) render(l *lane, r spool.Record) []byte {
 	return b.text
 }
 
-func (b *batcher) newBatch(l *lane, first spool.Record) *Batch {
-	payload := append(b.buffer(), l.route.Open...)
-	return &Batch{Stream: l.name, Route: &l.route, Payload: payload, progress: progress{lane: l, oldest: first.At}}
+func newBatch(l *lane, first spool.Record) *Batch {
+	batch := spareBatches.Get().(*Batch)
+	*batch = Batch{l.name, &l.route, append(batch.Payload[:0], l.route.Open...), 0, progress{lane: l, last: batch.last[:0], oldest: first.At}}
+	return batch
 }
 
 func (b *Batch) add(r spool.Record, text []byte) {
@@ -187,20 +181,4 @@ func (b *batcher) finish(batch *Batch) {
 	_ = b.gzip.Close()
 	b.text = packed.Bytes()
 	batch.Payload = append(batch.Payload[:0], b.text...)
-}
-
-func (b *batcher) buffer() (empty []byte) {
-	if last := len(b.spare) - 1; last >= 0 {
-		empty, b.spare = b.spare[last], slices.Delete(b.spare, last, last+1)
-		b.spareBytes -= cap(empty)
-	}
-	return empty
-}
-
-// recycle takes back the payload of a batch that has arrived.
-func (b *batcher) recycle(batch *Batch) {
-	if b.spareBytes+cap(batch.Payload) <= maxSpare {
-		b.spare, b.spareBytes = append(b.spare, batch.Payload[:0]), b.spareBytes+cap(batch.Payload)
-	}
-	batch.Payload = nil
 }

@@ -131,7 +131,7 @@ func (r *rig) run(d time.Duration, decide outputFunc) (accepted []int) {
 	ctx, cancel := context.WithTimeout(r.t.Context(), d)
 	defer cancel()
 	seen := map[int]bool{}
-	Run(ctx, r, outputFunc(func(events []int) Outcome {
+	Run(ctx, r.Queue, outputFunc(func(events []int) Outcome {
 		o := decide(events)
 		for _, e := range events {
 			if o.Result == Accepted && !seen[e] {
@@ -150,7 +150,7 @@ func TestMergedStreamsKeepOneOrderAndFindTheSize(t *testing.T) {
 		r.add(strings.Repeat("abc", 2000))
 		got := r.run(3*time.Second, func(events []int) Outcome {
 			if len(events) > 400 {
-				return Outcome{Result: TooLarge, Err: errNo}
+				return Outcome{Result: Rejected, Err: errNo}
 			}
 			return Outcome{Result: Accepted}
 		})
@@ -187,7 +187,6 @@ func TestAnEventIsSetAsideOnlyOnEvidenceAgainstIt(t *testing.T) {
 		waiting int64
 	}{
 		{Rejected, []int{2}, []int{-1, 1, 3, 4}, 0},
-		{TooLarge, []int{2}, []int{-1, 1, 3, 4}, 0},
 		{OverLimit, []int{4}, []int{-1, 1, 2, 3}, 0},
 		{Rejected, []int{1, 2, 3, 4}, nil, 4},
 		{Dropped, []int{2}, []int{1}, 3},
@@ -214,11 +213,11 @@ func TestPaceKeepsEverySecondWithinTheRate(t *testing.T) {
 		p, now := newPace(Options{MaxRate: limit}), time.Now()
 		var sent []time.Time
 		for len(sent) < 10*limit {
-			if wait, _ := p.wait(now); wait > 0 {
+			if wait, _ := p.wait(false, now); wait > 0 {
 				now = now.Add(wait + time.Millisecond) // timers are late
 				continue
 			}
-			p.spend(1, now)
+			p.spend(1, 1, now)
 			sent = append(sent, now)
 		}
 		for i := limit; i < len(sent); i++ {

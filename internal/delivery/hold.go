@@ -35,7 +35,7 @@ func (q *Queue) hold(l *lane, o Outcome) {
 		l.hold = &hold{}
 		q.held = append(q.held, l)
 		if o.Result != OverLimit && !l.gaps {
-			q.pace.forgetLimits() // they were not the cause
+			q.pace.quota, q.pace.halvedAt = limit{}, time.Time{} // neither rate nor size was the cause
 		}
 	}
 	if o.Result == OverLimit && !l.gaps { // the first try sets it aside
@@ -134,7 +134,7 @@ func (h *hold) endSearch() {
 func (q *Queue) tried(b *Batch, o Outcome) {
 	l, h := b.lane, b.lane.hold
 	h.inFlight = false
-	rejected := (o.Result == Rejected || o.Result == TooLarge) && !b.record.Gap
+	rejected := o.Result == Rejected && !b.record.Gap
 	switch {
 	case o.Result == Interrupted, o.Result == TimedOut, o.Result == Throttled:
 		q.failed(b, o)
@@ -161,9 +161,9 @@ func (q *Queue) tried(b *Batch, o Outcome) {
 
 func (q *Queue) setAside(b *Batch, o Outcome) {
 	q.spool.SetAside(*b.record, o.Err.Error())
-	if o.At.Sub(q.setAsideLoggedAt) > time.Minute {
+	if o.At.Sub(q.setAsideAt) > time.Minute {
 		q.options.Log.Warn("setting aside an event that will never be taken: " + o.Err.Error())
-		q.setAsideLoggedAt = o.At
+		q.setAsideAt = o.At
 	}
 	b.lane.hold.retry.Reset()
 }

@@ -2,7 +2,6 @@ package delivery
 
 import (
 	"fmt"
-	"slices"
 	"time"
 )
 
@@ -16,35 +15,13 @@ type lagMeter struct {
 	nextReading time.Time // zero while delivery keeps up
 	readAt      time.Time
 	backlog     int64 // at that reading: the events that the spool held or had dropped
-	lagging     bool
 
 	// Since that reading:
 	events, messages, bytes int
-	window                  int           // the most batches in flight
-	roundTrip               time.Duration // the shortest
-	stops                   [bottlenecks]int
+	limit                   string // the last rate limit that held a message back
 }
 
-func (m *lagMeter) accepted(b *Batch, now time.Time, inFlight int) {
-	m.events += b.Events
-	m.messages++
-	m.bytes += len(b.Route.Topic) + len(b.Payload)
-	m.window = max(m.window, inFlight)
-	if took := now.Sub(b.sentAt); m.roundTrip == 0 || took < m.roundTrip {
-		m.roundTrip = took
-	}
-}
-
-// caughtUp is called when no event is ready to be sent.
-func (q *Queue) caughtUp() {
-	if q.lag.lagging {
-		q.options.Log.Info("the link keeps up again", "output", q.options.Name)
-		q.setLag("")
-	}
-	q.lag = lagMeter{}
-}
-
-// measureLag is called while events are behind. It logs only the start of a lag, since the numbers change with each reading.
+// measureLag is called while events are behind.
 func (q *Queue) measureLag(now time.Time) {
 	m := &q.lag
 	if m.nextReading.IsZero() {
@@ -53,54 +30,48 @@ func (q *Queue) measureLag(now time.Time) {
 	if now.Before(m.nextReading) {
 		return
 	}
-	stats := q.spool.Stats()
+	stats, text := q.spool.Stats(), ""
 	backlog := stats.Events
 	for _, n := range stats.Dropped {
 		backlog += n
 	}
-	lagging := !m.readAt.IsZero() && backlog > m.backlog
-	if lagging {
-		text := q.explainLag(int(backlog-m.backlog), now.Sub(m.readAt))
-		if q.setLag(text); !m.lagging {
-			q.options.Log.Warn(text)
-		}
-	} else {
-		q.caughtUp()
+	if growth := int(backlog - m.backlog); !m.readAt.IsZero() && growth > 0 {
+		perSecond := func(n int) int { return int(float64(n)/now.Sub(m.readAt).Seconds() + 0.5) }
+		text = fmt.Sprintf("the link does not keep up: the readers make %d events a second, and %d get through, in %d messages and %d bytes; %s",
+			perSecond(m.events+growth), perSecond(m.events), perSecond(m.messages), perSecond(m.bytes), q.advice())
 	}
-	*m = lagMeter{nextReading: now.Add(lagPeriod), readAt: now, backlog: backlog, lagging: lagging}
+	q.setLag(text)
+	*m = lagMeter{nextReading: now.Add(lagPeriod), readAt: now, backlog: backlog}
 }
 
+func (q *Queue) advice() string {
+	o, fix := q.options, "publish fewer events, with a reader's dedupe or publish"
+	switch {
+	case q.lag.limit != "" && q.lag.limit == q.pace.events.key: // larger batches would not help
+	case o.Batch <= 1:
+		fix = fmt.Sprintf(`set %s.batch, such as to 100, and perhaps %[1]s.compress = "gzip"`, o.Name)
+	case !o.Gzip:
+		fix = fmt.Sprintf(`raise %s.batch, or set %[1]s.compress = "gzip"`, o.Name)
+	case q.lag.events >= o.Batch*q.lag.messages:
+		fix = fmt.Sprintf("raise %s.batch", o.Name)
+	}
+	if q.lag.limit != "" {
+		return "raise " + q.lag.limit + ", or " + fix
+	}
+	return fix
+}
+
+// setLag logs only the start and the end, since the numbers change with each reading.
 func (q *Queue) setLag(text string) {
+	switch before := q.status.Lag; {
+	case before == text:
+		return
+	case before == "":
+		q.options.Log.Warn(text)
+	case text == "":
+		q.options.Log.Info("the link no longer lags", "output", q.options.Name)
+	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.status.Lag = text
-}
-
-func (q *Queue) explainLag(growth int, period time.Duration) string {
-	m, o := &q.lag, q.options
-	perSecond := func(n int) int { return int(float64(n)/period.Seconds() + 0.5) }
-	batch, gzip := o.Name+".batch", o.Name+`.compress = "gzip"`
-	fewerMessages, fewerBytes := "raise "+batch, "publish fewer events, with a reader's dedupe or publish"
-	switch {
-	case o.Batch <= 1:
-		fewerMessages = "set " + batch + ", such as to 100"
-		fewerBytes = fewerMessages + ", and " + gzip
-	case !o.Gzip:
-		fewerBytes = "set " + gzip
-	}
-	var cause, fix string
-	switch bottleneck(slices.Index(m.stops[:], slices.Max(m.stops[:]))) {
-	case byMaxRate:
-		cause, fix = fmt.Sprintf("%s.max_rate allows %d messages a second", o.Name, o.MaxRate), "raise it, or "+fewerMessages
-	case byMaxByteRate:
-		cause, fix = fmt.Sprintf("%s.max_byte_rate allows %d bytes a second", o.Name, o.MaxByteRate), "raise it, or "+fewerBytes
-	case byQuota:
-		cause, fix = fmt.Sprintf("the broker's quota allows about %d messages a second", perSecond(m.messages)), fewerMessages
-	case byLink:
-		cause, fix = fmt.Sprintf("it carries %d bytes a second", perSecond(m.bytes)), fewerBytes
-	default:
-		cause, fix = fmt.Sprintf("it takes %d messages per %s round trip", m.window, m.roundTrip.Round(100*time.Microsecond)), fewerMessages
-	}
-	return fmt.Sprintf("the link does not keep up: %s, so %d events a second get through, and the readers make %d; %s",
-		cause, perSecond(m.events), perSecond(m.events+growth), fix)
 }

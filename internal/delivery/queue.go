@@ -11,22 +11,18 @@ import (
 	"github.com/rfid-agent/rfid-agent/internal/spool"
 )
 
-// maxUnsettled bounds the batches that are in flight, or accepted behind one that is.
-const maxUnsettled = 512
-
 // Options says how events are batched and paced.
 type Options struct {
 	Name  string // of the output's table in the config, for advice
 	Route func(output.Stream) output.Route
 	Merge bool // all streams share their batches and one order, on the route of the stream ""
 
-	Batch       int // the most events in one message
-	BatchWait   time.Duration
-	Gzip        bool
-	MaxRate     int // messages a second; 0: no limit
-	MaxByteRate int // 0: no limit
+	Batch                              int // the most events in one message
+	BatchWait                          time.Duration
+	Gzip                               bool
+	MaxRate, MaxEventRate, MaxByteRate int // messages, events and bytes a second; 0: no limit
 
-	// OnDelivered follows each batch that leaves the spool; waited is the age of its oldest event.
+	// OnDelivered, if set, follows each batch that leaves the spool; waited is the age of its oldest event.
 	OnDelivered func(events int, waited time.Duration)
 	Log         *slog.Logger
 }
@@ -44,7 +40,8 @@ type Held struct {
 	Why    string
 }
 
-// A Queue is the Source for one spool, and that spool's only consumer.
+// A Queue is a spool's only consumer. An output that keeps many batches in flight calls it directly, from one
+// goroutine. Any other leaves that to Run.
 //
 // There is one way to recover from anything: the queue waits until no batch is in flight, forgets the unsent ones,
 // and reads the spool again. The spool then has exactly the events that were not accepted.
@@ -56,60 +53,52 @@ type Queue struct {
 	lag     lagMeter
 	held    []*lane
 
-	inFlight, bytesInFlight int // leaving out the tries of held lanes
-	unsettled               int
-	rewinding               bool
-	hurried                 bool
-	wantsEvents             bool // the last Next lacked nothing else
-	setAsideLoggedAt        time.Time
+	inFlight    int // leaving out the tries of held lanes
+	unsettled   int // bytes that are in flight, or accepted behind a batch that is
+	rewinding   bool
+	hurried     bool
+	wantsEvents bool      // the last Next lacked nothing else
+	setAsideAt  time.Time // when that was last logged
 
-	mu     sync.Mutex
+	mu     sync.Mutex // for changing status, and for reading it on another goroutine
 	status Status
 }
 
 // New returns the queue of a spool.
 func New(s *spool.Spool, o Options) *Queue {
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
-	if o.OnDelivered == nil {
-		o.OnDelivered = func(int, time.Duration) {}
+	if o.MaxEventRate > 0 {
+		o.Batch = min(o.Batch, o.MaxEventRate)
 	}
-	return &Queue{options: o, spool: s, batcher: newBatcher(o), pace: newPace(o)}
+	return &Queue{options: o, spool: s, batcher: &batcher{options: o, lanes: map[output.Stream]*lane{}}, pace: newPace(o)}
 }
 
-// Next implements Source.
-func (q *Queue) Next(now time.Time, maxSize int) (*Batch, time.Time) {
+// Next returns a batch whose topic and payload fit in maxSize, if its first event does. Without a batch,
+// ask again after Ready, after Done, or at the returned time unless that is zero.
+func (q *Queue) Next(now time.Time, maxSize int) (b *Batch, again time.Time) {
 	q.wantsEvents = false
-	if wait := q.Wait(now); wait > 0 {
+	if wait := q.wait(true, now); wait > 0 {
 		return nil, now.Add(wait)
 	}
-	b, retryAt := q.nextTry(now)
-	if b != nil {
+	if b, again = q.nextTry(now); b != nil {
 		return q.send(b, now), time.Time{}
 	}
 	if q.rewinding && q.inFlight == 0 {
 		q.rewind()
 	}
-	switch {
-	case q.rewinding, q.unsettled >= maxUnsettled:
-		return nil, retryAt
-	case q.bytesInFlight >= q.pace.budget:
-		q.lag.stops[byLink]++
-		q.measureLag(now)
-		return nil, earliest(q.lag.nextReading, retryAt)
+	if q.measureLag(now); q.rewinding || q.unsettled >= q.pace.budget {
+		return nil, earliest(again, q.lag.nextReading)
 	}
 	b, due := q.read(now, min(maxSize, q.pace.batchSize(now)))
 	if b == nil {
-		q.wantsEvents = true
-		q.caughtUp()
-		return nil, earliest(due, retryAt)
+		q.wantsEvents, q.lag = true, lagMeter{}
+		q.setLag("")
+		return nil, earliest(again, due)
 	}
-	b.lane.sent = append(b.lane.sent, b)
-	q.send(b, now)
+	b.lane.sent = append(b.lane.sent, q.send(b, now))
 	q.inFlight++
-	q.unsettled++
-	q.bytesInFlight += len(b.Payload)
-	b.behind = q.bytesInFlight
-	q.measureLag(now)
+	q.unsettled += len(b.Payload)
+	b.behind = q.unsettled
 	return b, time.Time{}
 }
 
@@ -130,16 +119,16 @@ func (q *Queue) read(now time.Time, maxSize int) (*Batch, time.Time) {
 func (q *Queue) send(b *Batch, now time.Time) *Batch {
 	q.batcher.finish(b)
 	b.sentAt = now
-	q.pace.spend(len(b.Route.Topic)+len(b.Payload), now)
+	q.pace.spend(b.Events, len(b.Route.Topic)+len(b.Payload), now)
 	return b
 }
 
 func (q *Queue) rewind() {
 	q.batcher.reset()
-	q.rewinding = false
+	q.rewinding, q.unsettled = false, 0
 }
 
-// Done implements Source.
+// Done must follow each batch, in any order.
 func (q *Queue) Done(b *Batch, o Outcome) {
 	if o.At.IsZero() {
 		o.At = time.Now()
@@ -149,23 +138,18 @@ func (q *Queue) Done(b *Batch, o Outcome) {
 		return
 	}
 	q.inFlight--
-	q.bytesInFlight -= len(b.Payload)
 	l := b.lane
 	switch i := slices.Index(l.sent, b); {
 	case i < 0: // an earlier batch of its lane has failed, so it goes again in any case
 	case o.Result == Accepted:
 		q.pace.accepted(b, o.At)
-		q.lag.accepted(b, o.At, q.inFlight+1)
-		q.batcher.recycle(b)
 		for b.accepted = true; len(l.sent) > 0 && l.sent[0].accepted; l.sent = slices.Delete(l.sent, 0, 1) {
-			q.unsettled--
+			q.unsettled -= len(l.sent[0].Payload)
 			q.settle(l.sent[0], o.At)
 		}
 	default:
-		q.unsettled -= len(l.sent) - i
-		l.sent = slices.Delete(l.sent, i, len(l.sent))
+		l.sent, q.rewinding = slices.Delete(l.sent, i, len(l.sent)), true
 		q.failed(b, o)
-		q.rewinding = true
 	}
 }
 
@@ -174,37 +158,33 @@ func (q *Queue) settle(b *Batch, now time.Time) {
 	for _, last := range b.last {
 		q.spool.Ack(last.stream, last.seq)
 	}
-	b.lane.singly = max(b.lane.singly-b.Events, 0)
-	q.options.OnDelivered(b.Events, max(now.Sub(b.oldest), 0))
+	q.lag.events, q.lag.messages, q.lag.bytes = q.lag.events+b.Events, q.lag.messages+1, q.lag.bytes+len(b.Payload)
+	if q.options.OnDelivered != nil {
+		q.options.OnDelivered(b.Events, max(now.Sub(b.oldest), 0))
+	}
 	if b.Route.Delivered != nil {
 		b.Route.Delivered()
 	}
+	spareBatches.Put(b)
 }
 
 func (q *Queue) failed(b *Batch, o Outcome) {
 	switch {
 	case o.Result == Interrupted:
 	case o.Result == TimedOut:
-		if !q.rewinding { // once for all that were in flight
-			q.pace.timedOut()
-		}
+		q.pace.budget = max(min(q.pace.budget/2, firstBudget), minBudget)
 	case o.Result == Throttled:
 		if !b.lane.gaps { // only reads set the pace, so that nothing else can slow them down
 			q.pace.throttled(o.At)
 		}
 	case o.Result == Refused, b.Events == 1:
 		q.hold(b.lane, o)
-	case o.Result == TooLarge, o.Result == OverLimit:
-		q.pace.halveBatches(b.size, o.At)
 	default:
-		if b.size > q.pace.largestAccepted {
-			q.pace.halveBatches(b.size, o.At)
-		}
-		b.lane.singly = b.Events
+		q.pace.size, q.pace.halvedAt = b.size/2, o.At
 	}
 }
 
-// Ready implements Source.
+// Ready is signalled when there are new events. It is nil while they would not help.
 func (q *Queue) Ready() <-chan struct{} {
 	if q.wantsEvents {
 		return q.spool.Ready()
@@ -212,10 +192,10 @@ func (q *Queue) Ready() <-chan struct{} {
 	return nil
 }
 
-// Hurry implements Source.
+// Hurry is for a stop. From now on no batch waits to be filled, and nothing that is held is tried.
 func (q *Queue) Hurry() { q.hurried = true }
 
-// Pause implements Source.
+// Pause is for an output that cannot connect. The events of unsent batches go back under the spool's limits.
 func (q *Queue) Pause() {
 	q.rewind()
 	for _, l := range q.held {
@@ -225,19 +205,19 @@ func (q *Queue) Pause() {
 	q.setLag("")
 }
 
-// Wait implements Source.
-func (q *Queue) Wait(now time.Time) time.Duration {
-	wait, by := q.pace.wait(now)
-	if wait > 0 {
-		q.lag.stops[by]++
-	}
+// Wait says how long the rate limits keep back a message that is not a batch.
+func (q *Queue) Wait(now time.Time) time.Duration { return q.wait(false, now) }
+
+func (q *Queue) wait(batch bool, now time.Time) time.Duration {
+	wait, limit := q.pace.wait(batch, now)
+	q.lag.limit = cmp.Or(limit, q.lag.limit)
 	return wait
 }
 
-// Spend implements Source.
-func (q *Queue) Spend(bytes int, now time.Time) { q.pace.spend(bytes, now) }
+// Spend counts a message that is not a batch.
+func (q *Queue) Spend(bytes int, now time.Time) { q.pace.spend(0, bytes, now) }
 
-// Status implements Source.
+// Status may be called from any goroutine.
 func (q *Queue) Status() Status {
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -2,13 +2,7 @@
 
 package rawio
 
-import (
-	"net"
-	"time"
-)
+import "net"
 
 // Conn returns c.
 func Conn(c net.Conn) net.Conn { return c }
-
-// Pause does nothing.
-func Pause(time.Duration) {}

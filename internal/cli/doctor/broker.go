@@ -100,8 +100,11 @@ func eventRate(m config.MQTT, window int, trip time.Duration) (rate float64, key
 	if m.Compress == "gzip" {
 		size = gzipBytes
 	}
+	if key = "mqtt.batch"; m.MaxEventRate > 0 && float64(m.MaxEventRate) < rate {
+		rate, key = float64(m.MaxEventRate), "mqtt.max_event_rate"
+	}
 	if byBytes := float64(m.MaxByteRate) / size; byBytes > 0 && byBytes < rate {
 		return byBytes, "mqtt.max_byte_rate"
 	}
-	return rate, "mqtt.batch"
+	return rate, key
 }

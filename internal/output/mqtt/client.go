@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/internal/output/remote"
@@ -13,7 +14,7 @@ import (
 // A Client is a single connection for a person's tools: no spool, no will and no reconnecting.
 type Client struct {
 	conn       *connection
-	publishing chan struct{} // one at a time keeps within any broker's window
+	publishing sync.Mutex // one at a time keeps within any broker's window
 }
 
 // Dial connects and returns once subscribed. The context bounds only that. Each connection has a client
@@ -26,7 +27,7 @@ func Dial(ctx context.Context, o Options) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", remote.Redact(o.URL), err)
 	}
-	c := &Client{conn: conn, publishing: make(chan struct{}, 1)}
+	c := &Client{conn: conn}
 	for _, filter := range o.Subscribe {
 		if err := c.Subscribe(ctx, filter); err != nil {
 			conn.close()
@@ -51,7 +52,7 @@ func (c *Client) Subscribe(ctx context.Context, filter string) error {
 	defer c.conn.failWith(ctx)()
 	err := c.conn.subscribe(filter)
 	if isAnswer(err) {
-		return subscriptionRefused(filter, err)
+		return describe(subject{kind: kindCommands}, filter, err)
 	} else if err != nil {
 		return fmt.Errorf("subscribe to %s: %w", filter, explainLoss(err))
 	}
@@ -61,23 +62,16 @@ func (c *Client) Subscribe(ctx context.Context, filter string) error {
 // Publish sends at QoS 1 and waits for the broker's answer. On 3.1.1 a message has no expiry,
 // response topic or correlation data.
 func (c *Client) Publish(ctx context.Context, m Message) error {
-	if err := c.publish(ctx, m); err != nil {
+	c.publishing.Lock()
+	defer c.publishing.Unlock()
+	err := c.conn.check(m)
+	if err == nil {
+		err = c.conn.await(ctx, func(answered func(error)) { c.conn.publish(m, 1, answered) })
+	}
+	if err != nil {
 		return fmt.Errorf("publish to %q: %w", m.Topic, err)
 	}
 	return nil
-}
-
-func (c *Client) publish(ctx context.Context, m Message) error {
-	if err := c.conn.check(m); err != nil {
-		return err
-	}
-	select {
-	case c.publishing <- struct{}{}:
-		defer func() { <-c.publishing }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	return c.conn.await(ctx, func(answered func(error)) { c.conn.publish(m, 1, answered) })
 }
 
 // Done is closed when the connection has ended, and OnMessage has had all that came on it.

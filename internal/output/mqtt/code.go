@@ -50,7 +50,7 @@ var meanings = map[code]string{
 	topicInvalid:         "topic not valid",
 	tooLarge:             "message too large",
 	rateTooHigh:          "message rate too high (set max_rate)",
-	quotaExceeded:        "quota exceeded (raise it, or set batch and max_rate)",
+	quotaExceeded:        "quota exceeded (check the broker's limits)",
 	payloadInvalid:       "payload not valid",
 	retainUnsupported:    "retain not supported (set retain = false)",
 	qosUnsupported:       "QoS not supported",

@@ -1,6 +1,7 @@
 package mqtt
 
 import (
+	"math/bits"
 	"slices"
 	"sync"
 )
@@ -23,9 +24,8 @@ type controlQueue struct {
 	mu       sync.Mutex
 	states   []*state // in the order in which their keys were first set
 	allSent  bool
-	replies  []Message
+	replies  []*flight // and the offer
 	overflow bool
-	offered  *Message
 }
 
 func (q *controlQueue) change(f func()) {
@@ -54,12 +54,12 @@ func (q *controlQueue) setState(s *state) {
 	})
 }
 
-// Send implements output.Publisher.
+// Send implements output.Publisher. A reply that is too large for the broker does not hold up much smaller ones.
 func (o *Output) Send(m Message) {
 	q := o.queue
 	q.change(func() {
 		q.overflow = q.overflow && len(q.replies) > 0
-		q.replies = append(q.replies, m)
+		q.replies = append(q.replies, &flight{subject: subject{kindReply, m.Topic, bits.Len(uint(len(m.Payload) >> 12))}, Message: m})
 		bytes, largest := 0, 0
 		for i, r := range q.replies {
 			if bytes += len(r.Payload); len(r.Payload) > len(q.replies[largest].Payload) {
@@ -77,51 +77,46 @@ func (o *Output) Send(m Message) {
 
 // Offer publishes a message that is worth having only while it is fresh. It replaces one that is still
 // waiting, and is dropped while there is no connection. It never blocks, and keeps the message's bytes.
-func (o *Output) Offer(m Message) { o.queue.change(func() { o.queue.offered = &m }) }
+func (o *Output) Offer(m Message) {
+	q := o.queue
+	q.change(func() {
+		q.replies = append(slices.DeleteFunc(q.replies, isOffer), &flight{subject: subject{kind: kindOffer, name: m.Topic}, Message: m})
+	})
+}
+
+func isOffer(f *flight) bool { return f.kind == kindOffer }
 
 // startOver is for a new connection, which needs every state and no offer from before it.
 func (q *controlQueue) startOver() {
 	q.change(func() {
-		q.allSent, q.offered = false, nil
+		q.allSent, q.replies = false, slices.DeleteFunc(q.replies, isOffer)
 		for _, s := range q.states {
 			s.sent = false
 		}
 	})
 }
 
-// takeState returns the first unsent state that may go, or nil.
-func (q *controlQueue) takeState(mayGo func(*state) bool) *state {
+// take returns the first unsent state that may go, or else the first such reply, or nil.
+func (q *controlQueue) take(mayGo func(subject, *Message) bool) *flight {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.allSent {
-		return nil
+	if !q.allSent {
+		q.allSent = true
+		for _, s := range q.states {
+			q.allSent = q.allSent && s.sent
+			if of := (subject{kind: kindState, name: s.key}); !s.sent && mayGo(of, &s.Message) {
+				s.sent = true
+				return &flight{subject: of, Message: s.Message, state: s}
+			}
+		}
 	}
-	q.allSent = true
-	for _, s := range q.states {
-		if q.allSent = q.allSent && s.sent; !s.sent && mayGo(s) {
-			s.sent = true
-			return s
+	for i, f := range q.replies {
+		if mayGo(f.subject, &f.Message) {
+			q.replies = slices.Delete(q.replies, i, i+1)
+			return &flight{subject: f.subject, Message: f.Message}
 		}
 	}
 	return nil
-}
-
-// takeReply returns the offer, or else the first reply that may go. An offer that may not go is dropped.
-func (q *controlQueue) takeReply(mayGo func(subject) bool) (subject, *Message) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if m := q.offered; m != nil {
-		if q.offered = nil; mayGo(subject{kindOffer, m.Topic}) {
-			return subject{kindOffer, m.Topic}, m
-		}
-	}
-	i := slices.IndexFunc(q.replies, func(m Message) bool { return mayGo(subject{kindReply, m.Topic}) })
-	if i < 0 {
-		return subject{}, nil
-	}
-	m := q.replies[i]
-	q.replies = slices.Delete(q.replies, i, i+1)
-	return subject{kindReply, m.Topic}, &m
 }
 
 // putBack takes back a state or a reply that the broker did not take.
@@ -130,7 +125,7 @@ func (q *controlQueue) putBack(f *flight) {
 		if f.state != nil {
 			f.state.sent, q.allSent = false, false
 		} else if f.kind == kindReply {
-			q.replies = slices.Insert(q.replies, 0, f.Message)
+			q.replies = slices.Insert(q.replies, 0, f)
 		}
 	})
 }
@@ -140,12 +135,6 @@ func (q *controlQueue) finish(s *state) {
 	if s.last {
 		q.change(func() { q.states = slices.DeleteFunc(q.states, func(other *state) bool { return other == s }) })
 	}
-}
-
-func (q *controlQueue) hasReply(topic string) bool {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return slices.ContainsFunc(q.replies, func(m Message) bool { return m.Topic == topic })
 }
 
 // signal wakes whoever waits on a channel of capacity 1, and never blocks.

@@ -169,7 +169,7 @@ func TestBadRepliesBlockNothing(t *testing.T) {
 	r.Send(Message{Topic: "reply", Payload: []byte("one")})
 	r.start()
 	awaitMessage(s, "reply", "one")
-	if n := strings.Count(r.logText(), "dropped it"); n != 9 || r.Status().Reconnects > 0 {
+	if n := strings.Count(r.logText(), "dropping replies"); n != 9 || r.Status().Reconnects > 0 {
 		t.Errorf("%d replies were dropped, want 9 on one connection", n)
 	}
 
@@ -180,7 +180,7 @@ func TestBadRepliesBlockNothing(t *testing.T) {
 	r.add(100, 1)
 	r.awaitAll(s)
 	awaitMessage(s, "reply", "two")
-	r.awaitLog("holding replies, because the broker refuses a/a/")
+	r.awaitLog("the broker refuses a/a/")
 	if n := r.Status().Reconnects; n > refusedAfter {
 		t.Errorf("%d reconnects", n)
 	}
@@ -191,7 +191,7 @@ func TestReplyQueueDropsTheOldest(t *testing.T) {
 	for i := range maxReplies + 5 {
 		o.Send(Message{Topic: fmt.Sprint(i)})
 	}
-	if _, r := o.queue.takeReply(func(subject) bool { return true }); r.Topic != "5" || len(o.queue.replies) != maxReplies-1 {
+	if r := o.queue.take(func(subject, *Message) bool { return true }); r.Topic != "5" || len(o.queue.replies) != maxReplies-1 {
 		t.Errorf("reply %s is first, with %d behind it", r.Topic, len(o.queue.replies))
 	}
 }

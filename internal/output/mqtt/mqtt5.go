@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"sync"
 	"time"
 
@@ -25,19 +24,14 @@ type client5 struct {
 	next func(error) // for the publish that is being made
 
 	mu       sync.Mutex
-	requests map[uint16]request5
+	requests map[uint16]func(*packets.ControlPacket) // who waits for the answer with each id
 	lastID   uint16
 }
 
-type request5 struct {
-	puback func(error)
-	suback chan packets.ControlPacket
-}
-
 func connect5(w *wire, h hello, receive func(Message)) (client, Limits, error) {
-	c := &client5{wire: w, requests: map[uint16]request5{}}
+	c := &client5{wire: w, requests: map[uint16]func(*packets.ControlPacket){}}
 	c.paho = paho.NewClient(paho.ClientConfig{
-		Conn: w, Session: c, PingHandler: pinger{paho.NewDefaultPinger(), w},
+		Conn: w, Session: c,
 		PacketTimeout: 48 * time.Hour, // the wire and the pump keep the time
 		OnPublishReceived: []func(paho.PublishReceived) (bool, error){func(p paho.PublishReceived) (bool, error) {
 			receive(message5(p.Packet))
@@ -63,20 +57,7 @@ func connect5(w *wire, h hello, receive func(Message)) (client, Limits, error) {
 	case answer.ReasonCode != 0: // a code of 3.1.1
 		return nil, Limits{}, verdict{code: unsupportedVersion}
 	}
-	go c.endSubscriptions()
 	return c, limits5(answer.Properties), nil
-}
-
-// endSubscriptions lets go of whoever still waits for a SUBACK when the client has ended.
-func (c *client5) endSubscriptions() {
-	<-c.ended()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, r := range c.requests {
-		if r.suback != nil {
-			close(r.suback)
-		}
-	}
 }
 
 func limits5(p *paho.ConnackProperties) Limits {
@@ -121,7 +102,7 @@ func (c *client5) publish(m Message, qos byte, answered func(error)) {
 func (c *client5) subscribe(filter string) error {
 	// Retain As Published lets a live retained command be told from an ordinary one.
 	request := &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: filter, QoS: 1, RetainAsPublished: true}}}
-	answer, err := c.paho.Subscribe(context.Background(), request)
+	answer, err := c.paho.Subscribe(c.wire.alive, request)
 	switch {
 	case errors.Is(err, paho.ErrInvalidArguments):
 		return verdict{code: wildcardsUnsupported}
@@ -138,23 +119,27 @@ func (c *client5) ended() <-chan struct{} { return c.paho.Done() }
 
 // AddToSession gives a packet an id. Only a subscription is waited for on the channel.
 func (c *client5) AddToSession(_ context.Context, p session.Packet) (<-chan packets.ControlPacket, error) {
-	var r request5
-	if p.Type() == packets.PUBLISH {
-		r.puback = c.next
+	var suback chan packets.ControlPacket
+	var take func(*packets.ControlPacket)
+	if p.Type() == packets.SUBSCRIBE {
+		suback = make(chan packets.ControlPacket, 1)
+		take = func(answer *packets.ControlPacket) { suback <- *answer }
 	} else {
-		r.suback = make(chan packets.ControlPacket, 1)
+		answered := c.next
+		take = func(answer *packets.ControlPacket) {
+			if p, ok := answer.Content.(*packets.Puback); ok {
+				answered(verdict{code: code(p.ReasonCode), reason: p.Properties.ReasonString}.orNil())
+			}
+		}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if err := c.wire.err(); err != nil {
-		return nil, err
-	}
 	for taken := true; taken; _, taken = c.requests[c.lastID] {
 		c.lastID = max(c.lastID+1, 1)
 	}
 	p.SetIdentifier(c.lastID)
-	c.requests[c.lastID] = r
-	return r.suback, nil
+	c.requests[c.lastID] = take
+	return suback, nil
 }
 
 // PacketReceived ignores an answer that nobody asked for.
@@ -164,13 +149,11 @@ func (c *client5) PacketReceived(packet *packets.ControlPacket, messages chan<- 
 		return nil
 	}
 	c.mu.Lock()
-	r := c.requests[packet.PacketID()]
+	take := c.requests[packet.PacketID()]
 	delete(c.requests, packet.PacketID())
 	c.mu.Unlock()
-	if p, ok := packet.Content.(*packets.Puback); ok && r.puback != nil {
-		r.puback(verdict{code: code(p.ReasonCode), reason: p.Properties.ReasonString}.orNil())
-	} else if r.suback != nil {
-		r.suback <- *packet
+	if take != nil {
+		take(packet)
 	}
 	return nil
 }
@@ -189,16 +172,3 @@ func (c *client5) ConnectionLost(p *packets.Disconnect) error {
 
 func (*client5) ConAckReceived(io.Writer, *packets.Connect, *packets.Connack) error { return nil }
 func (*client5) PacketNotSent(uint16, <-chan packets.ControlPacket)                 {}
-
-// pinger is paho's, and tells the wire why it gave up.
-type pinger struct {
-	paho.Pinger
-	wire *wire
-}
-
-func (p pinger) Run(ctx context.Context, conn net.Conn, keepAlive uint16) error {
-	if err := p.Pinger.Run(ctx, conn, keepAlive); err != nil {
-		p.wire.fail(errSilent)
-	}
-	return nil
-}

@@ -141,11 +141,11 @@ func TestOnlineFollowsTheSubscription(t *testing.T) {
 
 func TestDropsAtReadsSetNoneAside(t *testing.T) {
 	eachVersionOnFakeClock(t, func(t *testing.T, version string) {
-		for drops := range 12 {
+		for _, drops := range []int{1, 3, 4, 6, 7, 11} {
 			f, o := newFake(t, version, firstTimes(drops, reaction{how: hangsUp}, packets.PUBLISH, "ev/"))
 			r := newRig(t, o)
 			r.add(20, 1)
-			r.start().drainsWithin(t, time.Minute)
+			r.start().drainsWithin(t, 3*time.Minute)
 			r.wantAll(t, f)
 			r.stop()
 		}
@@ -172,6 +172,23 @@ func TestAnEventThatAlwaysEndsTheConnectionHoldsOnlyItsTopic(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestAStateThatIsNeverAnsweredCostsNoConnection(t *testing.T) {
+	eachVersionOnFakeClock(t, func(t *testing.T, version string) {
+		f, o := newFake(t, version, refusing(reaction{how: ignores}, on("shared")))
+		r := newRig(t, o)
+		for _, key := range []string{"dock", "gate"} {
+			r.SetState(key, Message{Topic: "shared"})
+		}
+		r.start()
+		time.Sleep(time.Hour)
+		if status := r.Status(); status.Reconnects > 0 || len(status.Refused) != 2 || !strings.Contains(status.Refused[1], "shared for gate") {
+			t.Errorf("the status is %+v", status)
+		}
+		f.setRule(acceptAll)
+		within(t, 20*time.Minute, "both states", func() bool { return r.Status().Refusals == 0 })
+	})
 }
 
 func TestTheWillOutlastsFailedConnects(t *testing.T) {

@@ -29,22 +29,36 @@ func (p *pump) takeAnswers() {
 	for len(p.answered) > 0 {
 		p.hear(<-p.answered)
 	}
+	// A state or a reply that the broker ignores, while it goes on answering, need not cost the connection.
+	if len(p.flights) > 0 && p.flights[0].batch == nil && p.conn.err() == nil &&
+		p.reached(p.waitedFrom.Add(p.conn.patience)) && p.conn.silentFor() < p.conn.patience-p.answerTime() {
+		f := p.flights[0]
+		p.land(f)
+		p.refused(f, errIgnoresIt)
+	}
 	if p.unsure && p.conn.err() == nil && p.reached(p.last.answeredAt.Add(confirmAfter)) {
 		p.confirm()
 	}
-	if r := p.refusals; len(r.troubles) > maxAccepted || len(r.troubles) > 0 && p.reached(r.sweepAt) {
-		r.forgetOldReplies(p.now, p.queue.hasReply)
-		p.reached(r.sweepAt)
-	}
 }
 
-func (p *pump) hear(f *flight) {
+// land removes a flight, unless it has been given up.
+func (p *pump) land(f *flight) (found bool) {
 	i := slices.Index(p.flights, f)
+	if i < 0 {
+		return false
+	}
 	if p.flights = slices.Delete(p.flights, i, i+1); i == 0 {
-		p.waitedFrom = f.answeredAt
+		p.waitedFrom = p.now
 	}
 	if f.batch == nil {
 		p.controls--
+	}
+	return true
+}
+
+func (p *pump) hear(f *flight) {
+	if !p.land(f) {
+		return
 	}
 	p.confirm()
 	if p.last = f; f.refusal != nil {
@@ -62,7 +76,7 @@ func (p *pump) confirm() {
 	}
 	p.unsure = false
 	// A broker that takes a later message may still be ignoring an earlier one.
-	if f.kind != kindWill && !slices.ContainsFunc(p.overtaken(), func(other *flight) bool { return other.subject == f.subject }) {
+	if f.kind != kindWill && !slices.ContainsFunc(p.overtaken(), f.owns) {
 		p.refusals.accept(f.subject, f.Topic)
 	}
 	switch {
@@ -90,51 +104,42 @@ func (p *pump) overtaken() []*flight {
 // refused acts on a flight that the broker has refused, with a reason code or by ending connections.
 func (p *pump) refused(f *flight, why error) {
 	c := codeOf(why)
-	if f.kind == kindWill {
+	switch t := p.refusals.troubles[f.subject]; {
+	case f.kind == kindWill:
 		p.conn.fail(errClosed) // with no DISCONNECT, the broker publishes the will itself
-		return
-	}
-	if t := p.refusals.edit(f.subject); c.aboutPace() && !f.trial && t.refusals == 0 {
-		// A trial will show whether this is a quota that a pause satisfies.
-		if t.drops = max(t.drops, trialAfter); f.batch == nil {
-			p.refusals.deferUntil = p.now.Add(time.Second)
+	case c.aboutPace() && !f.trial && t.refusals == 0: // a trial will show whether a pause satisfies this quota
+		if p.refusals.setDrops(f.subject, trialAfter); f.batch == nil {
+			p.controlsFrom = p.now.Add(time.Second)
 		}
 		p.putBack(f, delivery.Throttled)
-		return
-	}
-	wait := p.refusals.refuse(f.subject, f.Topic, why, p.now)
-	switch {
-	case f.batch != nil:
-		p.events.Done(f.batch, delivery.Outcome{Result: resultOf(c, f.batch), Err: describe(f.kind, f.Topic, why), RetryAfter: wait})
-	case f.kind != kindReply || !dropsReply(why):
+	case f.kind == kindReply && c != 0 && !c.aboutPace():
+		p.dropReply(f, why)
+	case f.batch == nil:
+		p.refusals.refuse(f.subject, f.Topic, why, p.now)
 		p.putBack(f, 0)
+	default:
+		o := delivery.Outcome{Result: delivery.Rejected, Err: describe(f.subject, f.Topic, why)}
+		if c == 0 || c.aboutPace() { // some quotas count bytes or events, which smaller batches satisfy
+			o.Result = delivery.Dropped
+		} else if c.aboutTopic() {
+			o.Result = delivery.Refused
+		}
+		o.RetryAfter = p.refusals.refuse(f.subject, f.Topic, why, p.now)
+		p.events.Done(f.batch, o)
 	}
-}
-
-func resultOf(c code, b *delivery.Batch) delivery.Result {
-	switch {
-	case c == 0:
-		return delivery.Dropped
-	case c == tooLarge, c.aboutPace() && b.Events > 1: // some quotas count bytes or events
-		return delivery.TooLarge
-	case c.aboutPace(), c.aboutTopic():
-		return delivery.Refused
-	}
-	return delivery.Rejected
 }
 
 // notSent acts on a flight that breaks a known limit.
 func (p *pump) notSent(f *flight, why error) {
-	switch {
-	case f.kind == kindReply:
-		p.log.Warn("the broker would not take a reply; dropped it", "topic", clip(f.Topic), "reason", why)
-	case f.batch == nil:
+	if f.batch == nil {
 		p.refused(f, why)
-	case errors.Is(why, tooLarge) && (f.batch.Events > 1 || p.conn.room(f.Message) >= smallestLimit):
-		p.events.Done(f.batch, delivery.Outcome{Result: delivery.OverLimit, Err: describe(f.kind, f.Topic, why)})
-	default:
-		p.events.Done(f.batch, delivery.Outcome{Result: delivery.Refused, Err: describe(f.kind, f.Topic, why)})
+		return
 	}
+	o := delivery.Outcome{Result: delivery.Refused, Err: describe(f.subject, f.Topic, why)}
+	if errors.Is(why, tooLarge) && (f.batch.Events > 1 || p.conn.room(f.Message) >= smallestLimit) {
+		o.Result = delivery.OverLimit
+	}
+	p.events.Done(f.batch, o)
 }
 
 // putBack arranges for a flight's message to be sent again. The result is for a batch.
@@ -163,17 +168,15 @@ func (p *pump) finish() error {
 	}
 
 	result := delivery.Interrupted
-	switch {
-	case silence && len(p.overtaken()) > 0: // some brokers skip what is over their rate
+	if codeOf(loss).aboutPace() || silence && len(p.overtaken()) > 0 { // some brokers skip what is over their rate
 		result = delivery.Throttled
-	case silence:
+	} else if silence {
 		result = delivery.TimedOut
-	case codeOf(loss).aboutPace():
-		result = delivery.Throttled
 	}
+	p.blamed = !p.renewing() && !p.stopping() && p.blame(loss, silence)
 	if p.renewing() {
 		loss = errRenewal
-	} else if !p.stopping() && p.blame(loss, silence) {
+	} else if p.blamed {
 		loss = errRefusal
 	}
 	if p.staged != nil {
@@ -197,30 +200,26 @@ func (p *pump) blame(loss error, silence bool) (found bool) {
 	case silence:
 		why = errIgnoresIt
 	}
-	var cause *flight
-	if last := p.last; last != nil && last.refusal != nil && !silence && p.now.Sub(last.answeredAt) < p.answerTime() { // it refused, and hung up too
-		if cause = last; p.refusals.of(cause.subject).refusals > 0 {
-			p.refusals.edit(cause.subject).drops = refusedAfter
+	if last := p.last; last != nil && last.refusal != nil && !silence && p.now.Sub(last.answeredAt) < p.answerTime() {
+		if found = true; p.refusals.troubles[last.subject].refusals > 0 { // it refused, and hung up too
+			p.refusals.setDrops(last.subject, refusedAfter)
 		}
-	} else if len(p.flights) > 0 && p.flights[0].trial {
-		cause = p.flights[0]
-		t := p.refusals.edit(cause.subject)
-		if t.drops++; c.aboutMessage() || t.costly() {
-			t.drops, p.flights = refusedAfter, p.flights[1:]
-			p.refused(cause, why)
+	} else if found = len(p.flights) > 0 && p.flights[0].trial; found {
+		f := p.flights[0]
+		if drops := p.refusals.troubles[f.subject].drops + 1; drops < refusedAfter && !c.aboutMessage() {
+			p.refusals.setDrops(f.subject, drops)
+		} else {
+			p.refusals.setDrops(f.subject, refusedAfter)
+			p.flights = p.flights[1:]
+			p.refused(f, why)
 		}
 	}
-	counted := map[subject]bool{}
-	for _, f := range p.flights {
-		if t := p.refusals.edit(f.subject); !counted[f.subject] && t.drops < trialAfter {
-			if t.drops++; c.aboutMessage() {
-				t.drops = trialAfter
-			}
+	for i, f := range p.flights {
+		if drops := p.refusals.troubles[f.subject].drops; drops < trialAfter && c.aboutMessage() {
+			p.refusals.setDrops(f.subject, trialAfter)
+		} else if drops < trialAfter && slices.IndexFunc(p.flights, f.owns) == i {
+			p.refusals.setDrops(f.subject, drops+1)
 		}
-		counted[f.subject] = true
 	}
-	if cause != nil {
-		p.refusals.blamed(cause.subject, p.now.Sub(cause.sentAt)+p.conn.roundTrip, p.now)
-	}
-	return cause != nil
+	return found
 }

@@ -43,7 +43,7 @@ type Message = output.Message
 type Output struct {
 	options    Options
 	log        *slog.Logger
-	events     delivery.Source
+	events     *delivery.Queue
 	queue      *controlQueue
 	inbox      *inbox
 	noCommands atomic.Bool // no reader allows one
@@ -51,21 +51,25 @@ type Output struct {
 	// These belong to the goroutine that calls Run.
 	connector  connector
 	refusals   *refusals
+	blamed     bool                 // a message ended the last connection
 	retainedAt map[string]time.Time // by topic, for Session.RetainInterval
 
-	mu     sync.Mutex
-	status Status
-	down   string // why there is no connection
+	mu        sync.Mutex
+	status    Status
+	dropped   string // why a reply was last dropped
+	droppedAt time.Time
+	down      string // why there is no connection
 }
 
 // New returns an output for the events. It connects in Run.
-func New(o Options, events delivery.Source) *Output {
+func New(o Options, events *delivery.Queue) *Output {
 	o = o.withDefaults()
 	o.Log = o.Log.With("broker", remote.Redact(o.URL))
 	in := &inbox{options: o, changed: make(chan struct{}, 1), stored: map[digest]digest{}}
 	return &Output{
 		options: o, log: o.Log, events: events, queue: &controlQueue{ready: make(chan struct{}, 1)}, inbox: in,
-		connector: connector{options: o, receive: in.receive}, refusals: newRefusals(o.Log), retainedAt: map[string]time.Time{},
+		connector: connector{options: o, receive: in.receive}, retainedAt: map[string]time.Time{},
+		refusals: &refusals{log: o.Log, troubles: map[subject]trouble{}},
 	}
 }
 
@@ -133,7 +137,7 @@ func (o *Output) connect(ctx context.Context, failures int) (*connection, error)
 		o.refusals.accept(s, will.Topic)
 		return c, nil
 	}
-	if will.Topic == "" || o.refusals.of(s).drops == 0 && failures%3 != 2 {
+	if will.Topic == "" || o.refusals.troubles[s].drops == 0 && failures%3 != 2 {
 		return nil, err
 	}
 	c, plainErr := o.connector.connect(ctx, Message{})
@@ -141,8 +145,7 @@ func (o *Output) connect(ctx context.Context, failures int) (*connection, error)
 		o.refusals.forget(s)
 		return nil, err
 	}
-	t := o.refusals.edit(s)
-	if t.drops++; !t.costly() {
+	if o.refusals.setDrops(s, o.refusals.troubles[s].drops+1); o.refusals.troubles[s].drops < refusedAfter {
 		c.close()
 		return nil, err
 	}

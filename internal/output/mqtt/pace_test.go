@@ -189,11 +189,12 @@ func TestByteRate(t *testing.T) {
 func TestLagIsExplained(t *testing.T) {
 	t.Parallel()
 	for want, limit := range map[string]func(*fake, *settings){
-		`20 messages per 100ms round trip, so (19|20)\d events .* the readers make 4[12]\d; set mqtt.batch`: func(*fake, *settings) {},
-		`mqtt.max_rate allows 3 .* raise it, or raise mqtt.batch`:                                           func(_ *fake, o *settings) { o.MaxRate, o.Batch = 3, 10 },
-		`mqtt.max_byte_rate allows 9000 .* or set mqtt.batch.* "gzip"`:                                      func(_ *fake, o *settings) { o.MaxByteRate = 9000 },
-		`it carries \d+ bytes a second.*; set mqtt.compress = "gzip"`:                                       func(f *fake, o *settings) { f.link.BytesPerSecond, o.Batch = 8000, 100 },
-		`the broker's quota allows about \d+ messages a second.*; set mqtt.batch`: func(f *fake, _ *settings) {
+		`make 4[12]\d events a second, and (19|20)\d get through, in (19|20)\d messages .*; set mqtt.batch`: func(*fake, *settings) {},
+		`in 3 messages .*; raise mqtt.max_rate, or raise mqtt.batch`:                                        func(_ *fake, o *settings) { o.MaxRate, o.Batch = 3, 10 },
+		`and 9\d get through.*; raise mqtt.max_event_rate, or publish fewer`:                                func(_ *fake, o *settings) { o.MaxEventRate, o.Batch = 100, 20 },
+		`raise mqtt.max_byte_rate, or set mqtt.batch.* "gzip"`:                                              func(_ *fake, o *settings) { o.MaxByteRate = 9000 },
+		`and \d{4} bytes; .* set mqtt.compress = "gzip"`:                                                    func(f *fake, o *settings) { f.link.BytesPerSecond, o.Batch = 8000, 100 },
+		`raise the broker's quota, or set mqtt.batch`: func(f *fake, _ *settings) {
 			quota := rate.NewLimiter(100, 20)
 			f.rule = refusing(reaction{code: quotaExceeded, how: answersAndHangs}, func(r request) bool { return !quota.AllowN(r.at, 1) })
 		},

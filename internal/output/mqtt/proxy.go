@@ -27,16 +27,16 @@ func dialThrough(ctx context.Context, via *url.URL, dialer Dialer, address strin
 	if via.Scheme == "http" {
 		tunnel = tunnelHTTP
 	}
-	if err := tunnel(conn, via.User, address); err != nil {
+	if err := tunnel(conn, via, address); err != nil {
 		conn.Close()
 		return nil, fmt.Errorf("%w %s: %w", errProxy, via.Host, err)
 	}
 	return conn, nil
 }
 
-func tunnelHTTP(conn net.Conn, user *url.Userinfo, address string) error {
+func tunnelHTTP(conn net.Conn, via *url.URL, address string) error {
 	request := &http.Request{Method: http.MethodConnect, URL: &url.URL{Opaque: address}, Host: address, Header: http.Header{}}
-	if user != nil {
+	if user := via.User; user != nil {
 		password, _ := user.Password()
 		request.Header.Set("Proxy-Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(user.Username()+":"+password)))
 	}
@@ -58,13 +58,8 @@ func tunnelHTTP(conn net.Conn, user *url.Userinfo, address string) error {
 	return nil
 }
 
-func tunnelSOCKS(conn net.Conn, user *url.Userinfo, address string) error {
-	var login *proxy.Auth
-	if user != nil {
-		password, _ := user.Password()
-		login = &proxy.Auth{User: user.Username(), Password: password}
-	}
-	socks, err := proxy.SOCKS5("tcp", "", login, connected{conn})
+func tunnelSOCKS(conn net.Conn, via *url.URL, address string) error {
+	socks, err := proxy.FromURL(via, connected{conn})
 	if err == nil {
 		_, err = socks.Dial("tcp", address)
 	}

@@ -46,7 +46,8 @@ type pump struct {
 	staged     *flight   // a trial that waits for the others to be answered
 
 	unsubscribed []subject
-	eventsTurn   bool // replies and offers take turns with events, so that a flood starves neither
+	controlsFrom time.Time        // until then only events go
+	proven       map[subject]bool // streams whose first batch has gone, which at QoS 0 has a ping behind it
 
 	drainUntil time.Time // set once stopping
 	will       *flight   // set once it is sent
@@ -55,10 +56,13 @@ type pump struct {
 func newPump(o *Output, c *connection) *pump {
 	p := &pump{Output: o, conn: c, window: c.window(), alarm: time.NewTimer(0), answered: make(chan *flight, maxWindow)}
 	for _, filter := range o.options.Commands {
-		p.unsubscribed = append(p.unsubscribed, subject{kindCommands, filter})
+		p.unsubscribed = append(p.unsubscribed, subject{kind: kindCommands, name: filter})
 	}
 	for _, filter := range o.options.Notices {
-		p.unsubscribed = append(p.unsubscribed, subject{kindNotices, filter})
+		p.unsubscribed = append(p.unsubscribed, subject{kind: kindNotices, name: filter})
+	}
+	if p.proven = map[subject]bool{}; o.blamed { // or a run of refused messages would keep the events from ever going
+		p.controlsFrom = time.Now().Add(p.answerTime() / 2)
 	}
 	o.queue.startOver()
 	return p
@@ -75,6 +79,7 @@ func (p *pump) run(ctx context.Context, ready func()) {
 	for p.now = time.Now(); p.conn.err() == nil; p.now = time.Now() {
 		if stop != nil && ctx.Err() != nil {
 			stop, p.drainUntil = nil, p.now.Add(drainTime)
+			p.controlsFrom = time.Time{}
 			p.events.Hurry()
 		}
 		p.takeAnswers()
@@ -172,7 +177,8 @@ func (p *pump) fill() (bytes int, idle bool) {
 				return bytes, p.events.Ready() != nil
 			}
 		}
-		if f := p.staged; !f.trial || newest == nil {
+		f := p.staged
+		if f.trial = p.onTrial(f.subject); !f.trial || newest == nil {
 			p.staged, bytes = nil, bytes+1+len(f.Payload)
 			p.publish(f)
 		}
@@ -194,7 +200,7 @@ func (p *pump) awaited() *flight {
 }
 
 func (p *pump) sendWill() {
-	if will := p.options.Will; p.mayRetain(will) {
+	if will := p.options.Will; p.mayRetain(&will) {
 		if p.will = (&flight{subject: subject{kind: kindWill}, Message: will}); will.Topic != "" {
 			p.publish(p.will)
 		}
@@ -221,7 +227,7 @@ func (p *pump) launch(f *flight) (answered func(error)) {
 func (p *pump) subscribe(i int) {
 	s := p.unsubscribed[i]
 	p.unsubscribed = slices.Delete(p.unsubscribed, i, i+1)
-	answered := p.launch(&flight{subject: s, Message: Message{Topic: s.name}, trial: p.refusals.of(s).drops >= trialAfter})
+	answered := p.launch(&flight{subject: s, Message: Message{Topic: s.name}, trial: p.onTrial(s)})
 	if err := p.conn.subscribe(s.name); err == nil || isAnswer(err) {
 		answered(err)
 	}
@@ -240,10 +246,11 @@ func (p *pump) publish(f *flight) {
 			maps.DeleteFunc(p.retainedAt, func(_ string, at time.Time) bool { return p.now.Sub(at) > interval })
 			p.retainedAt[f.Topic] = p.now
 		}
-	case min(p.options.QoS, p.conn.limits.MaxQoS) == 0 && p.refusals.accepted[f.subject] && !f.trial:
+	case min(p.options.QoS, p.conn.limits.MaxQoS) == 0 && p.proven[f.subject]:
 		p.conn.publish(f.Message, 0, nil)
 		answered(nil)
 	default:
+		p.proven[f.subject] = true
 		p.conn.publish(f.Message, p.options.QoS, answered)
 	}
 }

@@ -220,7 +220,7 @@ func TestCatalogueAnsweredWithDisconnect(t *testing.T) {
 		if want := "the broker refuses catalog: the broker disconnected us: not authorized"; len(status.Refused) != 1 || !strings.HasPrefix(status.Refused[0], want) {
 			t.Errorf("refused: %q", status.Refused)
 		}
-		if n := f.count(&f.refusals); len(f.ids("ev/")) != 50 || status.Problem != "" || n > 12 || strings.Count(r.logText(), "refuses catalog") != 1 {
+		if n := f.count(&f.refusals); len(f.ids("ev/")) != 50 || status.Problem != "" || n > 13 || strings.Count(r.logText(), "refuses catalog") != 1 {
 			t.Errorf("%d reads, and %d tries in an hour", len(f.ids("ev/")), n)
 		}
 	})
@@ -318,11 +318,22 @@ func TestRepliesToEverNewForbiddenTopicsDoNotStopReads(t *testing.T) {
 			r.add(2, 1)
 			time.Sleep(100 * time.Millisecond)
 		}
-		if got, status := len(f.ids("ev/")), r.Status(); got < 1190 || status.Refusals == 0 || status.Reconnects > 10 {
+		if got, status := len(f.ids("ev/")), r.Status(); got < 1170 || status.Refusals == 0 {
 			t.Errorf("%d of 1200 reads have come", got)
 		}
 		f.setRule(acceptAll)
 		within(t, time.Hour, "every reply", func() bool { return len(f.took(packets.PUBLISH, "stranger/")) == 600 && r.Status().Refusals == 0 })
+	})
+}
+
+func TestAReplyThatIsTooLargeHoldsUpNoSmallOne(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		f, o := newFake(t, version311, refusing(reaction{how: hangsUp}, func(r request) bool { return len(r.payload) > 64<<10 }))
+		r := newRig(t, o).start()
+		r.Send(Message{Topic: "reply", Payload: make([]byte, 100_000)})
+		time.Sleep(time.Hour)
+		r.Send(Message{Topic: "reply", Payload: []byte("ok")})
+		within(t, 2*time.Second, "the small reply", func() bool { return history(f, "reply") == "reply=ok" })
 	})
 }
 

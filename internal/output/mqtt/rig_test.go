@@ -47,9 +47,9 @@ type rig struct {
 // settings are those of an output and of its delivery.
 type settings struct {
 	Options
-	Batch, MaxRate, MaxByteRate int
-	BatchWait                   time.Duration
-	Gzip                        bool
+	Batch, MaxRate, MaxEventRate, MaxByteRate int
+	BatchWait                                 time.Duration
+	Gzip                                      bool
 }
 
 func options(url string) settings {
@@ -85,7 +85,7 @@ func newRig(t testing.TB, o settings) *rig {
 	})
 	r.Output = New(o.Options, delivery.New(r.spool, delivery.Options{
 		Name: "mqtt", Route: func(s output.Stream) output.Route { return output.PlainRoute(string(s), o.Batch > 1) },
-		Batch: o.Batch, BatchWait: o.BatchWait, Gzip: o.Gzip, MaxRate: o.MaxRate, MaxByteRate: o.MaxByteRate,
+		Batch: o.Batch, BatchWait: o.BatchWait, Gzip: o.Gzip, MaxRate: o.MaxRate, MaxEventRate: o.MaxEventRate, MaxByteRate: o.MaxByteRate,
 		OnDelivered: func(events int, _ time.Duration) { r.published.Add(int64(events)) }, Log: o.Log,
 	}))
 	return r

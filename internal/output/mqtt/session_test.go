@@ -135,7 +135,7 @@ func TestMalformedPacketsOnlyEndTheConnection(t *testing.T) {
 }
 
 func TestPacketIDOfAnIgnoredMessageIsNotUsedAgain(t *testing.T) {
-	c := &client5{wire: newWire(nil, 0), requests: map[uint16]request5{}}
+	c := &client5{wire: newWire(nil, 0), requests: map[uint16]func(*packets.ControlPacket){}, next: func(error) {}}
 	var ignored, p packets.Publish
 	_, err := c.AddToSession(t.Context(), &ignored)
 	must(t, err)
@@ -143,6 +143,6 @@ func TestPacketIDOfAnIgnoredMessageIsNotUsedAgain(t *testing.T) {
 		if _, err := c.AddToSession(t.Context(), &p); err != nil || p.PacketID == ignored.PacketID || p.PacketID == 0 {
 			t.Fatalf("got id %d, %v", p.PacketID, err)
 		}
-		must(t, c.PacketReceived(&packets.ControlPacket{Content: &packets.Puback{PacketID: p.PacketID}}, nil))
+		must(t, c.PacketReceived(&packets.ControlPacket{Content: &packets.Puback{PacketID: p.PacketID, Properties: &packets.Properties{}}}, nil))
 	}
 }

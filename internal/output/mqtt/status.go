@@ -4,9 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"time"
 )
 
-const maxNamed = 20 // refusals in a Status
+const (
+	maxNamed = 20               // refusals in a Status
+	namedFor = 10 * time.Minute // a dropped reply
+)
 
 // Status is the output's condition.
 type Status struct {
@@ -42,10 +46,13 @@ func (o *Output) Status() (status Status) {
 			status.Holding++
 		}
 	}
-	for _, p := range *o.refusals.problems.Load() {
+	for _, p := range *cmp.Or(o.refusals.problems.Load(), new([]problem)) {
 		if p.kind != kindCommands || !o.noCommands.Load() {
 			add(p.text, p.kind == kindCommands)
 		}
+	}
+	if time.Since(o.droppedAt) < namedFor {
+		add(o.dropped, false)
 	}
 	if unchecked := o.inbox.unchecked.Load(); unchecked != nil {
 		add(*unchecked, false)
@@ -88,4 +95,16 @@ func (o *Output) setDown(why error) {
 		o.log.Warn(text)
 	}
 	o.down = text
+}
+
+// dropReply follows a reply that the broker has said that it will not take.
+func (o *Output) dropReply(f *flight, why error) {
+	o.refusals.forget(f.subject)
+	text := "dropping replies, because " + describe(f.subject, f.Topic, why).Error()
+	if text != o.dropped || time.Since(o.droppedAt) >= namedFor {
+		o.log.Warn(text)
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.dropped, o.droppedAt = text, time.Now()
 }

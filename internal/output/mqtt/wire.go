@@ -17,8 +17,6 @@ import (
 
 const (
 	maxInbound = 1 << 20 // bytes of a message from the broker
-	// lastWords is how long a failed write waits for the reading side, which may yet learn why.
-	lastWords = 200 * time.Millisecond
 	// stallAfter is how long a request may go unanswered before the link counts as stalled.
 	stallAfter = time.Second
 )
@@ -78,8 +76,12 @@ func (w *wire) failWith(ctx context.Context) (stop func() bool) {
 // err is why the wire broke, or nil.
 func (w *wire) err() error { return context.Cause(w.alive) }
 
-// Close is called by a client that gives up. If the wire knows no reason, the client could not read a packet.
+// Close is called by a client that gives up. If the wire knows no reason, the client has missed
+// the answer to a ping, or could not read a packet.
 func (w *wire) Close() error {
+	if w.silentFor() > stallAfter/2 {
+		w.fail(errSilent)
+	}
 	w.fail(errMalformed)
 	return nil
 }
@@ -251,13 +253,9 @@ func (w *wire) flushAndUnlock() {
 		return
 	}
 	_ = w.Conn.SetWriteDeadline(time.Now().Add(w.patience))
-	if w.err() == nil {
-		if _, err := w.Conn.Write(w.out); err != nil {
-			select {
-			case <-w.alive.Done():
-			case <-time.After(lastWords):
-				w.fail(err)
-			}
+	if w.err() == nil { // any other error also ends the reading side, which may yet learn why
+		if _, err := w.Conn.Write(w.out); errors.Is(err, os.ErrDeadlineExceeded) {
+			w.fail(err)
 		}
 	}
 	w.out = w.out[:0]

@@ -62,7 +62,7 @@ func (w *Output) Status() Status {
 func (w *Output) Send(ctx context.Context, b *delivery.Batch) delivery.Outcome {
 	o := w.post(ctx, b.Payload)
 	switch {
-	case o.Result == delivery.Accepted, o.Result == delivery.TooLarge: // the queue says if the size keeps events waiting
+	case o.Result == delivery.Accepted, o.Result == delivery.Rejected: // the queue says if the size keeps events waiting
 		if w.problem.Swap("") != "" {
 			w.log.Info("the webhook takes events again")
 		}
@@ -88,7 +88,7 @@ func (w *Output) post(ctx context.Context, events []byte) delivery.Outcome {
 	case 0, http.StatusRequestTimeout, http.StatusGatewayTimeout: // a slow link or receiver may manage a smaller batch
 		o.Result = delivery.TimedOut
 	case http.StatusRequestEntityTooLarge:
-		o.Result = delivery.TooLarge
+		o.Result = delivery.Rejected
 	}
 	if err == nil {
 		o.Result = delivery.Accepted

@@ -56,14 +56,16 @@ func RabbitMQ(t testing.TB, n int) (addresses []string) {
 
 	// Erlang would otherwise start a name server that listens everywhere, and outlives the test.
 	(&Server{Addr: epmd, OpenAddr: epmd, t: t}).launchWith(testenv.Program(t, "epmd"), "-address", "127.0.0.1", "-port", port(epmd))
-	last := addresses[n-1]
-	node := &Server{Addr: last, OpenAddr: last, t: t}
+	node := &Server{Addr: freeAddress(t), t: t} // Erlang's own port, which opens long before the others
+	node.OpenAddr = node.Addr
 	env, err := exec.LookPath("env")
 	must(t, err)
 	node.launchWith(env, "HOME="+dir, "ERL_EPMD_ADDRESS=127.0.0.1", "ERL_EPMD_PORT="+port(epmd), "RUNNING_UNDER_SYSTEMD=true",
-		"RABBITMQ_NODENAME=test@localhost", "RABBITMQ_DIST_PORT="+port(freeAddress(t)), "RABBITMQ_CONFIG_FILE="+dir+"/rabbitmq.conf",
+		"RABBITMQ_NODENAME=test@localhost", "RABBITMQ_DIST_PORT="+port(node.Addr), "RABBITMQ_CONFIG_FILE="+dir+"/rabbitmq.conf",
 		"RABBITMQ_MNESIA_BASE="+dir, "RABBITMQ_LOG_BASE="+dir, "RABBITMQ_ENABLED_PLUGINS_FILE="+File(t, "[rabbitmq_mqtt]."),
 		"RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS=+S 1 +sbwt none +sbwtdcpu none +sbwtdio none -kernel inet_dist_use_interface {127,0,0,1}", program)
-	testenv.Eventually(t, "RabbitMQ to start", func() bool { return strings.Contains(node.Log(), "Server startup complete") })
+	for _, stage := range []string{"Starting RabbitMQ", "Server startup complete"} { // each may take long on a busy machine
+		testenv.Eventually(t, "RabbitMQ to log "+stage, func() bool { return strings.Contains(node.Log(), stage) })
+	}
 	return addresses
 }
