@@ -91,10 +91,10 @@ func TestEveryProfileCountsAnEventThatIsTooLarge(t *testing.T) {
 		large := s.onTCP("rfe", fmt.Sprintf("labels = { note = %q }", strings.Repeat("x", 600_000)))
 		large.name = "large"
 		s.runUntilOnline()
-		s.agent.await("the gap for the large reader's first event", func() bool { return s.lost() > 0 })
+		s.agent.await("the gaps for the large reader's inputs and its coming online", func() bool { return s.lost() >= 2 })
 		s.delivers(s.report(10))
-		if lost := s.lost(); lost != 1 {
-			t.Errorf("the gaps count %d events, want 1", lost)
+		if lost := s.lost(); lost != 2 {
+			t.Errorf("the gaps count %d events, want 2", lost)
 		}
 	})
 }
