@@ -180,6 +180,7 @@ func TestSetRadio(t *testing.T) {
 		present(r, llrpsim.Quirks{Antennas: 4}, keys)
 		r.Do("set_radio", `{"power_dbm":20}`)
 		r.Refused("set_radio", `{"power_dbm":15,"use_antennas":[5]}`, readers.OutOfRange)
+		wantPowers(r, map[int]float64{1: 20, 2: 20})
 		refusal := sim.Rule{Request: "ADD_ROSPEC", Reaction: sim.Refuse, Once: true}
 		r.Hook().Set(refusal, refusal) // with the extensions, and without
 		r.Refused("set_radio", `{"power_dbm":15}`, readers.DeviceError)

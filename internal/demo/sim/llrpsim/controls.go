@@ -165,19 +165,18 @@ func (r *Reader) Status() Status {
 	return s
 }
 
-// Saved describes the settings that the next client would find, and how many specs.
+// Saved describes the settings that the next client would find.
 func (r *Reader) Saved() string {
 	on := func(all map[int]bool) []int {
 		return slices.DeleteFunc(slices.Sorted(maps.Keys(all)), func(n int) bool { return !all[n] })
 	}
-	specs := r.Status().Specs
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return fmt.Sprintf("keepalive %s, hold %t, monitor %v, events %v, inputs %v, outputs %v, antennas %v, %d specs",
-		r.keepalive, r.hold, r.monitor, on(r.events), on(r.inputsOn), on(r.outputsOn), r.antennas, specs)
+	return fmt.Sprintf("keepalive %s, hold %t, monitor %v, events %v, inputs %v, outputs %v, antennas %v",
+		r.keepalive, r.hold, r.monitor, on(r.events), on(r.inputsOn), on(r.outputsOn), r.antennas)
 }
 
-// State is Saved with the specs themselves.
+// State is Saved with the specs.
 func (r *Reader) State() (text string) {
 	r.locked(func() { text = fmt.Sprintf(": %X %X", r.listROSpecs(), r.listAccessSpecs()) })
 	return r.Saved() + text
