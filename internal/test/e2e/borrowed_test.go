@@ -5,7 +5,6 @@ package e2e
 import (
 	"testing"
 
-	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/baracodasim"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim/rfesim"
 )
@@ -25,10 +24,8 @@ func TestWhatAKilledAgentBorrowedIsGivenBack(t *testing.T) {
 		t.Fatal("nothing was left borrowed")
 	}
 
-	later := s.now()
 	s.start()
-	later.event("rfe", event.ReaderOnline, "")
-	later.event("baracoda", event.ReaderOnline, "")
+	s.metricIs(2, "rfid_reader_up")
 	if siren.High(1) {
 		t.Error("the pulse goes on after the restart")
 	}

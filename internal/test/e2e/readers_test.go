@@ -69,9 +69,9 @@ func TestEveryReaderGivesEventsAndMetrics(t *testing.T) {
 func TestReadersReportMoreThanTags(t *testing.T) {
 	s := newSite(t, `commands.allow = "destructive"`)
 	dock, gate, pen := s.onPTY("rfe"), s.onTCP("bluebox", "records = true"), s.onPTY("idblue", "inventory = false")
+	dock.Device.(*rfesim.Reader).SetInput(12, true)
 	s.run()
 
-	dock.Device.(*rfesim.Reader).SetInput(12, true)
 	if e := s.event("rfe", event.ReaderInputs, ""); !slices.Equal(e.Inputs.High, []int{12}) {
 		t.Errorf("got %s", e.AppendJSON(nil))
 	}
