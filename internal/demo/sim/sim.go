@@ -26,6 +26,8 @@ type Device interface {
 	Changes() int
 	// Saved describes the settings that outlast a restart.
 	Saved() string
+	// State describes all that a host can change, but for the clock and the stored scans.
+	State() string
 	// Hook decides how the device reacts to each request.
 	Hook() *Hook
 }

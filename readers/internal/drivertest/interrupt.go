@@ -33,9 +33,6 @@ var tools = []struct {
 // and after the next run, the device and the tag must be as they were. Conformance includes it; call it directly
 // for a Subject that is prepared with other settings.
 func (s Subject) Interruptions(t *testing.T) {
-	if _, ok := s.NewDevice().(stater); !ok {
-		t.Skip("the simulator has no State method")
-	}
 	for _, tool := range tools {
 		var sent [][]byte
 		s.Run(t, tool.name, func(r *Rig) { sent = r.interrupt(tool.run, "stop", -1) })
@@ -53,8 +50,6 @@ func (s Subject) Interruptions(t *testing.T) {
 	}
 }
 
-type stater interface{ State() string }
-
 // interrupt runs a tool until it has sent its nth request, counted from 0. It returns the requests.
 func (r *Rig) interrupt(tool func(*Rig), way string, n int) [][]byte {
 	if r.subject.SetUp != nil {
@@ -63,10 +58,10 @@ func (r *Rig) interrupt(tool func(*Rig), way string, n int) [][]byte {
 	r.Settings.Refresh = time.Second
 	stored, settings := r.storeScans(), r.Settings
 	r.Device.Field().Add(r.Tag)
-	state, memory := r.Device.(stater).State(), r.Tag.Memory(sim.User)
+	state, memory := r.Device.State(), r.Tag.Memory(sim.User)
 	expectAsFound := func(when string) {
 		time.Sleep(afterwards)
-		if now := r.Device.(stater).State(); now != state || !bytes.Equal(r.Tag.Memory(sim.User), memory) {
+		if now := r.Device.State(); now != state || !bytes.Equal(r.Tag.Memory(sim.User), memory) {
 			r.Fatalf("%s, the tag has %X, and the device\n%s\nwant\n%s", when, r.Tag.Memory(sim.User), now, state)
 		}
 	}
