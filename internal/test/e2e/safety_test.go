@@ -162,7 +162,10 @@ func TestWriteWhoseAnswerIsLostIsNotRetried(t *testing.T) {
 			// As soon as the write lands it is wiped, so that a second one would show.
 			var wipe sync.Once
 			landed := false // under the simulator's lock
-			r.withhold.Store(new(func([]byte) bool {
+			r.withhold.Store(new(func(sent []byte) bool {
+				if protocol == "llrp" && bytes.HasPrefix(sent, []byte{0x04, 62}) {
+					return false // a keepalive, without whose answer the reader would hang up
+				}
 				if tag.Memory(sim.User)[0] != 0 {
 					wipe.Do(func() { landed = tag.Write(sim.User, 0, []byte{0, 0, 0, 1}, nil) == nil })
 				}
