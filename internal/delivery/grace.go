@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// ErrLate, as the cause of a stop, says that most of its time has gone. An output then has only lateGrace.
+// ErrLate is the cause of a stop that has used up most of its time. An output then has only lateGrace.
 var ErrLate = errors.New("the stop is late")
 
 const lateGrace = 700 * time.Millisecond

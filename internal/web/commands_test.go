@@ -2,6 +2,7 @@ package web
 
 import (
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
+	"github.com/rfid-agent/rfid-agent/internal/output"
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
@@ -48,6 +50,31 @@ func TestACommandAnswersAsOpenAPISays(t *testing.T) {
 		t.Errorf("with a wrong password: %s", got)
 	}
 	expect(t, http.DefaultClient, "GET "+strings.Replace(base, "//", "//admin:sesame@", 1)+"/api/readers/dock/commands/beep", "", "405 use POST")
+}
+
+// slow replies after a while.
+type slow struct {
+	fixed
+	after time.Duration
+}
+
+func (s slow) CommandOverHTTP(c output.Command, client string) {
+	time.AfterFunc(s.after, func() { s.fixed.CommandOverHTTP(c, client) })
+}
+
+func TestASlowCommandOutlastsTheServersTimeouts(t *testing.T) {
+	t.Parallel()
+	const timeout = time.Second
+	s, err := Listen(config.HTTP{Listen: "127.0.0.1:0", Username: "admin", Password: "sesame", Allow: readers.Control}, slog.New(slog.DiscardHandler))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	s.server.ReadTimeout, s.server.WriteTimeout = timeout, timeout
+	go s.Serve(slow{after: 2 * timeout})
+	if got := post(t, s.URL(), "sesame", "beep", "{}"); !strings.HasPrefix(got, "200") {
+		t.Errorf("got %s", got)
+	}
 }
 
 func TestCommandsNeedBothALevelAndAPassword(t *testing.T) {

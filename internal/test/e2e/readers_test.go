@@ -46,7 +46,7 @@ func TestEveryReaderGivesEventsAndMetrics(t *testing.T) {
 			{"rfid_tag_reads_total", of}, {"rfid_reader_last_frame_timestamp_seconds", of},
 			{"rfid_reader_bytes_total", of, "direction=in"}, {"rfid_reader_bytes_total", of, "direction=out"},
 		} {
-			if value := s.metric(series[0], series[1:]...); value <= 0 && !(p.Passive && slices.Contains(series, "direction=out")) {
+			if value := s.metric(series[0], series[1:]...); value <= 0 && (!p.Passive || !slices.Contains(series, "direction=out")) {
 				t.Errorf("%v is %v", series, value)
 			}
 		}
