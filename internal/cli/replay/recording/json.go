@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -46,23 +45,14 @@ func readJSON(text *lines, o Options, take func(*event.Event) error) error {
 func decodeLine(line []byte) (batch []jsonEvent, err error) {
 	if line = bytes.TrimSpace(line); line[0] == '[' {
 		err = json.Unmarshal(line, &batch)
-	} else {
-		batch = make([]jsonEvent, 1)
-		err = json.Unmarshal(withoutEPC(line), &batch[0])
+	} else if batch = make([]jsonEvent, 1); !batch[0].decodePlainRead(line) {
+		batch[0] = jsonEvent{}
+		err = json.Unmarshal(line, &batch[0])
 	}
 	if err != nil {
 		return nil, fmt.Errorf("is not an event as `watch --json` prints it, whole on one line: %w", err)
 	}
 	return batch, nil
-}
-
-// withoutEPC removes the decoded EPC from a line. It is worked out again anyway, and is a large part of the time that a line takes.
-func withoutEPC(line []byte) []byte {
-	before, rest, _ := bytes.Cut(line, []byte(`,"epc":{"scheme":`))
-	if members, after, closed := bytes.Cut(rest, []byte(`"}`)); closed && bytes.IndexByte(members, '{') < 0 && bytes.IndexByte(members, '}') < 0 {
-		return slices.Concat(before, after)
-	}
-	return line
 }
 
 // report gives the event to take, if it is a reader's report.

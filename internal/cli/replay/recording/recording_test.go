@@ -1,7 +1,9 @@
 package recording
 
 import (
+	"encoding/json"
 	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -131,6 +133,26 @@ func TestABadFileGetsItsCause(t *testing.T) {
 	for file, want := range badFiles {
 		if _, err := read(file, ""); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", file, err, want)
+		}
+	}
+}
+
+func TestAPlainReadIsDecodedAsEncodingJSONWould(t *testing.T) {
+	const head = `{"type":"tag.read","time":"` + when + `","reader":"dock",`
+	for rest, isPlain := range map[string]bool{
+		`"device_time":"` + when + `","tag":{"id":"0A","technology":"epc-gen2","pc":"3000","tid":"E2"},"antenna":2}`: true,
+		`"signal":{"rssi_dbm":-54.5},"frequency_khz":865700,"count":3,"peak_time":"` + when + `"}`:                   true,
+		`"signal":{"q":3,"rssi_dbm":-54,"max_rssi_dbm":-50}}`:                                                        true,
+		`"labels":{"a":"},","b":"{"},"tag":{"epc":{"gs1":{"10":"x"}},"id":"0A"},"count":1}`:                          true,
+		`"stored":true}`: false, `"count": 1}`: false, `"reader":"a\u0062"}`: false, `"count":1`: false, `"count":1}x`: false,
+	} {
+		var got, want jsonEvent
+		if got.decodePlainRead([]byte(head+rest)) != isPlain {
+			t.Errorf("%s: taken as plain: %t", rest, !isPlain)
+		}
+		err := json.Unmarshal([]byte(head+rest), &want)
+		if want.Labels, want.Tag.EPC = nil, (event.EPC{}); isPlain && (err != nil || !reflect.DeepEqual(got, want)) {
+			t.Errorf("got %+v, want %+v, %v", got, want, err)
 		}
 	}
 }
