@@ -65,6 +65,12 @@ func (c *Conn) Identified(device event.Device) {
 	}
 }
 
+// LeaveLoans is in place of Identified, for a Visit that borrows nothing: what an earlier run
+// has borrowed stays so, and is given back by the next.
+func (c *Conn) LeaveLoans() {
+	c.identified, c.others = true, c.Settings.Loans.Loans()
+}
+
 // Borrow gives a setting a value until GiveBack, or else until the conversation ends. If the link is lost or the agent
 // is killed first, the next connection gives it back after Open, unless Open has borrowed it again.
 func (c *Conn) Borrow(name string, value []byte) error { return c.borrow(name, value, 0) }

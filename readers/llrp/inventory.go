@@ -60,7 +60,7 @@ func (d *driver) list(kind specKind, timeout time.Duration) (specs []listedSpec,
 func (d *driver) clear() error {
 	scanned := d.inventoryID != 0
 	d.inventoryID = 0
-	err := errors.Join(d.deleteAll(accessSpecs, &d.hasAccessSpec), d.deleteAll(roSpecs, &d.hasROSpec))
+	err := cmp.Or(d.deleteAll(accessSpecs, &d.hasAccessSpec), d.deleteAll(roSpecs, &d.hasROSpec))
 	if scanned {
 		d.stoppedAt = time.Now()
 	}

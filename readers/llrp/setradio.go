@@ -1,7 +1,7 @@
 package llrp
 
 import (
-	"errors"
+	"cmp"
 	"maps"
 	"reflect"
 
@@ -81,8 +81,8 @@ func (d *driver) setRadio(a radioChange) (radioState, error) {
 	}
 	// A choice that the reader refuses would keep it offline, and so out of reach of the next command.
 	spec := d.inventorySpec()
-	if err := errors.Join(d.add(&spec), d.clear()); err != nil {
-		return radioState{}, errors.Join(err, d.cover(before))
+	if err := cmp.Or(d.add(&spec), d.clear()); err != nil {
+		return radioState{}, cmp.Or(d.cover(before), err)
 	}
 	d.memory.override = &override{d.configured(), d.coverage}
 	d.publishAntennas(event.Time{})

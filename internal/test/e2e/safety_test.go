@@ -154,7 +154,8 @@ func TestWriteWhoseAnswerIsLostIsNotRetried(t *testing.T) {
 	for _, protocol := range protocolsWith("write_tag") {
 		t.Run(protocol, func(t *testing.T) {
 			s := newSite(t)
-			r := s.attach(protocol)
+			// An Impinj would hang up over its keepalives, which are withheld too.
+			r := s.attach(protocol, map[string][]string{"llrp": {`keep_alive = "1m"`}}[protocol]...)
 			tag := r.show()
 			s.run()
 			target := `"tag":"` + idOf(tag) + `",`
