@@ -25,6 +25,7 @@ func rules(s platform.Settings) []platform.Rule {
 		{Kind: platform.AtMost, Key: "mqtt.max_rate", Value: "100", Why: service + " takes 100 publishes a second"},
 		{Kind: platform.Default, Key: "mqtt.max_byte_rate", Value: "700kB"}, // leaves room for one large batch on top
 		{Kind: platform.AtMost, Key: "mqtt.max_byte_rate", Value: "1MB", Why: service + " takes 1 MB a second"},
+		{Kind: platform.AtMost, Key: "mqtt.keep_alive", Value: "1160s", Why: service + " takes no longer one"},
 	}
 	return slices.Concat(limits,
 		s.RequireTLS(service, "mqtts://NAMESPACE.REGION-1.ts.eventgrid.azure.net"),

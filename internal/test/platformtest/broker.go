@@ -38,6 +38,7 @@ type limits struct {
 	noWildcardRetained bool
 	alpnOn443          string
 	oneSessionPerLogin bool
+	longestKeepAlive   uint16 // seconds
 }
 
 // NewBroker returns an ordinary broker, whose only limit is 512 KiB for a packet.
@@ -61,7 +62,7 @@ func NewAWS(t testing.TB) *Broker {
 // NewEventGrid returns a stand-in for Azure Event Grid's MQTT broker.
 func NewEventGrid(t testing.TB) *Broker {
 	b := newBroker(t, "azure-event-grid", limits{
-		announcedPacket: 512 << 10, bytes: quota(1e6, time.Second), topicLevels: 8, oneSessionPerLogin: true,
+		announcedPacket: 512 << 10, bytes: quota(1e6, time.Second), topicLevels: 8, oneSessionPerLogin: true, longestKeepAlive: 1160,
 	})
 	b.useTLS("grid.example.net", tls.RequireAndVerifyClientCert)
 	b.LimitRate(100)
@@ -82,12 +83,14 @@ func (b *Broker) Keys() []string {
 	return append(b.profileKeys(b.profile), b.CertificateKeys(agent)...)
 }
 
-func (b *Broker) connect(c *client, _ packets.ConnectParams, ack *packets.Properties) byte {
+func (b *Broker) connect(c *client, login packets.ConnectParams, ack *packets.Properties) byte {
 	otherSessions := b.sessions(func(other *client) bool { return other.id != c.id && other.certificateName() == c.certificateName() })
 	switch {
 	case c.port == "443" && c.tlsState().NegotiatedProtocol != b.alpnOn443:
 		c.drop("no ALPN on port 443")
 		return unspecified
+	case b.longestKeepAlive > 0 && login.Keepalive > b.longestKeepAlive:
+		return b.refused(unspecified, "a keep-alive of %d s", login.Keepalive)
 	case b.oneSessionPerLogin && len(otherSessions) > 0:
 		return b.refused(quotaExceeded, "a second session for one login")
 	}

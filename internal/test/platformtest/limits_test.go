@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
+	"github.com/rfid-agent/rfid-agent/internal/config"
 	"github.com/rfid-agent/rfid-agent/internal/message/envelope"
 	"github.com/rfid-agent/rfid-agent/internal/output/profiles"
 	"github.com/rfid-agent/rfid-agent/readers"
@@ -93,6 +94,37 @@ func TestACommandWithNoIDThatAWSDeliversTwiceRunsOnce(t *testing.T) {
 			if c := r.oneArrived(); errors.Is(c.Refused, readers.Busy.Errorf("")) != step.refused {
 				t.Errorf("step %d: got %v", i, c.Refused)
 			}
+		}
+	})
+}
+
+func TestThingsBoardCloudsDefaultsStayWithinItsFreePlan(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		board := NewThingsBoard(t)
+		board.UseFreePlan()
+		r := newRig(t, board, append(board.Keys(), `mqtt.url = "mqtt://mqtt.thingsboard.cloud"`)...) // the rig dials the stand-in
+		r.putReads(5000)
+		for i := range 1000 {
+			r.SetStatus("dock", envelope.ReaderStatus{State: envelope.Online, Inventory: i%2 == 0})
+			pass(5 * time.Millisecond)
+		}
+		pass(time.Minute)
+		if hourly := len(board.Events()) * 3600 / 65; hourly > 58_000 {
+			t.Errorf("at this rate, an hour has %d events", hourly)
+		}
+		pass(10 * time.Minute)
+		r.wantAll()
+		r.wantNoRefusal()
+	})
+}
+
+func TestEventGridsLongestKeepAlive(t *testing.T) {
+	onFakeClock(t, func(t *testing.T) {
+		grid := NewEventGrid(t)
+		newRig(t, grid, append(grid.Keys(), `mqtt.keep_alive = "1160s"`)...).wantNoRefusal()
+		tooLong := strings.Join(append(grid.Keys(), `mqtt.url = "mqtts://127.0.0.1"`, `mqtt.keep_alive = "1161s"`), "\n")
+		if _, err := config.Parse("f", []byte(tooLong), nil); err == nil || !strings.Contains(err.Error(), "mqtt.keep_alive") {
+			t.Errorf("got %v", err)
 		}
 	})
 }
