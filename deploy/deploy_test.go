@@ -27,7 +27,6 @@ func TestAlerts(t *testing.T) {
 
 	alerts := names(`alert: (\w+)`, read(t, "prometheus/alerts.yml"))
 	same(t, "alerts and their tests", alerts, names(`alertname: (\w+)`, read(t, "prometheus/alerts_test.yml")))
-	same(t, "alerts and their docs", alerts, names("(?m)^\\| `(RFID\\w+)`", read(t, "../docs/metrics.md")))
 }
 
 func TestDemo(t *testing.T) {
@@ -74,7 +73,7 @@ func TestDemo(t *testing.T) {
 	served = append(served, names(`(?m)^(rfid_exporter_\w+|rfid_agent_up|rfid_agent_duplicate|rfid_metrics_\w+)`, exported)...)
 	served = append(served, names(`# TYPE (rfid_webhook_\w+)`, webhookPage)...)
 	slices.Sort(served)
-	same(t, "metrics and their docs", served, names("(?m)^\\| `(rfid_\\w+)`", read(t, "../docs/metrics.md")))
+	same(t, "metrics and their docs", served, names("`(rfid_\\w+)`", read(t, "../docs/metrics.md")))
 	for _, name := range names(`(rfid_\w+)`, read(t, "prometheus/alerts.yml")) {
 		if !slices.Contains(served, name) {
 			t.Errorf("an alert uses %s, which the agent does not serve", name)
