@@ -140,7 +140,7 @@ func (s *site) dismiss(present []tagstate.Entry, reason string) {
 		refine.Decode(&tag)
 		s.publish(output.NewStream(p.Reader, topics.Presence), &event.Event{
 			Type: event.TagDeparted, Time: event.At(time.Now()), Reader: p.Reader, Protocol: p.Protocol, Labels: p.Labels,
-			Tag: tag, Antenna: p.Antenna, Zone: p.Zone, Count: p.Count,
+			Tag: tag, Antenna: p.Antenna, Zone: p.Zone, Count: p.Count, PeakTime: p.PeakTime,
 			Details: event.Details{FirstSeen: p.FirstSeen, LastSeen: p.LastSeen, Reason: reason},
 		})
 	}

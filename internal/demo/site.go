@@ -25,7 +25,7 @@ run = [{ reader = "dock", command = "set_output", args = { output = 1, on = true
 // zoneKeys has, by name, the keys of the readers that take part in location.
 var zoneKeys = map[string]string{
 	"dock":   "antennas = { 1 = 'door' }\n",
-	"portal": "antennas = { 1 = 'outside', 2 = 'inside' }\n",
+	"portal": "antennas = { 1 = 'outside', 2 = 'inside' }\nmin_rssi_dbm = -72\n",
 }
 
 // Site is one simulated reader of each protocol, on loopback.

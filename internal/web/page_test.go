@@ -1,8 +1,6 @@
 package web
 
 import (
-	"context"
-	"os"
 	"strings"
 	"testing"
 
@@ -10,7 +8,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/rfid-agent/rfid-agent/internal/config"
-	"github.com/rfid-agent/rfid-agent/internal/test/testenv"
+	"github.com/rfid-agent/rfid-agent/internal/test/browser"
 )
 
 const markup = "<img src=x onerror=alert(1)><b>bold</b>"
@@ -31,30 +29,13 @@ const overview = `{"id":"gw1","version":"1.0","started":"2026-03-01T09:30:00Z","
   {"type":"tag.read","time":"2026-03-01T09:30:01Z","reader":"dock","tag":{"id":"3074257BF7194E4000001A85","epc":{"uri":"urn:epc:id:sgtin:0614141.812345.6789"}}}]}`
 
 func TestPageInChromium(t *testing.T) {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Program(t, "chromium")),
-		chromedp.WSURLReadTimeout(testenv.Patience), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	ctx, cancel := context.WithTimeout(t.Context(), 2*testenv.Patience)
-	defer cancel()
-	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
-	defer cancel()
-	ctx, cancel = chromedp.NewContext(ctx)
-	defer cancel()
-
+	ctx := browser.Open(t)
 	url := serve(t, config.HTTP{Username: "admin", Password: "sesame"}, overview)
 	url = strings.Replace(url, "//", "//admin:sesame@", 1)
 	if err := chromedp.Do(ctx, chromedp.EmulateViewport(360, 740), chromedp.Navigate(url), chromedp.WaitVisible("#feed tr")); err != nil {
 		t.Fatal(err)
 	}
-	evaluate := func(expression string) string {
-		t.Helper()
-		got, err := chromedp.Run(ctx, chromedp.Evaluate[string]("String("+expression+")"))
-		if err != nil {
-			t.Fatal(err)
-		}
-		return got
-	}
+	evaluate := func(expression string) string { return browser.Evaluate(ctx, t, expression) }
 	for expression, want := range map[string]string{
 		`document.querySelector("#feed td:nth-child(4)").textContent`:                                    markup,
 		`document.querySelector("#webhook").innerText.split(/\n+/).slice(-2)`:                            "https://app.example · 3 waiting,it answered 503",
@@ -69,6 +50,7 @@ func TestPageInChromium(t *testing.T) {
 		`document.querySelector("#feed tr:nth-child(2) td:last-child").textContent`:                      "from yard to hall",
 		`document.querySelector("#readers article:last-child .problem").textContent`:                     "unplugged " + markup,
 		`document.querySelector("polyline").getAttribute("points")`:                                      "0,20 1,10 2,0",
+		`[...document.querySelectorAll("#readers .state")].map(e => getComputedStyle(e).color)`:          "rgb(18, 115, 58),rgb(179, 38, 30)",
 		`document.documentElement.scrollWidth <= 360`:                                                    "true",
 		`performance.getEntriesByType("resource").every(r => new URL(r.name).origin == location.origin)`: "true",
 	} {

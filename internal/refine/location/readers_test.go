@@ -36,10 +36,10 @@ func TestASlowCycle(t *testing.T) {
 		cycles int
 		want   []string
 	}{
-		"two missed turns":         {[]hearing{b}, 2, nil},
+		"four missed turns":         {[]hearing{b}, 4, nil},
 		"a burst of a newcomer":    {[]hearing{a, b, {"c", 25, -70}}, 1, nil},
 		"carried to a newcomer":    {[]hearing{{"c", 2, -70}}, 2, []string{"a>c"}},
-		"carried to the neighbour": {[]hearing{b}, 4, []string{"a>b"}},
+		"carried to the neighbour": {[]hearing{b}, 6, []string{"a>b"}},
 		"stronger there":           {[]hearing{{"a", 10, -72}, {"b", 5, -58}}, 6, []string{"a>b"}},
 		"carried off":              {nil, 4, []string{"a> silent"}},
 	} {

@@ -68,6 +68,9 @@ func (l *Locator) checkHome(g *tag) {
 	if home.reader.Adaptive {
 		toLeave = toMove
 	}
+	if g.byTurns { // the turns decide sooner, if they are clear
+		toMove = max(toMove, pace.LongestWait)
+	}
 	for _, t := range g.tracks {
 		unheard = min(unheard, t.silence(now))
 	}

@@ -1,5 +1,5 @@
 // Package tagstate keeps on disk which tags consumers have been told are present, and where, so
-// that presence and location outlast a restart. docs/presence.md gives the format.
+// that presence and location outlast a restart. format.go gives the format.
 //
 // The file never runs ahead of the spool: a change is written only once its event is safe there.
 // Otherwise a power cut could leave a tag that is known to be present, but whose arrival is lost.

@@ -79,7 +79,7 @@ function showTag(row, tag, antennas) {
   cells.forEach((cell, i) => {
     const track = tag.antennas.find((t) => t.antenna === antennas[i].antenna);
     const dBm = track?.signal?.rssi_dbm;
-    cell.className = `${colourOf(antennas[i])} ${!track ? "unheard" : track.weak || tag.left_out ? "weak" : ""}`;
+    cell.className = `${colourOf(antennas[i])} ${!track ? "unheard" : track.weak || tag.left_out || !track.reads_per_s ? "faint" : ""}`;
     cell.dataset.antenna = antennas[i].antenna || "";
     setText(cell.firstChild, track ? joined(signalText(track.signal), `${track.reads_per_s.toFixed(1)}/s`, track.weak && "too weak") : "");
     cell.lastChild.style.setProperty("--level", dBm === undefined ? 0 : Math.min(Math.max((dBm + 85) / 55, 0.02), 1));
