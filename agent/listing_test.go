@@ -3,6 +3,7 @@ package agent
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -84,17 +85,21 @@ func TestLocateCounts(t *testing.T) {
 	}
 }
 
-// BenchmarkLocate asks for the counts of 99,000 tags.
+// BenchmarkLocate asks for the counts of 99,000 tags. The mean includes waits for the state file and for sweeps.
 func BenchmarkLocate(b *testing.B) {
 	for _, products := range []int{100, 99_000} {
 		b.Run(fmt.Sprint("products=", products), func(b *testing.B) {
 			a, _ := stockUp(b, 99_000, products)
-			<-a.site.events.spool.Sync()
+			var took []time.Duration
 			for b.Loop() {
+				began := time.Now()
 				if got, _ := a.locate(catalog.LocationQuery{}); got.Total != 99_000 {
 					b.Fatal(got.Total)
 				}
+				took = append(took, time.Since(began))
 			}
+			slices.Sort(took)
+			b.ReportMetric(took[len(took)/2].Seconds()*1000, "median-ms")
 		})
 	}
 }

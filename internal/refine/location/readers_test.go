@@ -36,7 +36,7 @@ func TestASlowCycle(t *testing.T) {
 		cycles int
 		want   []string
 	}{
-		"four missed turns":         {[]hearing{b}, 4, nil},
+		"four missed turns":        {[]hearing{b}, 4, nil},
 		"a burst of a newcomer":    {[]hearing{a, b, {"c", 25, -70}}, 1, nil},
 		"carried to a newcomer":    {[]hearing{{"c", 2, -70}}, 2, []string{"a>c"}},
 		"carried to the neighbour": {[]hearing{b}, 6, []string{"a>b"}},

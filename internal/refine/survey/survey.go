@@ -45,7 +45,7 @@ type Tag struct {
 // track is what one antenna has heard of one tag.
 type track struct {
 	antenna  int
-	signal   event.Signal // of the last read
+	signal   event.Signal // of the last read; its bytes are never written to
 	latest   int          // the second of that read
 	strongIn int          // the second of the last read that was not too weak
 	seconds  [keptSeconds]second
@@ -106,9 +106,8 @@ func (t *track) note(e *event.Event, weak bool, now int) {
 	if !weak {
 		t.strongIn = t.latest
 	}
-	raw := append(t.signal.Raw[:0], e.Signal.Raw...)
 	t.signal = e.Signal
-	t.signal.Raw = raw
+	t.signal.Raw = slices.Clone(e.Signal.Raw)
 }
 
 func (t *track) in(n int) second {
@@ -157,8 +156,7 @@ func (s *Survey) Describe(views []envelope.TrackView, tag *Tag, history bool, at
 				reads += int(t.in(n).reads)
 			}
 			view.Rate, view.Weak = math.Round(10*float64(reads)/span)/10, t.latest-t.strongIn >= rateSeconds
-			view.Signal, view.Signal.Raw = t.signal, slices.Clone(t.signal.Raw)
-			allWeak = allWeak && view.Weak
+			view.Signal, allWeak = t.signal, allWeak && view.Weak
 		} else if view.History == nil {
 			continue
 		}
