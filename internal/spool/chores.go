@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"math"
 	"path/filepath"
 	"sync"
 	"time"
@@ -20,26 +19,30 @@ const (
 type chores struct{ sync, trim, gap, save, retry *chore }
 
 type chore struct {
-	mu      sync.Mutex
-	timer   *time.Timer
-	planned bool
+	due   signal
+	mu    sync.Mutex
+	timer *time.Timer // nil unless it is planned for later
 }
 
-func newChore() *chore { return &chore{timer: time.NewTimer(math.MaxInt64)} }
+func newChore() *chore { return &chore{due: newSignal()} }
 
 // plan asks for a chore after a delay, unless it is planned already. With no delay, it is due at once.
 func (c *chore) plan(delay time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !c.planned || delay <= 0 {
-		c.planned = true
-		c.timer.Reset(delay)
+	if delay <= 0 {
+		c.due.raise()
+	} else if c.timer == nil {
+		c.timer = time.AfterFunc(delay, c.due.raise)
 	}
 }
 
 func (c *chore) do(work func() error) error {
 	c.mu.Lock()
-	c.planned = false
+	if c.timer != nil {
+		c.timer.Stop()
+	}
+	c.timer = nil
 	c.mu.Unlock()
 	return work()
 }
@@ -47,8 +50,10 @@ func (c *chore) do(work func() error) error {
 // sleep waits for a signal, or until a time that is not zero. It reports false at a stop.
 func sleep(ctx context.Context, wake signal, until time.Time) bool {
 	var alarm <-chan time.Time
-	if !until.IsZero() {
-		alarm = time.After(time.Until(until))
+	if wait := time.Until(until); wait > 0 {
+		alarm = time.After(wait)
+	} else if !until.IsZero() {
+		return ctx.Err() == nil
 	}
 	select {
 	case <-ctx.Done():
@@ -64,15 +69,15 @@ func (s *store) runChores(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-c.sync.timer.C:
+		case <-c.sync.due:
 			s.degrade(c.sync.do(s.fsync))
-		case <-c.trim.timer.C:
+		case <-c.trim.due:
 			s.degrade(c.trim.do(s.trim))
-		case <-c.gap.timer.C:
+		case <-c.gap.due:
 			s.degrade(c.gap.do(s.makeGaps))
-		case <-c.save.timer.C:
+		case <-c.save.due:
 			s.degrade(c.save.do(s.checkpoint))
-		case <-c.retry.timer.C:
+		case <-c.retry.due:
 			s.setFault(c.retry.do(s.retryDisk))
 		}
 		s.ledger.logLosses(s.opts.Log)

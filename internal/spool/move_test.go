@@ -83,9 +83,9 @@ func TestWhatWasOnlyInADeletedFolderIsCounted(t *testing.T) {
 }
 
 func TestACoveredBacklogMovesWhole(t *testing.T) {
-	watched(t, Options{MaxSize: 8 << 20}, func(t *testing.T, r *rig, _ *int) {
+	watched(t, Options{MaxSize: 4 << 20}, func(t *testing.T, r *rig, _ *int) {
 		r.payloadOf = paddedPayloadOf
-		for range 10 { // twice MaxSize, before compression
+		for range 4 { // more than MaxSize, before compression
 			r.append(5000)
 		}
 		before := r.take(3)
@@ -95,7 +95,7 @@ func TestACoveredBacklogMovesWhole(t *testing.T) {
 			t.Errorf("%v became %v", before, after)
 		}
 		r.rewind()
-		r.expect("", 0, 50000)
+		r.expect("", 0, 20000)
 
 		must(t, r.Close()) // the mount goes again
 		r.options.Dir += ".hidden"

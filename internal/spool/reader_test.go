@@ -125,7 +125,7 @@ func TestAReaderStartsAtItsOwnOldestRecord(t *testing.T) {
 
 // The main reader has given the dropped events, but they were not sent. The Ack of a later one must not pass for theirs.
 func TestEventsDroppedAheadOfAStreamsReaderAreCounted(t *testing.T) {
-	bubble(t, Options{MaxAge: time.Minute}, func(t *testing.T, r *rig) {
+	bubble(t, Options{MaxAge: time.Minute}, func(_ *testing.T, r *rig) {
 		r.held[tagStream] = true
 		r.append(10)
 		pass(50 * time.Second)

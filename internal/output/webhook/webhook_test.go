@@ -271,6 +271,10 @@ func TestAReceiverThatHangsOrIsLate(t *testing.T) {
 	r.append(5, 0)
 	r.start()
 	r.wantProblem("did not answer within 300ms")
+	testenv.Eventually(t, "the late answer", func() (late bool) {
+		r.with(func() { late = len(r.taken) > 0 })
+		return late
+	})
 	r.answer(nil)
 	if taken := r.drained(); len(taken) < 10 || !slices.Equal(taken[len(taken)-5:], []int{0, 1, 2, 3, 4}) {
 		t.Errorf("got %v", taken)
@@ -296,9 +300,11 @@ func TestAReceiverThatHangsUpOnLargeBatchesGetsSmallerOnes(t *testing.T) {
 func TestAnEndlessAnswerStillCounts(t *testing.T) {
 	r := newRig(t)
 	r.answer(func(w http.ResponseWriter, _ *http.Request, _ []byte) bool {
-		for err := error(nil); err == nil; _, err = w.Write(make([]byte, 4096)) {
+		for {
+			if _, err := w.Write(make([]byte, 4096)); err != nil {
+				return true
+			}
 		}
-		return true
 	})
 	r.append(300, 0)
 	r.start()
@@ -410,6 +416,7 @@ func (r *rig) secure() remote.TLS {
 	authorities, err := userfile.Authorities(ca.File)
 	must(r.t, err)
 	r.server.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}, ClientCAs: authorities, ClientAuth: tls.RequireAndVerifyClientCert}
+	r.server.TLS.MaxVersion = tls.VersionTLS12 // which refuses a client within the handshake, so that no write races with that
 	r.server.StartTLS()
 	r.options.URL = strings.Replace(r.options.URL, "http:", "https:", 1)
 	cert, key := ca.Issue("gw")
@@ -435,7 +442,6 @@ func TestTLS(t *testing.T) {
 	r.append(3, 0)
 	r.start()
 	r.wantAll()
-	r.server.TLS.MaxVersion = tls.VersionTLS12 // which refuses within the handshake, so that no write races with it
 	r.wantTry(func(o *Options) { o.TLS.KeyPair = userfile.KeyPair{} }, "check cert_file")
 }
 
