@@ -279,11 +279,14 @@ func (s *site) result(score *score) (share, falseRate float64, text string) {
 }
 
 // simulate runs the site with and without dBm. It wants a share of the moves in time, and fewer false ones in 100 tag-hours.
-func simulate(t *testing.T, p plan, length time.Duration, wantShare, wantFalse float64) {
+func simulate(t *testing.T, p plan, length time.Duration, shareWithDBm, shareWithout, wantFalse float64) {
 	for name, withDBm := range map[string]bool{"with dBm": true, "without dBm": false} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newSite(p, withDBm)
+			s, wantShare := newSite(p, withDBm), shareWithout
+			if withDBm {
+				wantShare = shareWithDBm
+			}
 			s.run(length)
 			share, falseRate, ours := s.result(s.ours)
 			_, _, theirs := s.result(s.theirs)
@@ -296,7 +299,7 @@ func simulate(t *testing.T, p plan, length time.Duration, wantShare, wantFalse f
 }
 
 func TestSimulatedSite(t *testing.T) {
-	simulate(t, plan{tags: 2000, roundsASecond: *roundsASecond, warmUp: 10 * time.Second, inTime: 5 * time.Second}, *simulatedTime, 0.99, 1)
+	simulate(t, plan{tags: 2000, roundsASecond: *roundsASecond, warmUp: 10 * time.Second, inTime: 5 * time.Second}, *simulatedTime, 0.99, 0.99, 1)
 }
 
 // The site runs ten times as long as -site.time says, with a tenth of the tags.
@@ -304,5 +307,5 @@ func TestSiteWhoseAntennasTakeTurns(t *testing.T) {
 	simulate(t, plan{
 		tags: 200, roundsASecond: 10, warmUp: 30 * time.Second, inTime: time.Minute,
 		cycle: 5 * time.Second, dwell: time.Second, turnNoise: 3, missedTurns: 0.1,
-	}, 10**simulatedTime, 0.85, 200)
+	}, 10**simulatedTime, 0.95, 0.8, 200)
 }

@@ -26,7 +26,7 @@ const (
 	blindTurns    = 5
 
 	// A rival also takes the tag when its turns have been stronger than the home's, by enoughEvidence in all.
-	// Without dBm, the ratio of their read rates stands in for that of their signals.
+	// Without dBm, each doubling of the read rate counts as signalMargin.
 	turnNoise   = 1.5 // dB
 	mostPerTurn = 5
 	turnLeak    = 1 // at each turn of the home
@@ -86,7 +86,7 @@ func (g *tag) winsTurn(t *track, signal event.DBm, now, settle time.Duration) bo
 	if signal.Valid && bothGiveDBm(t, g.home) {
 		dB = signal.Float() - g.home.dBm
 	} else if t.reads > 0 && g.home.reads > 0 {
-		dB = 10 * math.Log10(t.rate()/g.home.rate())
+		dB = signalMargin * math.Log2(t.rate()/g.home.rate())
 	}
 	t.turns.lead = max(t.turns.lead+min((dB-signalMargin)/turnNoise, mostPerTurn), 0)
 	return t.turns.lead >= enoughEvidence || float64(t.turns.alone) >= leastTurns+turnsPerShare*g.share(t) && g.readsMost(t, now, settle)
