@@ -56,7 +56,8 @@ func TestExample(t *testing.T) {
 func TestExampleKeysThatAreCommentedOutExist(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^# (\w+ = |\[)`).ReplaceAllString(example(t), "$1")
 	_, err := Parse("agent.toml", []byte(text), nil, protocols.All...)
-	if lines := strings.Split(err.Error(), "\n"); len(lines) != 2 || !strings.Contains(lines[0], "mqtt.password_file") || !strings.Contains(lines[1], "mqtt.tls") {
+	if lines := strings.Split(err.Error(), "\n"); len(lines) != 3 || !strings.Contains(lines[0], "mqtt.password_file") ||
+		!strings.Contains(lines[1], "mqtt.tls") || !strings.Contains(lines[2], "webhook.secret_file: open") {
 		t.Errorf("want only the missing files, got:\n%v", err)
 	}
 }
