@@ -55,6 +55,7 @@ func offeredSurface(t *testing.T) surface {
 	s.addOutputs("payload reply", reflect.TypeFor[envelope.Reply]())
 	s.addOutputs("payload overview", reflect.TypeFor[envelope.Overview]())
 	s.addRoutes(t)
+	s.addDescribedRoutes(t)
 	s.addMetrics(t)
 	return s
 }
@@ -184,6 +185,24 @@ func (s surface) addRoutes(t *testing.T) {
 	}
 }
 
+// addDescribedRoutes takes the routes from the OpenAPI document, which a test of the web server holds it to.
+func (s surface) addDescribedRoutes(t *testing.T) {
+	var api struct {
+		Paths map[string]map[string]json.RawMessage
+	}
+	text, _ := os.ReadFile("../../docs/schemas/openapi.json")
+	if err := json.Unmarshal(text, &api); err != nil {
+		t.Fatal(err)
+	}
+	for path, operations := range api.Paths {
+		for _, method := range []string{http.MethodGet, http.MethodPost} {
+			if operations[strings.ToLower(method)] != nil {
+				s.add("route %s %s", method, path)
+			}
+		}
+	}
+}
+
 func (s surface) addMetrics(t *testing.T) {
 	set := metrics.New("test", func() spool.Stats { return spool.Stats{} }, func() mqtt.Status { return mqtt.Status{} })
 	set.AddWebhook(func() spool.Stats { return spool.Stats{} }, func() webhook.Status { return webhook.Status{} })
@@ -193,8 +212,12 @@ func (s surface) addMetrics(t *testing.T) {
 	reader.Battery(50)
 	reader.Temperature(20)
 	reader.Antenna(1, true)
+	reader.ClockOffset(time.Second)
 	set.AddSite(func() envelope.Site {
-		return envelope.Site{Zones: []envelope.Zone{{Name: "door"}}, Rules: []envelope.Rule{{Name: "lamp"}}}
+		return envelope.Site{
+			Zones: []envelope.Zone{{Name: "door"}}, Rules: []envelope.Rule{{Name: "lamp"}},
+			Portals: []envelope.Portal{{Name: "gate", Directions: []envelope.Direction{{From: "out", To: "in"}}}},
+		}
 	})
 	s.addMetricsOf(t, "metric", set.Handler())
 
