@@ -54,11 +54,7 @@ func Run(ctx context.Context, load func() (*config.Config, error), start StartFu
 		return err
 	}
 	callers := make(chan net.Conn)
-	stopListening, err := listenForReloads(string(c.Agent.DataDir), callers)
-	if err != nil {
-		stopListening = func() {}
-		s.log.Warn("`rfid-agent reload` cannot reach this agent, so use SIGHUP", "error", err)
-	}
+	stopListening := serveReloads(string(c.Agent.DataDir), callers, s.log)
 	s.log.Info("started", "version", s.agent.Overview().Version, "agent", c.Agent.ID, "readers", len(c.Readers), "page", s.Page)
 	s.serve(ctx, hangups, callers, load)
 	stopListening()

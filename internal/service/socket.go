@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
@@ -22,6 +23,9 @@ const (
 	socketName    = "control.sock"
 	reloadRequest = "reload\n"
 	socketTimeout = 2 * time.Second // for a request to come, and for its report to be taken
+
+	socketCheck     = 2 * time.Second        // how often the agent looks whether the socket is still there
+	socketCloseTime = 100 * time.Millisecond // a stop waits no longer for a disk that hangs
 )
 
 // atSocket calls use with an address of the socket in dir.
@@ -39,31 +43,86 @@ func atSocket(dir string, use func(address string) error) error {
 	return use(fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), socketName))
 }
 
-// listenForReloads sends each caller that asks for a reload on callers, until stop is called.
-// The agent holds the lock on dir, so a socket that is there already is left from a kill.
-func listenForReloads(dir string, callers chan<- net.Conn) (stop func(), err error) {
-	path := filepath.Join(dir, socketName)
-	_ = os.Remove(path) // if it stays, listening fails
-	var l *net.UnixListener
-	if err := atSocket(dir, func(address string) (err error) {
-		l, err = net.ListenUnix("unix", &net.UnixAddr{Net: "unix", Name: address})
-		return err
-	}); err != nil {
-		return nil, err
+// serveReloads sends each caller that asks for a reload on callers, until stop is called.
+// It makes the socket again if dir is deleted, or covered by a mount.
+func serveReloads(dir string, callers chan<- net.Conn, log *slog.Logger) (stop func()) {
+	s := &socket{dir: dir, path: filepath.Join(dir, socketName), callers: callers, stopped: make(chan struct{})}
+	if err := s.listen(); err != nil {
+		log.Warn("`rfid-agent reload` cannot reach this agent, so use SIGHUP", "error", err)
 	}
-	l.SetUnlinkOnClose(false) // its address may no longer lead to it
-	stopped := make(chan struct{})
-	stop = func() {
-		close(stopped)
-		l.Close()
-		os.Remove(path)
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		defer s.close()
+		for check := time.Tick(socketCheck); ; {
+			select {
+			case <-s.stopped:
+				return
+			case <-check:
+				if !s.inPlace() {
+					_ = s.listen() // the folder may not be back yet
+				}
+			}
+		}
+	}()
+	return func() {
+		close(s.stopped)
+		select {
+		case <-closed:
+		case <-time.After(socketCloseTime):
+		}
 	}
-	if err := os.Chmod(path, 0o600); err != nil {
-		stop()
-		return nil, err
+}
+
+type socket struct {
+	dir, path string
+	callers   chan<- net.Conn
+	stopped   chan struct{}
+
+	listener *net.UnixListener // nil while there is no socket
+	file     fs.FileInfo
+}
+
+func (s *socket) inPlace() bool {
+	now, err := os.Lstat(s.path)
+	return err == nil && os.SameFile(now, s.file)
+}
+
+// listen takes the place of a socket that a kill has left, but not of one on which another agent listens.
+func (s *socket) listen() error {
+	s.close()
+	return atSocket(s.dir, func(address string) error {
+		if other, err := net.DialTimeout("unix", address, socketTimeout); err == nil {
+			other.Close()
+			return fmt.Errorf("another agent listens on %s", s.path)
+		}
+		_ = os.Remove(s.path) // if it stays, listening fails
+		l, err := net.ListenUnix("unix", &net.UnixAddr{Net: "unix", Name: address})
+		if err != nil {
+			return err
+		}
+		l.SetUnlinkOnClose(false) // its address may no longer lead to it
+		s.listener = l
+		if s.file, err = os.Lstat(s.path); err == nil {
+			err = os.Chmod(s.path, 0o600)
+		}
+		if err != nil {
+			s.close()
+			return err
+		}
+		go acceptCallers(l, s.callers, s.stopped)
+		return nil
+	})
+}
+
+func (s *socket) close() {
+	if s.inPlace() {
+		os.Remove(s.path)
 	}
-	go acceptCallers(l, callers, stopped)
-	return stop, nil
+	if s.listener != nil {
+		s.listener.Close()
+	}
+	s.listener, s.file = nil, nil
 }
 
 func acceptCallers(l net.Listener, callers chan<- net.Conn, stopped <-chan struct{}) {

@@ -104,3 +104,15 @@ func TestSendGoesOverHTTPWithNoBroker(t *testing.T) {
 	}
 	wantText(t, send(listen, 1, "-c", s.config(), "rfe", "get_info"), "is the agent running?")
 }
+
+func TestReloadReachesAnAgentWhoseDataFolderWasDeleted(t *testing.T) {
+	s := newSite(t)
+	s.onTCP("rfe")
+	s.run()
+	s.agent.await("the folder to go", func() bool { return os.RemoveAll(s.dir) == nil })
+	s.agent.await("a new socket", func() bool {
+		_, err := os.Stat(filepath.Join(s.dir, "control.sock"))
+		return err == nil
+	})
+	wantText(t, start(t, "reload", "-c", s.config()).exits(0).stdout.String(), "nothing changed")
+}
