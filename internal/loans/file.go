@@ -20,9 +20,9 @@ const (
 
 	// Patience is how long anyone waits for the disk.
 	Patience = 500 * time.Millisecond
-	// lingering is how long a loan stays in the file after it has ended, so that
-	// one that is taken again and again costs one write. A failed write is tried again as late.
-	lingering = 2 * time.Second
+	// writeDelay is the longest that an ended loan stays in the file, so that one that is
+	// taken again and again costs few writes. A failed write is tried again as late.
+	writeDelay = 2 * time.Second
 )
 
 // file is the stored form.
@@ -59,7 +59,7 @@ type writer struct {
 	stored       lines
 	writingSince time.Time  // zero between writes
 	next         chan error // if someone waits for the next write, which then starts as soon as it can
-	later        *time.Timer
+	planned      bool       // writeLater has set its timer
 	failing      bool
 	closed       bool
 }
@@ -107,14 +107,17 @@ func (b *Book) schedule() <-chan error {
 	return done
 }
 
+// writeLater never puts off a write that is planned. An ended pulse that stayed in the file would have
+// the run after a kill switch off an output that has since been switched on for good.
 func (b *Book) writeLater() {
-	if b.later != nil {
-		b.later.Stop()
+	if b.planned {
+		return
 	}
-	b.later = time.AfterFunc(lingering, func() {
+	b.planned = true
+	time.AfterFunc(writeDelay, func() {
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		if !b.closed {
+		if b.planned = false; !b.closed {
 			b.writeSoon()
 		}
 	})
@@ -198,9 +201,6 @@ func (b *Book) Rewrite() {
 // Close brings the file up to date, unless the disk takes longer than Patience. Nothing is written afterwards.
 func (b *Book) Close() {
 	b.mu.Lock()
-	if b.later != nil {
-		b.later.Stop()
-	}
 	if b.path == "" || b.closed {
 		b.mu.Unlock()
 		return

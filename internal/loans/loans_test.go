@@ -91,7 +91,18 @@ func TestFile(t *testing.T) {
 			f.Error("there is something to wait for")
 		}
 		a.Put(nil)
-		time.Sleep(lingering)
+		time.Sleep(writeDelay)
+		f.expect(nil)
+	})
+	inFolder(t, "a loan that has ended leaves the file although another reader goes on borrowing", func(f *folder) {
+		b := f.open()
+		f.must(<-b.Account(dock).Put(siren))
+		b.Account(dock).Put(nil)
+		for range 4 {
+			b.Account("other").Put(siren)
+			time.Sleep(writeDelay / 4)
+			b.Account("other").Put(nil)
+		}
 		f.expect(nil)
 	})
 	inFolder(t, "closing leaves no file when all is given back", func(f *folder) {
@@ -111,7 +122,7 @@ func TestFile(t *testing.T) {
 			f.Errorf("logged %s", f.logged())
 		}
 		f.must(os.Mkdir(f.dir, 0o700))
-		time.Sleep(lingering)
+		time.Sleep(writeDelay)
 		f.expect(siren)
 	})
 	inFolder(t, "a stalled disk is waited for only at first, and holds up no Close for long", func(f *folder) {
