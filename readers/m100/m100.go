@@ -48,6 +48,7 @@ const (
 type driver struct {
 	*readers.Conn
 	options
+	portable.Trial
 	receive func(readers.Chunk)
 	start   byte // of each frame
 	heard   bool // the module has shown which start it uses
@@ -55,7 +56,6 @@ type driver struct {
 	asked  exchange
 	round  *[]event.Event // where the reads of the inventory command go
 	active bool           // a round has been reported since the last Tend
-	trial  portable.Trial
 	power  portable.Transmitter
 
 	startedAt, activeAt time.Time // of continuous inventory
@@ -108,9 +108,9 @@ func (x exchange) takes(command byte, payload []byte, isRead bool) bool {
 
 func (d *driver) onRead(payload []byte) {
 	read, crcHolds, ok := parseRead(payload)
-	if ok && d.trial.Wanted && crcHolds {
+	if ok && d.Trial.Wanted && crcHolds {
 		d.Confirm(tagCRC, "it holds for %s", read.Tag.ID)
-	} else if ok && d.trial.Wanted {
+	} else if ok && d.Trial.Wanted {
 		d.Contradict(tagCRC, "check_crc = false", "it fails for %s", read.Tag.ID)
 	}
 	switch {
@@ -122,7 +122,7 @@ func (d *driver) onRead(payload []byte) {
 		read.Tag.ID, read.Tag.PC = bytes.Clone(read.Tag.ID), bytes.Clone(read.Tag.PC)
 		*d.round = append(*d.round, read)
 	default:
-		d.trial.Saw(d.Conn, read.Tag.ID)
+		d.Trial.Saw(d.Conn, read.Tag.ID)
 		d.Emit(read)
 	}
 }
@@ -216,11 +216,6 @@ func (d *driver) Probe() (event.Device, error) {
 	return event.Device{}, err
 }
 
-func (d *driver) Examine() error {
-	d.trial.Wanted = true
-	return nil
-}
-
 func (d *driver) SetInventory(on bool) error {
 	if !on {
 		return d.order(stop)
@@ -256,10 +251,10 @@ func (d *driver) Tend() (time.Duration, error) {
 		return time.Hour, nil
 	case time.Since(d.activeAt) >= silenceLimit:
 		d.Restarted() // nothing else would tell of a restart
-	case time.Since(d.startedAt) >= renewAfter || d.trial.Due():
+	case time.Since(d.startedAt) >= renewAfter || d.Trial.Due():
 		err := d.SetInventory(false)
-		if err == nil && d.trial.Due() {
-			err = d.trial.Run(d.Conn, d)
+		if err == nil && d.Trial.Due() {
+			err = d.Trial.Run(d.Conn, d)
 		}
 		if err == nil {
 			err = d.SetInventory(true)

@@ -135,6 +135,20 @@ func TestOnlyTheNamedTagIsChanged(t *testing.T) {
 			r.Error(err)
 		}
 	})
+	with(m100sim.Quirks{WritesAnyTag: true}).Run(t, "or the reply names the tag that got the new EPC instead", func(r *rig) {
+		other := subject.NewTag(1)
+		r.Device.Field().Add(other)
+		name := event.Hex(other.ID()).String()
+		present(r)
+		if err := r.Refused("write_epc", onTag+`"epc":"11223344"}`, readers.DeviceError); !strings.Contains(err.Message, name+" instead") {
+			r.Error(err)
+		}
+	})
+	with(m100sim.Quirks{NamesNewID: true}).Run(t, "by a module that answers with the new id", func(r *rig) {
+		present(r)
+		r.Do("write_epc", onTag+`"epc":"11223344"}`)
+		r.Do("write_tag", `{"tag":"11223344","bank":"epc","offset":6,"data":"CAFE"}`)
+	})
 	for _, request := range []string{"0C", "12", "0D"} {
 		for reaction, code := range map[sim.Reaction]readers.Code{sim.Refuse: readers.Unsupported, sim.Ignore: readers.Timeout} {
 			subject.Run(t, "when "+request+" is "+reaction.String(), func(r *rig) {

@@ -2,6 +2,7 @@ package m100
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/gen2"
@@ -61,13 +62,14 @@ func (d *driver) find(t portable.Target) (portable.Mask, error) {
 	return m, err
 }
 
-// accessOnly is access for a mask that only the target matches. An answer to a write of the EPC may hold either id.
-func (d *driver) accessOnly(t portable.Target, m portable.Mask, renames bool, command byte, args ...any) ([]byte, error) {
+// accessOnly is access for a mask that only the target matches. A tag that comes into the field just after the
+// Select answers too, so the id in the answer must be one of ids.
+func (d *driver) accessOnly(ids [][]byte, m portable.Mask, command byte, args ...any) ([]byte, error) {
 	id, rest, err := d.access(m, command, args...)
 	switch {
 	case err != nil:
 		return nil, err
-	case !renames && !bytes.Equal(id, t.Tag):
+	case !slices.ContainsFunc(ids, func(own []byte) bool { return bytes.Equal(own, id) }):
 		return nil, readers.DeviceError.Errorf("the module reports that the command reached the tag %X instead: check that tag", id)
 	case command != readTag && rest[0] != 0:
 		return nil, failure(rest[0])
@@ -75,10 +77,20 @@ func (d *driver) accessOnly(t portable.Target, m portable.Mask, renames bool, co
 	return rest, nil
 }
 
+// idAfter returns a tag's id after a write from the word first of its EPC bank.
+func idAfter(id []byte, first int, data []byte) []byte {
+	const pcAt, epcAt, longestID = 2, 4, 62
+	bank := make([]byte, epcAt+longestID)
+	bank[pcAt] = byte(len(id)/2) << 3
+	copy(bank[epcAt:], id)
+	copy(bank[min(2*first, len(bank)):], data)
+	return bank[epcAt:][:gen2.Length(bank[pcAt:])]
+}
+
 func (d *driver) change(t portable.Target, command byte, args ...any) error {
 	m, err := d.find(t)
 	if err == nil {
-		_, err = d.accessOnly(t, m, false, command, args...)
+		_, err = d.accessOnly([][]byte{t.Tag}, m, command, args...)
 	}
 	return err
 }
@@ -87,10 +99,14 @@ func (d *driver) Memory(t portable.Target, bank portable.Bank, access portable.A
 	memory := portable.FoundMemory(
 		func() (portable.Mask, error) { return d.find(t) },
 		func(m portable.Mask, first, count int) ([]byte, error) {
-			return d.accessOnly(t, m, false, readTag, access, bank, uint16(first), uint16(count))
+			return d.accessOnly([][]byte{t.Tag}, m, readTag, access, bank, uint16(first), uint16(count))
 		},
 		func(m portable.Mask, first int, data []byte) error {
-			_, err := d.accessOnly(t, m, bank == portable.EPCBank, writeTag, access, bank, uint16(first), uint16(len(data)/2), data)
+			ids := [][]byte{t.Tag}
+			if bank == portable.EPCBank { // the manual does not say which of the two the answer holds
+				ids = append(ids, idAfter(t.Tag, first, data))
+			}
+			_, err := d.accessOnly(ids, m, writeTag, access, bank, uint16(first), uint16(len(data)/2), data)
 			return err
 		})
 	memory.LongestID = t.LongestMaskedID()

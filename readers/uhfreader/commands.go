@@ -1,6 +1,7 @@
 package uhfreader
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/readers"
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
+	"github.com/rfid-agent/rfid-agent/readers/internal/wire"
 )
 
 var commands = []readers.Command{
@@ -91,47 +93,35 @@ func (d *driver) writePower(power []byte) error {
 	return err
 }
 
-type region struct {
-	Region string `json:"region" enum:"user,china_900,us,korea,europe,ukraine=6,peru,china_800,europe_3,taiwan,us_3=12" doc:"The manual of the 18 has only the first four, and that of the 288 all but user."`
-	First  uint8  `json:"first_channel" default:"0" range:"0..62"`
-	Last   *uint8 `json:"last_channel" range:"0..62" doc:"The default is the region's last."`
-}
-
 type band struct {
-	name string
-	last uint8 // channel
+	Region string `json:"region" enum:"user,china_900,us,korea,europe,ukraine=6,peru,china_800,europe_3,taiwan,us_3=12" doc:"The manual of the 18 has only the first four, and that of the 288 all but user."`
 }
 
-// bands is indexed by the reader's number for each.
-var bands = []band{
-	{"user", 62}, {"china_900", 19}, {"us", 49}, {"korea", 31}, {"europe", 14}, {}, {"ukraine", 6},
-	{"peru", 11}, {"china_800", 19}, {"europe_3", 3}, {"taiwan", 11}, {}, {"us_3", 52}, {}, {}, {},
-}
+// lastChannels is indexed by the number of a band.
+var lastChannels = [...]uint8{62, 19, 49, 31, 14, 6: 6, 11, 19, 3, 11, 12: 52}
 
-const channelBits = 0x3F
+type region struct {
+	band
+	First uint8  `json:"first_channel" default:"0" range:"0..62"`
+	Last  *uint8 `json:"last_channel" range:"0..62" doc:"The default is the region's last."`
+}
 
 func (d *driver) region() (region, error) {
+	const channelBits = 0x3F
 	i, err := d.info(answerTimeout)
-	number := i.Top>>6<<2 | i.Bottom>>6
-	name := bands[number].name
-	if name == "" {
-		name = fmt.Sprintf("0x%02X", number)
-	}
-	return region{name, i.Bottom & channelBits, new(i.Top & channelBits)}, err
+	b, _ := wire.Unmarshal[band]([]byte{i.Top>>6<<2 | i.Bottom>>6})
+	return region{b, i.Bottom & channelBits, new(i.Top & channelBits)}, err
 }
 
 func (d *driver) setRegion(a region) error {
-	number := slices.IndexFunc(bands, func(b band) bool { return b.name == a.Region })
-	last := bands[number].last
-	if a.Last == nil {
-		a.Last = &last
+	number := wire.Marshal(a.band)[0]
+	last := *cmp.Or(a.Last, &lastChannels[number])
+	if a.First > last || last > lastChannels[number] {
+		return readers.BadRequest.Errorf("last_channel: must be from first_channel to %d in this region", lastChannels[number])
 	}
-	if a.First > *a.Last || *a.Last > last {
-		return readers.BadRequest.Errorf("last_channel: must be from first_channel to %d in this region", last)
-	}
-	now, err := d.region()
-	if err != nil || now.Region == a.Region && now.First == a.First && *now.Last == *a.Last { // spares the EEPROM
+	top, bottom := number>>2<<6|last, number<<6|a.First
+	if now, err := d.info(answerTimeout); err != nil || now.Top == top && now.Bottom == bottom { // spares the EEPROM
 		return err
 	}
-	return d.answering(func() error { return d.order(setRegion, byte(number>>2<<6)|*a.Last, byte(number<<6)|a.First) })
+	return d.answering(func() error { return d.order(setRegion, top, bottom) })
 }

@@ -16,6 +16,7 @@ const (
 	listenTime    = time.Second           // of a round that only listens to push mode
 	modeInterval  = 3 * time.Second       // without a pushed frame, after which the mode is asked for
 	faultLifetime = 10 * time.Second      // a reader with several antennas does not report a fault in each round
+	mostAntennas  = 8
 )
 
 // scanner is the state of the inventory. A reader is either asked for each round, or pushes its reads by itself.
@@ -24,8 +25,9 @@ type scanner struct {
 	pushAt  time.Time // when that was last known
 	warned  bool      // of the settings of push mode
 	faultAt time.Time // of the last antenna fault, until it is cleared
+	faults  int       // rounds in a row that ended with one
 	round   *round    // of the inventory command
-	trial   portable.Trial
+	portable.Trial
 }
 
 // round folds the reads of one tag on one antenna, since a reader may report it several times.
@@ -57,7 +59,7 @@ func (d *driver) onRead(read event.Event) {
 	case d.round != nil:
 		d.round.take(read)
 	default:
-		d.trial.Saw(d.Conn, read.Tag.ID)
+		d.Trial.Saw(d.Conn, read.Tag.ID)
 		d.Emit(read)
 	}
 }
@@ -86,7 +88,7 @@ func (d *driver) onTags(data []byte) {
 		d.layout = l
 	}
 	switch {
-	case !d.trial.Wanted:
+	case !d.Trial.Wanted:
 	case !ok:
 		d.Contradict(knownLayout, "", "%X fits neither", data)
 	case l != d.layout:
@@ -104,7 +106,7 @@ func (d *driver) onTags(data []byte) {
 // poll asks for one round. A reader that refuses the request of one layout gets that of the other.
 func (d *driver) poll() error {
 	err := d.pollAs(d.layout)
-	if other := d.layout.other(); refusedWith(err, wrongLength, wrongValue) && (d.Model == "auto" || d.trial.Wanted) {
+	if other := d.layout.other(); refusedWith(err, wrongLength, wrongValue) && (d.Model == "auto" || d.Trial.Wanted) {
 		if err = d.pollAs(other); err == nil && d.Model == "auto" {
 			d.layout = other
 		}
@@ -146,8 +148,8 @@ func (d *driver) gather(f func() error) ([]event.Event, error) {
 
 func (d *driver) Tend() (time.Duration, error) {
 	switch {
-	case d.trial.Due() && !d.pushes:
-		return 0, d.trial.Run(d.Conn, d)
+	case d.Trial.Due() && !d.pushes:
+		return 0, d.Trial.Run(d.Conn, d)
 	case !d.Settings.Inventory:
 		return time.Hour, nil
 	case d.pushes && time.Since(d.pushAt) < modeInterval:
@@ -155,35 +157,34 @@ func (d *driver) Tend() (time.Duration, error) {
 	case d.pushes:
 		return 0, d.learnMode()
 	}
+	if d.faults >= mostAntennas { // none is connected, so the tags have not left
+		d.LookAway()
+		if err := d.Sleep(roundPause); err != nil {
+			return 0, err
+		}
+	}
 	err := d.poll()
-	switch {
-	case refusedWith(err, antennaFault):
-		d.noteFault(true)
+	switch d.noteFault(refusedWith(err, antennaFault)); {
+	case d.faults >= mostAntennas:
+		return 0, nil
+	case d.faults > 0:
 		return roundPause, nil
 	case refusedWith(err, wrongCommand):
 		return 0, errors.Join(err, d.learnMode())
 	}
-	d.noteFault(false)
 	return roundPause, err
 }
 
+// noteFault publishes the start and the end of an antenna fault, which does not name its antenna.
 func (d *driver) noteFault(present bool) {
-	report := func() {
-		fault := &event.Fault{Code: event.Hex{antennaFault}, Message: failures[antennaFault].message, Cleared: !present}
+	wasKnown := !d.faultAt.IsZero()
+	if present {
+		d.faults, d.faultAt = d.faults+1, time.Now()
+	} else if d.faults = 0; time.Since(d.faultAt) > faultLifetime {
+		d.faultAt = time.Time{}
+	}
+	if known := !d.faultAt.IsZero(); known != wasKnown {
+		fault := &event.Fault{Code: event.Hex{antennaFault}, Message: failures[antennaFault].message, Cleared: !known}
 		d.Emit(event.Event{Type: event.ReaderFault, Details: event.Details{Fault: fault}})
 	}
-	switch known := !d.faultAt.IsZero(); {
-	case present:
-		if d.faultAt = time.Now(); !known {
-			report()
-		}
-	case known && time.Since(d.faultAt) > faultLifetime:
-		d.faultAt = time.Time{}
-		report()
-	}
-}
-
-func (d *driver) Examine() error {
-	d.trial.Wanted = true
-	return nil
 }

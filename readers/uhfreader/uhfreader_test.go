@@ -279,9 +279,14 @@ func TestHabits(t *testing.T) {
 	})
 	with(quirks{AntennaFault: true}).Run(t, "reports an antenna fault once, and its end", func(r *rig) {
 		r.Connect()
-		time.Sleep(time.Minute)
+		time.Sleep(time.Minute + time.Millisecond)
+		if r.Recorded().Watching {
+			r.Error("tags would depart although no antenna is connected")
+		}
 		reader(r).SetQuirks(quirks{})
-		time.Sleep(time.Minute)
+		if time.Sleep(time.Minute); !r.Recorded().Watching {
+			r.Error("no tag would depart")
+		}
 		if faults := r.Events(event.ReaderFault); len(faults) != 2 || faults[0].Fault.Cleared || !faults[1].Fault.Cleared {
 			r.Errorf("got %+v", faults)
 		}

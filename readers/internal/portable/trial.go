@@ -10,10 +10,16 @@ import (
 // Addressing is the assumption that a Trial checks.
 var Addressing = &readers.Assumption{Text: "A command reaches the tag that it names, and addresses count 16-bit words."}
 
-// Trial reads the first tag that the reader shows to the doctor. The zero value does nothing.
+// Trial reads the first tag that the reader shows to the doctor. A driver embeds it.
 type Trial struct {
-	Wanted bool // set by the driver's Examine
+	Wanted bool // until the trial has run
 	id     event.Hex
+}
+
+// Examine is called for the doctor alone.
+func (t *Trial) Examine() error {
+	t.Wanted = true
+	return nil
 }
 
 // Saw takes a tag from a read. It may be called from Receive.

@@ -24,6 +24,8 @@ type Quirks struct {
 	ModeAsSelect  bool // the select mode is confirmed under command 0C, as the manual prints it
 	Asleep        bool // the next byte wakes it, and is lost
 	IgnoresSelect bool // the first tag in the field answers every command
+	WritesAnyTag  bool // that tag answers writes only, as one does that comes just after the Select
+	NamesNewID    bool // the answer to a write has the id that the tag has afterwards
 	FewRounds     bool // it runs a sixteenth of the rounds that are asked for
 	NoCRC         bool // a read ends with zeros
 }

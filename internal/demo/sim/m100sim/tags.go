@@ -58,7 +58,7 @@ func (r *Reader) access(command byte, p []byte) bool {
 	default:
 		return false
 	}
-	tags := r.answering(r.selectMode != 1)
+	tags := r.answering(r.selectMode != 1 && (command != 0x49 || !r.quirks.WritesAnyTag))
 	if len(tags) == 0 {
 		r.fail(noTag)
 		return true
@@ -67,8 +67,11 @@ func (r *Reader) access(command byte, p []byte) bool {
 		r.changes++
 	}
 	name := tags[0].PCAndEPC()
-	name = append([]byte{byte(len(name))}, name...)
-	switch data, err := run(tags[0]); {
+	data, err := run(tags[0])
+	if r.quirks.NamesNewID && command == 0x49 {
+		name = tags[0].PCAndEPC()
+	}
+	switch name = append([]byte{byte(len(name))}, name...); {
 	case err == nil:
 		r.send(1, command, append(name, data...)...)
 	case errors.Is(err, sim.ErrSilent), errors.Is(err, sim.ErrPassword) && command == 0x65:
