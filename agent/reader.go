@@ -103,8 +103,10 @@ func (r *reader) supervise(ctx context.Context) {
 			r.offline(errStopped)
 			return
 		}
+		// A serial server may call for each scan and hang up, so its next call must not wait.
+		dialledIn := r.endpoint.Address.Kind == readers.Listen && r.currentStatus().State == envelope.Online
 		r.offline(err)
-		if time.Since(began) > steadyTime {
+		if dialledIn || time.Since(began) > steadyTime {
 			retry.Reset()
 		}
 		select {

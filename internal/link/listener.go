@@ -148,8 +148,10 @@ func (l *listener) turnAway(conn net.Conn, why string) {
 func (l *listener) hold(c *caller) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.waiting != nil {
-		l.waiting.Close()
+	if old := l.waiting; old != nil && len(old.first) > 0 && c != nil {
+		l.turnAway(old, "another call came before what this one sent was read")
+	} else if old != nil {
+		old.Close()
 	}
 	l.waiting, l.since = c, time.Now()
 	select {

@@ -3,6 +3,7 @@ package text
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,10 +15,11 @@ import (
 type probe struct {
 	lines  lines
 	format string // of the first scan
+	scans  []byte // each between STX and ETX
 	binary bool   // something was no text: the protocol or the speed is another
 }
 
-// Probe only listens. It sets the format in the driver's options.
+// Probe only listens. It notes the format, and the scans, in the driver's options.
 func (d *driver) Probe() (event.Device, error) {
 	p := new(probe)
 	p.lines = lines{scan: p.scan, skip: func(readers.FrameError) {}}
@@ -25,8 +27,8 @@ func (d *driver) Probe() (event.Device, error) {
 	if err := d.Await(time.Second, func() bool { return p.format != "" }); err != nil {
 		return event.Device{}, err
 	}
-	d.options.Format = p.format
-	return d.Open()
+	d.options.Format, d.options.probed = p.format, p.scans
+	return d.describe()
 }
 
 func (p *probe) feed(data []byte) {
@@ -42,7 +44,10 @@ func (p *probe) scan(line []byte) {
 		p.format = "rdm6300"
 	} else if !p.binary && len(line) >= shortestScan {
 		p.format = "barcode"
+	} else {
+		return
 	}
+	p.scans = slices.Concat(p.scans, []byte{startOfText}, line, []byte{endOfText})
 }
 
 func explain() func(bool, readers.Chunk) []string {

@@ -18,7 +18,7 @@ var Protocol = &readers.Protocol{
 	Baud:        9600,
 	Handheld:    true,
 	Passive:     true,
-	Commands:    []readers.Command{portable.GetInfo("", (*driver).Open)},
+	Commands:    []readers.Command{portable.GetInfo("", (*driver).describe)},
 	Assumptions: []*readers.Assumption{assumeFormat},
 	Options:     func() any { return new(options) },
 	New:         newDriver,
@@ -31,6 +31,8 @@ type options struct {
 	Format     string           `json:"format" default:"barcode" enum:"barcode,hex,decimal,rdm6300" doc:"What a scan is. All but barcode give tags."`
 	Technology event.Technology `json:"technology" default:"unknown" enum:"unknown,em4100,epc-gen2,iso14443a,iso14443b,iso15693" doc:"Of the tags of hex and decimal. With epc-gen2, their ids are decoded."`
 	Pause      time.Duration    `json:"pause" default:"200ms" range:"20ms..10s" doc:"The silence that ends a scan which has no line end."`
+
+	probed []byte // the scans by which a probe found the device, for the next connection to publish
 }
 
 // Repeats reports whether the device sends a tag again and again while it stays, so that it needs dedupe and has presence.
@@ -130,6 +132,14 @@ func (d *driver) skip(kind readers.FrameError) {
 }
 
 func (d *driver) Open() (event.Device, error) {
+	if scans := d.options.probed; scans != nil {
+		d.options.probed = nil
+		d.Receive(readers.Chunk{Data: scans})
+	}
+	return d.describe()
+}
+
+func (d *driver) describe() (event.Device, error) {
 	return event.Device{Model: "text (" + d.options.Format + ")"}, nil
 }
 

@@ -119,3 +119,17 @@ func TestTheTableFitsItsTerminal(t *testing.T) {
 		t.Errorf("drew %q", &out)
 	}
 }
+
+func TestTheTableClearsATerminalThatHasBecomeNarrower(t *testing.T) {
+	var out strings.Builder
+	var width int
+	view := Table(&out, func() (int, int) { return width, 6 })
+	for _, width = range []int{80, 100, 40, 40} {
+		if err := view.flush(); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if strings.Count(out.String(), "\x1b[2J") != 1 {
+		t.Errorf("drew %q", &out)
+	}
+}

@@ -28,6 +28,7 @@ type table struct {
 	rows   []*row // in the order of their first reads
 	byName map[string]*row
 	reads  int
+	width  int // of the terminal, at the last drawing
 	shown  int // the rows written so far or, on a terminal, the lines to be drawn over
 }
 
@@ -95,10 +96,13 @@ func (t *table) draw(screen *strings.Builder) {
 	fmt.Fprintf(columns, "%d seen, in %d reads. Ctrl-C ends it.\n", len(t.rows), t.reads)
 	columns.Flush()
 
-	if t.shown > 0 {
+	switch {
+	case width < t.width: // the terminal has wrapped the old lines
+		screen.WriteString("\x1b[H\x1b[2J")
+	case t.shown > 0:
 		fmt.Fprintf(screen, "\r\x1b[%dA", t.shown) // up to the first line
 	}
-	t.shown = 0
+	t.shown, t.width = 0, width
 	for line := range strings.Lines(text.String()) {
 		fmt.Fprintf(screen, "%.*s\x1b[K\n", max(width-1, 1), strings.TrimRight(line, " \n")) // and erase the line's rest
 		t.shown++

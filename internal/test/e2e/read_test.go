@@ -3,9 +3,12 @@
 package e2e
 
 import (
+	"fmt"
+	"net"
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 	"github.com/rfid-agent/rfid-agent/internal/demo/sim"
@@ -63,5 +66,37 @@ func TestReplayTakesWhatReadWrites(t *testing.T) {
 		recording := start(t, "read", r.address, "--protocol=rfe", "--duration=1s", form).exits(0).stdout.String()
 		must(t, os.WriteFile(dir+"/recording", []byte(recording), 0o600))
 		wantText(t, start(t, "replay", dir+"/recording", "-c", dir+"/config.toml").exits(0).stdout.String(), "tag.arrived", id)
+	}
+}
+
+func TestReadShowsTheScanByWhichItFoundAScanner(t *testing.T) {
+	t.Parallel()
+	r := ptyReader(t, "text")
+	p := start(t, "read", r.address, "--json", "--duration", "200ms")
+	p.await("it to listen", func() bool { return strings.Contains(p.stderr.String(), "trying text") })
+	r.Device.(*textsim.Device).Type("4006381333931\r\n")
+	if out := p.exits(0).stdout.String(); strings.Count(out, `"text":"4006381333931"`) != 1 {
+		t.Errorf("printed %q", out)
+	}
+}
+
+func TestAScannerThatCallsForEachScanLosesNone(t *testing.T) {
+	address := testenv.FreeAddress(t)
+	s := newSite(t, fmt.Sprintf(`readers.desk = { protocol = "text", address = "listen://%s" }`, address))
+	s.start()
+	const calls = 24 // with a delay that grew after each, they would take minutes
+	for n := range calls {
+		var conn net.Conn
+		s.agent.await("the port", func() bool {
+			conn, _ = net.Dial("tcp", address)
+			return conn != nil
+		})
+		fmt.Fprintf(conn, "scan %d\r\n", n)
+		conn.Close()
+		s.agent.await("the scan", func() bool { return len(s.events("desk", event.BarcodeRead, "")) == n+1 })
+	}
+	scans := s.events("desk", event.BarcodeRead, "")
+	if took := scans[calls-1].Time.Sub(scans[0].Time.Time); took > time.Minute {
+		t.Errorf("the agent waited longer after each call, and took %s", took)
 	}
 }
