@@ -19,10 +19,10 @@ var errReaderOffline = fmt.Errorf("not run, since %w", readers.Offline.Errorf("t
 type lane int
 
 const (
-	readLane  lane = iota // goes to the back, and has places of its own
-	otherLane             // goes to the back
-	stopLane              // stop_inventory goes ahead of the read commands at the back
-	ruleLane              // goes to the front; the rules bring one job at a time
+	readLane   lane = iota // goes to the back, and has places of its own
+	otherLane              // goes to the back
+	urgentLane             // stop_inventory and set_output go ahead of the read commands at the back
+	ruleLane               // goes to the front; the rules bring one job at a time
 )
 
 // queue holds the commands that wait for one reader. It takes none while the reader is offline,
@@ -55,7 +55,7 @@ func (q *queue) add(job readers.Job, l lane) error {
 		place = 0
 	case q.rivals(l) >= queueDepth:
 		return readers.Busy.Errorf("not run, since %d commands are waiting for the reader", queueDepth)
-	case l == stopLane:
+	case l == urgentLane:
 		for place > 0 && q.waiting[place-1].lane == readLane {
 			place--
 		}

@@ -8,7 +8,7 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-var lanes = map[rune]lane{'r': readLane, 'o': otherLane, 's': stopLane, 'R': ruleLane}
+var lanes = map[rune]lane{'r': readLane, 'o': otherLane, 's': urgentLane, 'R': ruleLane}
 
 func TestTheOrderOfAQueue(t *testing.T) {
 	for added, want := range map[string]string{

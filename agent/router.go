@@ -101,8 +101,8 @@ func (c *command) admit() error {
 		return c.agent.queries.add(func() { c.done(call.Run(c.agent.locate)) })
 	case call.Level == readers.Read:
 		return r.queue.add(job, readLane)
-	case c.Name == "stop_inventory":
-		return r.queue.add(job, stopLane)
+	case c.Name == "stop_inventory", c.Name == "set_output":
+		return r.queue.add(job, urgentLane)
 	}
 	return r.queue.add(job, otherLane)
 }

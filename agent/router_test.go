@@ -3,6 +3,7 @@ package agent
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -123,6 +124,12 @@ func TestAFloodOfReadsLeavesRoomForControl(t *testing.T) {
 	byBroker.gets(`"busy"`)
 	lamp.gets(isOK)
 	stop.gets(isOK)
+	g.logMu.Lock()
+	defer g.logMu.Unlock()
+	before, _, _ := strings.Cut(g.lines.String(), "command=set_output")
+	if n := strings.Count(before, "outcome=ok"); n >= queueDepth {
+		t.Errorf("set_output waited for %d read commands", n)
+	}
 }
 
 func TestAQueryDoesNotHoldUpWhoeverBroughtIt(t *testing.T) {
