@@ -38,7 +38,7 @@ type Reader struct {
 	Labels        map[string]string `json:"labels,omitempty" doc:"Added to every event."`
 	InputDebounce time.Duration     `json:"input_debounce" default:"0s" range:"0s..1m" doc:"A digital input must keep a new level this long before the change counts."`
 	OnConnect     []Action          `json:"on_connect,omitempty" doc:"Commands to run after every connect and restart, before scanning starts."`
-	Timezone      Zone              `json:"timezone" default:"UTC" doc:"Of the reader's clock, such as Europe/Berlin."`
+	Timezone      TimeZone          `json:"timezone" default:"UTC" doc:"Of the reader's clock, such as Europe/Berlin."`
 	SyncClock     bool              `json:"sync_clock" default:"true" doc:"Keep the reader's clock set."`
 }
 

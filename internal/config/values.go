@@ -36,11 +36,11 @@ func (s *Size) UnmarshalText(text []byte) error {
 	return errors.New(`must be a size up to 1024GiB with its unit (B, kB, KiB, MB, MiB, GB or GiB), such as "256MiB"`)
 }
 
-// Zone is the name of a time zone that is known to exist.
-type Zone string
+// TimeZone is the name of a time zone that is known to exist.
+type TimeZone string
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (z *Zone) UnmarshalText(text []byte) error {
+func (z *TimeZone) UnmarshalText(text []byte) error {
 	name := strings.TrimSpace(string(text))
 	for _, special := range []string{"UTC", "Local"} {
 		if strings.EqualFold(name, special) {
@@ -50,12 +50,12 @@ func (z *Zone) UnmarshalText(text []byte) error {
 	if _, err := time.LoadLocation(name); err != nil {
 		return errors.New(`must be "UTC", "Local" or an IANA zone name such as "Europe/Berlin"`)
 	}
-	*z = Zone(name)
+	*z = TimeZone(name)
 	return nil
 }
 
 // Location returns the zone's rules.
-func (z Zone) Location() *time.Location {
+func (z TimeZone) Location() *time.Location {
 	location, err := time.LoadLocation(string(z))
 	if err != nil {
 		return time.UTC // only if its file has gone since it was checked

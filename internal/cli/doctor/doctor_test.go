@@ -86,7 +86,7 @@ func TestAHealthyReaderPassesAndIsLeftAsItWas(t *testing.T) {
 				saved := device.(interface{ Saved() string }).Saved
 				before, scanned := saved(), device.Scanning()
 				verdicts := visitSimulator(t, p, device, demo.Keys(device))
-				want(t, verdicts, "ok +It answers", "ok +It read the .* tag (3074|E00401001234)", "ok +[1-9][0-9]* commands", "ok +Confirmed")
+				want(t, verdicts, "ok +It answers", "ok +It read the .* tag (3074|E00401001234)", "ok +Commands that only read were answered: [1-9]", "ok +Confirmed")
 				if regexp.MustCompile(`(?m)^  (FAIL|warn)`).MatchString(verdicts) || saved() != before || device.Scanning() != scanned {
 					t.Errorf("saved %s, and now %s; scanning: %t\n%s", before, saved(), device.Scanning(), verdicts)
 				}

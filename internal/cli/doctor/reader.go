@@ -137,7 +137,7 @@ func (d *doctor) runCommands(v *visit, p *readers.Protocol) {
 			d.say(warned, "The command %s failed: %v", command.Name, err)
 		}
 	}
-	d.say(passed, "%d commands that only read were answered.", worked)
+	d.say(passed, "Commands that only read were answered: %d.", worked)
 	if refused != nil {
 		d.say(skipped, "It refused %s, as a model does that lacks them or has nothing to give.", strings.Join(refused, ", "))
 	}
