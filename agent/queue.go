@@ -53,7 +53,7 @@ func (q *queue) add(job readers.Job, l lane) error {
 		return errReaderOffline
 	case l == ruleLane:
 		place = 0
-	case q.rivals(l) >= queueDepth:
+	case q.waitingBeside(l) >= queueDepth:
 		return readers.Busy.Errorf("not run, since %d commands are waiting for the reader", queueDepth)
 	case l == urgentLane:
 		for place > 0 && q.waiting[place-1].lane == readLane {
@@ -65,8 +65,8 @@ func (q *queue) add(job readers.Job, l lane) error {
 	return nil
 }
 
-// rivals counts the waiting jobs that share their places with a lane.
-func (q *queue) rivals(l lane) (n int) {
+// waitingBeside counts the waiting jobs that share their places with a lane.
+func (q *queue) waitingBeside(l lane) (n int) {
 	for _, w := range q.waiting {
 		if w.lane != ruleLane && (w.lane == readLane) == (l == readLane) {
 			n++

@@ -18,14 +18,8 @@ type Setting struct {
 	Set func([]byte) error
 	// Default is taken for the device's own value if the device does not tell it. Without one, nothing is then changed.
 	Default []byte
-	// Lapse is what a restart turns a borrowed value into, on a device that does not go back to its own.
-	Lapse []byte
-}
-
-// A Borrower is a Driver that borrows settings.
-type Borrower interface {
-	// Setting returns the setting of this name, or else the zero Setting.
-	Setting(name string) Setting
+	// AfterRestart is what a restart turns a borrowed value into, on a device that does not go back to its own.
+	AfterRestart []byte
 }
 
 // Scanning is the name for a setting that has a device scan by itself. Unlike the others, it is not
@@ -65,9 +59,9 @@ func (c *Conn) Identified(device event.Device) {
 	}
 }
 
-// LeaveLoans is in place of Identified, for a Visit that borrows nothing: what an earlier run
+// IgnoreLoans is in place of Identified, for a Visit that borrows nothing: what an earlier run
 // has borrowed stays so, and is given back by the next.
-func (c *Conn) LeaveLoans() {
+func (c *Conn) IgnoreLoans() {
 	c.identified, c.others = true, c.Settings.Loans.Loans()
 }
 
@@ -106,7 +100,7 @@ func (c *Conn) borrow(name string, value []byte, duration time.Duration) error {
 		err = s.Set(value)
 	}
 	if refused := err != nil && AsError(err).DeviceCode != nil; isNew && refused || isOwn && err == nil {
-		c.Disown(name)
+		c.EndLoan(name)
 	}
 	return err
 }
@@ -122,12 +116,12 @@ func (c *Conn) note(name string, own, value []byte) {
 		l.Ours = append(slices.Clip(l.Ours), l.value)
 	}
 	if written := c.record(); written != nil {
-		_, _ = c.Kept(written, loans.Patience) // a slow disk must not keep the reader from its work
+		_, _ = c.Kept(written, loans.DiskWait) // a slow disk must not keep the reader from its work
 	}
 }
 
-// Own returns the value that a setting has when it is not borrowed.
-func (c *Conn) Own(name string) (own []byte, err error) {
+// Original returns the value that a setting has when it is not borrowed.
+func (c *Conn) Original(name string) (own []byte, err error) {
 	if l := c.loan(name); l == nil || l.value == nil {
 		own, _, err = c.look(name)
 	}
@@ -147,8 +141,8 @@ func (c *Conn) look(name string) (value []byte, told bool, err error) {
 	if value, err = s.Get(); err != nil && s.Default != nil {
 		return s.Default, false, c.Optional(err)
 	}
-	if l := c.loan(name); err == nil && l != nil && !l.holds(value) && (s.Lapse == nil || !bytes.Equal(value, s.Lapse)) {
-		c.Disown(name)
+	if l := c.loan(name); err == nil && l != nil && !l.holds(value) && (s.AfterRestart == nil || !bytes.Equal(value, s.AfterRestart)) {
+		c.EndLoan(name)
 	}
 	return value, err == nil, err
 }
@@ -202,15 +196,15 @@ func (c *Conn) giveBack(l loan) error {
 	s := c.setting(l.Setting)
 	if s.Set == nil {
 		c.Settings.Log.Warn("a borrowed setting is not known to this release, and stays as it is", "setting", l.Setting)
-		c.Disown(l.Setting)
+		c.EndLoan(l.Setting)
 		return nil
 	}
-	_, err := c.Own(l.Setting)
+	_, err := c.Original(l.Setting)
 	if err == nil && c.Borrowed(l.Setting) {
 		err = s.Set(l.Own)
 	}
 	if err == nil {
-		c.Disown(l.Setting)
+		c.EndLoan(l.Setting)
 	}
 	return err
 }
@@ -252,8 +246,8 @@ func (c *Conn) untilDue(wait time.Duration) time.Duration {
 	return wait
 }
 
-// Disown ends a loan and gives nothing back. It is for a setting that a command of the user's has just set.
-func (c *Conn) Disown(name string) {
+// EndLoan ends a loan and gives nothing back. It is for a setting that a command of the user's has just set.
+func (c *Conn) EndLoan(name string) {
 	if c.Borrowed(name) {
 		c.loans = slices.DeleteFunc(c.loans, func(l loan) bool { return l.Setting == name })
 		c.record()
@@ -282,7 +276,7 @@ func (c *Conn) setting(name string) Setting {
 	if s, isOutput := c.outputSetting(name); isOutput {
 		return s
 	}
-	if b, ok := c.driver.(Borrower); ok {
+	if b, ok := c.driver.(interface{ Setting(string) Setting }); ok {
 		return b.Setting(name)
 	}
 	return Setting{}

@@ -26,11 +26,11 @@ type Conn struct {
 	giveUpAt time.Time       // set when the device is being left at a stop
 	failed   error           // why the link is of no more use
 
-	restarted   bool // the device has to be set up again
-	concealed   bool
-	presetting  bool
-	unfit       bool // a preset has failed, so the device must not scan
-	failedTends int  // in a row
+	restarted    bool // the device has to be set up again
+	concealed    bool
+	presetting   bool
+	presetFailed bool // a preset has failed, so the device must not scan
+	failedTends  int  // in a row
 
 	receivedAt time.Time // of the chunk being parsed, else zero
 	heardAt    time.Time // of the last good frame

@@ -67,7 +67,7 @@ func (c *Conn) onAbort() {
 // It goes on after a step that fails, unless the device is gone.
 func (c *Conn) leave() error {
 	var failure error
-	if c.Settings.Inventory || c.unfit {
+	if c.Settings.Inventory || c.presetFailed {
 		if err := c.driver.SetInventory(false); err != nil {
 			failure = fmt.Errorf("stop inventory: %w", err)
 		}
@@ -75,7 +75,7 @@ func (c *Conn) leave() error {
 	if c.Optional(failure) != nil {
 		return failure
 	}
-	failures, gone := c.giveBackEach(func(l loan) bool { return l.Setting != Scanning || !c.unfit })
+	failures, gone := c.giveBackEach(func(l loan) bool { return l.Setting != Scanning || !c.presetFailed })
 	if gone != nil {
 		return errors.Join(failure, failures)
 	}

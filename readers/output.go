@@ -5,35 +5,34 @@ import (
 	"time"
 )
 
-// A Switcher is a Driver whose device has outputs, and cannot time a pulse itself.
-type Switcher interface {
-	// SwitchOutput sends the request, and keeps no note of it.
+// switcher is a Driver whose device has outputs, and cannot time a pulse itself.
+type switcher interface {
 	SwitchOutput(number int, on bool) error
 }
 
 const outputName = "output %d"
 
-// SetOutput switches an output of a Switcher. With a duration it gives a pulse: the output's level is borrowed,
+// SetOutput calls the driver's SwitchOutput. With a duration it gives a pulse: the output's level is borrowed,
 // so it goes off when the time is up, when the conversation ends, or on the next connection that finds it overdue.
 func (c *Conn) SetOutput(number int, on bool, duration time.Duration) error {
 	name := fmt.Sprintf(outputName, number)
 	if on && duration > 0 {
 		return c.borrow(name, []byte{1}, duration)
 	}
-	err := c.driver.(Switcher).SwitchOutput(number, on)
+	err := c.driver.(switcher).SwitchOutput(number, on)
 	if err == nil {
-		c.Disown(name)
+		c.EndLoan(name)
 	}
 	return err
 }
 
 func (c *Conn) outputSetting(name string) (_ Setting, isOutput bool) {
 	var number int
-	switcher, ok := c.driver.(Switcher)
+	d, ok := c.driver.(switcher)
 	if _, err := fmt.Sscanf(name, outputName, &number); err != nil || !ok {
 		return Setting{}, false
 	}
 	return Setting{Default: []byte{0}, Set: func(level []byte) error {
-		return switcher.SwitchOutput(number, string(level) == "\x01")
+		return d.SwitchOutput(number, string(level) == "\x01")
 	}}, true
 }

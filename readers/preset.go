@@ -124,7 +124,7 @@ func (c *Conn) runPresets(scansUnasked bool) error {
 			return errStopping
 		}
 		if err := c.runPreset(preset.Call); err != nil {
-			c.unfit = !c.stopping()
+			c.presetFailed = !c.stopping()
 			return fmt.Errorf("the on_connect command %s failed: %w", preset.Name, err)
 		}
 	}

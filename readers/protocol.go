@@ -43,11 +43,13 @@ type Protocol struct {
 // called while another method waits in the Conn. A method that gets ErrTimeout returns it rather
 // than ask again, because the late answer could be taken for the next one.
 //
-// A driver may also be a Borrower and a Switcher, and have these methods:
+// A driver may also have these methods:
 //
-//	ScansByItself() bool       // the device scans unasked, so it is paused for the presets even if the config leaves it alone
-//	SlowToStop() time.Duration // how much longer than others the device may be silent at a stop
-//	Examine() error            // tries the Assumptions after the first Open, if the sink is an Examiner
+//	Setting(name string) Setting            // for Conn.Borrow; the zero Setting for a name that it does not know
+//	SwitchOutput(number int, on bool) error // for Conn.SetOutput; it sends the request, and keeps no note of it
+//	ScansByItself() bool                    // if so, it is paused for the presets even if the config leaves it alone
+//	SlowToStop() time.Duration              // how much longer than others the device may be silent at a stop
+//	Examine() error                         // tries the Assumptions after the first Open, if the sink is an Examiner
 type Driver interface {
 	// Receive parses what the device sent, emits its events and notes its answers. It never waits.
 	Receive(Chunk)

@@ -53,11 +53,11 @@ func Serve(ctx context.Context, p *Protocol, s Settings, link Link, sink Sink, j
 		return err
 	case ctx.Err() != nil:
 		return c.shutDown(stoppedAt())
-	case c.unfit, c.failed == nil && AsError(err).Code != Offline: // the device is there, but of no use
-		if failure := c.leave(); failure != nil && c.unfit {
+	case c.presetFailed, c.failed == nil && AsError(err).Code != Offline: // the device is there, but of no use
+		if failure := c.leave(); failure != nil && c.presetFailed {
 			return fmt.Errorf("%w, and the reader may still scan: %w", err, failure)
 		}
-		if c.unfit {
+		if c.presetFailed {
 			return fmt.Errorf("not scanning, since %w", err)
 		}
 	}

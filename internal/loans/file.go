@@ -18,8 +18,8 @@ const FileName = "borrowed.json"
 const (
 	version = 1
 
-	// Patience is how long anyone waits for the disk.
-	Patience = 500 * time.Millisecond
+	// DiskWait is how long anyone waits for the disk.
+	DiskWait = 500 * time.Millisecond
 	// writeDelay is the longest that an ended loan stays in the file, so that one that is
 	// taken again and again costs few writes. A failed write is tried again as late.
 	writeDelay = 2 * time.Second
@@ -101,7 +101,7 @@ func (b *Book) schedule() <-chan error {
 		return nil
 	}
 	done := b.writeSoon()
-	if time.Since(b.writingSince) >= Patience {
+	if time.Since(b.writingSince) >= DiskWait {
 		return nil
 	}
 	return done
@@ -198,7 +198,7 @@ func (b *Book) Rewrite() {
 	b.schedule()
 }
 
-// Close brings the file up to date, unless the disk takes longer than Patience. Nothing is written afterwards.
+// Close brings the file up to date, unless the disk takes longer than DiskWait. Nothing is written afterwards.
 func (b *Book) Close() {
 	b.mu.Lock()
 	if b.path == "" || b.closed {
@@ -210,6 +210,6 @@ func (b *Book) Close() {
 	b.mu.Unlock()
 	select {
 	case <-done: //nolint:errcheck // it is only ever closed
-	case <-time.After(Patience):
+	case <-time.After(DiskWait):
 	}
 }

@@ -132,9 +132,9 @@ func TestFile(t *testing.T) {
 			return store(path, accounts)
 		}
 		first := b.Account("other").Put(siren)
-		time.Sleep(Patience)
+		time.Sleep(DiskWait)
 		second, began := b.Account(dock).Put(siren), time.Now()
-		if b.Close(); first == nil || second != nil || time.Since(began) > Patience {
+		if b.Close(); first == nil || second != nil || time.Since(began) > DiskWait {
 			f.Errorf("got %v and %v, and closed in %s", first, second, time.Since(began))
 		}
 		close(disk)

@@ -25,7 +25,7 @@ func (d *driver) Setting(name string) (s readers.Setting) {
 	setWith := func(c code) func([]byte) error { return func(value []byte) error { return d.order(c, value) } }
 	switch name {
 	case readers.Scanning:
-		s = readers.Setting{Set: setWith(opSetScanMode), Default: triggerMode, Lapse: triggerMode}
+		s = readers.Setting{Set: setWith(opSetScanMode), Default: triggerMode, AfterRestart: triggerMode}
 		if !d.hidesScanMode {
 			s.Get = d.askScanMode
 		}
@@ -61,7 +61,7 @@ func setAsOwn[A any](name string, c code) func(*driver, A) error {
 	return func(d *driver, a A) error {
 		err := d.order(c, a)
 		if err == nil {
-			d.Disown(name)
+			d.EndLoan(name)
 		}
 		return err
 	}
@@ -85,7 +85,7 @@ func (d *driver) SetInventory(scan bool) error {
 
 // stopAutoscan goes back to the user's scan mode, unless that scans by itself.
 func (d *driver) stopAutoscan() error {
-	own, err := d.Own(readers.Scanning)
+	own, err := d.Original(readers.Scanning)
 	if err != nil {
 		return err
 	}

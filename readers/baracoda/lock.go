@@ -63,7 +63,7 @@ func (d *driver) lockCapture(a captureLock) error {
 	if err == nil {
 		d.noteLock(true)
 	} else if !d.unlocks { // a scanner that may have no lock is not given up for keeping one
-		d.Disown(lockSetting)
+		d.EndLoan(lockSetting)
 	}
 	return err
 }
@@ -72,6 +72,6 @@ func (d *driver) lockCapture(a captureLock) error {
 func (d *driver) noteLock(locked bool) {
 	if d.memory.userLocked = locked; !locked {
 		d.unlocks = true
-		d.Disown(lockSetting)
+		d.EndLoan(lockSetting)
 	}
 }

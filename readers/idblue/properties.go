@@ -143,7 +143,7 @@ func pair[T any](p property, name, what string) []readers.Command {
 		}
 		err := d.order(setProperty, p, value)
 		if err == nil {
-			d.Disown(settingNames[p])
+			d.EndLoan(settingNames[p])
 		}
 		return err
 	})

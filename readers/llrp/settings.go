@@ -33,7 +33,7 @@ func (d *driver) Setting(name string) readers.Setting {
 		lapse = usual // withoutLinkMonitor may have been cut short
 	}
 	return readers.Setting{
-		Default: usual, Lapse: lapse,
+		Default: usual, AfterRestart: lapse,
 		Get: func() ([]byte, error) {
 			if d.settings[name] == nil {
 				return nil, errUntold

@@ -39,7 +39,7 @@ func (d *driver) setUp() (event.Device, error) {
 	var err error
 	switch {
 	case d.Settings.Visit: // it borrows nothing, and what an earlier run has borrowed may be what holds the reports
-		d.LeaveLoans()
+		d.IgnoreLoans()
 	case d.cutShort && !d.tookOver:
 		err = d.takeOverConcealed(device)
 	default:

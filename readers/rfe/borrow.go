@@ -85,7 +85,7 @@ func (d *driver) saveSettings() error {
 func (d *driver) setWorkingAntenna(a antenna) error {
 	err := d.order(setWorkingAntenna, a)
 	if err == nil {
-		d.Disown(antennaSetting)
+		d.EndLoan(antennaSetting)
 	}
 	return err
 }

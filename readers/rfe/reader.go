@@ -150,7 +150,7 @@ func (d *driver) setParam(p param) error {
 		d.reportsOnce = number(p.Data) == 1
 	}
 	if err == nil && p.Address == paramRSSI {
-		d.Disown(rssiSetting)
+		d.EndLoan(rssiSetting)
 	}
 	return err
 }

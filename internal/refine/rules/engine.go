@@ -11,8 +11,8 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
-// patience is how long a firing may wait for its reader. A gate that opens later than that is a surprise.
-const patience = 10 * time.Second
+// firingExpiry is how long a firing may wait for its reader. A gate that opens later than that is a surprise.
+const firingExpiry = 10 * time.Second
 
 // Outcome is what became of an event that matched a rule.
 type Outcome string
@@ -110,10 +110,10 @@ func (n *Engine) Wants(kind event.Type) bool {
 			return true
 		}
 	}
-	return bearsOnGoals(kind)
+	return affectsGoals(kind)
 }
 
-func bearsOnGoals(kind event.Type) bool {
+func affectsGoals(kind event.Type) bool {
 	return kind == event.ReaderInputs || kind == event.ReaderOnline || kind == event.ReaderOffline
 }
 
@@ -123,7 +123,7 @@ func (n *Engine) Offer(e *event.Event) {
 		return
 	}
 	var changes []Level
-	if bearsOnGoals(e.Type) {
+	if affectsGoals(e.Type) {
 		changes = n.follow(e)
 		defer n.meetGoals() // after the firings, which mostly do that
 	}
@@ -212,7 +212,7 @@ func (n *Engine) submit(f *Firing) bool {
 	for f.next < len(f.Steps) {
 		step := f.Steps[f.next]
 		f.next++
-		job := readers.Job{Call: step.Call, Allow: readers.Write, Expires: f.At.Add(patience)}
+		job := readers.Job{Call: step.Call, Allow: readers.Write, Expires: f.At.Add(firingExpiry)}
 		before := n.began(f, step)
 		job.Done = func(_ any, err error) {
 			n.ended(f, step, before, !errors.Is(err, errExpired), err)

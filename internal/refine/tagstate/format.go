@@ -130,7 +130,7 @@ func replay(file io.Reader) (entries []Entry, damaged int, err error) {
 		return nil, 0, errNewer
 	}
 	missing, _ := strconv.Atoi(h.Lines)
-	standing := map[subject]Entry{}
+	latest := map[subject]Entry{}
 	for err == nil {
 		var e Entry
 		line, err = r.ReadBytes('\n')
@@ -141,15 +141,15 @@ func replay(file io.Reader) (entries []Entry, damaged int, err error) {
 		case !parseLine(line, &e):
 			damaged++
 		case e.Gone:
-			delete(standing, e.subject())
+			delete(latest, e.subject())
 		default:
-			standing[e.subject()] = e
+			latest[e.subject()] = e
 		}
 	}
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
-	return slices.SortedFunc(maps.Values(standing), func(a, b Entry) int {
+	return slices.SortedFunc(maps.Values(latest), func(a, b Entry) int {
 		return cmp.Or(a.LastSeen.Compare(b.LastSeen.Time), bytes.Compare(a.ID, b.ID), cmp.Compare(a.Kind, b.Kind))
 	}), damaged + max(missing, 0), err
 }

@@ -50,7 +50,7 @@ func (t *Transmitter) Set(dBm float64, write func(value []byte) error) error {
 	}
 	if err == nil {
 		t.Wanted = nil
-		t.Conn.Disown(PowerSetting)
+		t.Conn.EndLoan(PowerSetting)
 	}
 	return err
 }
