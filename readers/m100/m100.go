@@ -48,14 +48,13 @@ const (
 type driver struct {
 	*readers.Conn
 	options
-	portable.Trial
+	portable.Reads
 	receive func(readers.Chunk)
 	start   byte // of each frame
 	heard   bool // the module has shown which start it uses
 
 	asked  exchange
-	round  *[]event.Event // where the reads of the inventory command go
-	active bool           // a round has been reported since the last Tend
+	active bool // a round has been reported since the last Tend
 	power  portable.Transmitter
 
 	startedAt, activeAt time.Time // of continuous inventory
@@ -108,9 +107,9 @@ func (x exchange) takes(command byte, payload []byte, isRead bool) bool {
 
 func (d *driver) onRead(payload []byte) {
 	read, crcHolds, ok := parseRead(payload)
-	if ok && d.Trial.Wanted && crcHolds {
+	if ok && d.OnTrial && crcHolds {
 		d.Confirm(tagCRC, "it holds for %s", read.Tag.ID)
-	} else if ok && d.Trial.Wanted {
+	} else if ok && d.OnTrial {
 		d.Contradict(tagCRC, "check_crc = false", "it fails for %s", read.Tag.ID)
 	}
 	switch {
@@ -118,12 +117,8 @@ func (d *driver) onRead(payload []byte) {
 		d.FrameError(readers.Malformed)
 	case !crcHolds && d.CheckCRC:
 		d.FrameError(readers.Checksum)
-	case d.round != nil:
-		read.Tag.ID, read.Tag.PC = bytes.Clone(read.Tag.ID), bytes.Clone(read.Tag.PC)
-		*d.round = append(*d.round, read)
 	default:
-		d.Trial.Saw(d.Conn, read.Tag.ID)
-		d.Emit(read)
+		d.Take(d.Conn, read)
 	}
 }
 
@@ -228,18 +223,18 @@ func (d *driver) SetInventory(on bool) error {
 }
 
 // Round takes a pause for the end of the round, which has no mark.
-func (d *driver) Round() (reads []event.Event, err error) {
+func (d *driver) Round() ([]event.Event, error) {
 	if err := d.power.Keep(); err != nil {
 		return nil, err
 	}
-	d.round = &reads
-	defer func() { d.round = nil }()
-	_, err = d.ask(silenceLimit, oneRound)
-	for began, n := time.Now(), 0; err == nil && len(reads) > n && time.Since(began) < slowTimeout; {
-		n = len(reads)
-		err = d.Sleep(roundGap)
-	}
-	return reads, err
+	return d.Gather(func() error {
+		_, err := d.ask(silenceLimit, oneRound)
+		for began := time.Now(); err == nil && d.active && time.Since(began) < slowTimeout; {
+			d.active = false
+			err = d.Sleep(roundGap)
+		}
+		return err
+	})
 }
 
 func (d *driver) Tend() (time.Duration, error) {
@@ -251,10 +246,10 @@ func (d *driver) Tend() (time.Duration, error) {
 		return time.Hour, nil
 	case time.Since(d.activeAt) >= silenceLimit:
 		d.Restarted() // nothing else would tell of a restart
-	case time.Since(d.startedAt) >= renewAfter || d.Trial.Due():
+	case time.Since(d.startedAt) >= renewAfter || d.HasTagToTry():
 		err := d.SetInventory(false)
-		if err == nil && d.Trial.Due() {
-			err = d.Trial.Run(d.Conn, d)
+		if err == nil && d.HasTagToTry() {
+			err = d.TryTag(d.Conn, d)
 		}
 		if err == nil {
 			err = d.SetInventory(true)

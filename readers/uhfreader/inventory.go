@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
@@ -26,41 +27,14 @@ type scanner struct {
 	warned  bool      // of the settings of push mode
 	faultAt time.Time // of the last antenna fault, until it is cleared
 	faults  int       // rounds in a row that ended with one
-	round   *round    // of the inventory command
-	portable.Trial
-}
-
-// round folds the reads of one tag on one antenna, since a reader may report it several times.
-type round struct {
-	reads []event.Event
-	index map[sighting]int
-}
-
-type sighting struct {
-	id, tid string
-	antenna int
-}
-
-func (r *round) take(e event.Event) {
-	key := sighting{string(e.Tag.ID), string(e.Tag.TID), e.Antenna}
-	if i, seen := r.index[key]; seen {
-		r.reads[i].Count++
-		return
-	}
-	e.Tag.ID, e.Tag.TID, e.Signal.Raw = bytes.Clone(e.Tag.ID), bytes.Clone(e.Tag.TID), bytes.Clone(e.Signal.Raw)
-	e.Count, r.index[key] = 1, len(r.reads)
-	r.reads = append(r.reads, e)
+	portable.Reads
 }
 
 func (d *driver) onRead(read event.Event) {
-	switch {
-	case len(read.Tag.ID) == 0:
+	if len(read.Tag.ID) == 0 {
 		d.FrameError(readers.Malformed)
-	case d.round != nil:
-		d.round.take(read)
-	default:
-		d.Trial.Saw(d.Conn, read.Tag.ID)
-		d.Emit(read)
+	} else {
+		d.Take(d.Conn, read)
 	}
 }
 
@@ -88,7 +62,7 @@ func (d *driver) onTags(data []byte) {
 		d.layout = l
 	}
 	switch {
-	case !d.Trial.Wanted:
+	case !d.OnTrial:
 	case !ok:
 		d.Contradict(knownLayout, "", "%X fits neither", data)
 	case l != d.layout:
@@ -106,7 +80,7 @@ func (d *driver) onTags(data []byte) {
 // poll asks for one round. A reader that refuses the request of one layout gets that of the other.
 func (d *driver) poll() error {
 	err := d.pollAs(d.layout)
-	if other := d.layout.other(); refusedWith(err, wrongLength, wrongValue) && (d.Model == "auto" || d.Trial.Wanted) {
+	if other := d.layout.other(); refusedWith(err, wrongLength, wrongValue) && (d.Model == "auto" || d.OnTrial) {
 		if err = d.pollAs(other); err == nil && d.Model == "auto" {
 			d.layout = other
 		}
@@ -127,29 +101,33 @@ func (d *driver) pollAs(l layout) error {
 	return err
 }
 
-func (d *driver) Round() ([]event.Event, error) {
+// Round folds the reads of one tag on one antenna, since a reader may report it several times.
+func (d *driver) Round() (folded []event.Event, err error) {
 	if err := d.power.Keep(); err != nil {
 		return nil, err
 	}
-	if d.pushes && d.Settings.Visit {
-		return d.gather(func() error { return d.Sleep(listenTime) })
+	reads, err := d.Gather(func() error {
+		if d.pushes && d.Settings.Visit {
+			return d.Sleep(listenTime)
+		}
+		return d.answering(d.poll)
+	})
+	for _, read := range reads {
+		i := slices.IndexFunc(folded, func(e event.Event) bool {
+			return e.Antenna == read.Antenna && bytes.Equal(e.Tag.ID, read.Tag.ID) && bytes.Equal(e.Tag.TID, read.Tag.TID)
+		})
+		if i < 0 {
+			i, folded = len(folded), append(folded, read)
+		}
+		folded[i].Count++
 	}
-	return d.gather(func() error { return d.answering(d.poll) })
-}
-
-// gather returns the reads that arrive while f runs.
-func (d *driver) gather(f func() error) ([]event.Event, error) {
-	r := &round{index: map[sighting]int{}}
-	d.round = r
-	defer func() { d.round = nil }()
-	err := f()
-	return r.reads, err
+	return folded, err
 }
 
 func (d *driver) Tend() (time.Duration, error) {
 	switch {
-	case d.Trial.Due() && !d.pushes:
-		return 0, d.Trial.Run(d.Conn, d)
+	case d.HasTagToTry() && !d.pushes:
+		return 0, d.TryTag(d.Conn, d)
 	case !d.Settings.Inventory:
 		return time.Hour, nil
 	case d.pushes && time.Since(d.pushAt) < modeInterval:

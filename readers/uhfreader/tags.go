@@ -76,7 +76,7 @@ func (d *driver) checkAlone(id []byte) error {
 	case len(id) > longestID:
 		return readers.Unsupported.Errorf("tag: this reader cannot reach a tag whose id has more than %d bytes", longestID)
 	}
-	reads, err := d.gather(d.poll)
+	reads, err := d.Gather(d.poll)
 	if err != nil {
 		return err
 	}

@@ -210,10 +210,10 @@ func (d *driver) Probe() (event.Device, error) { return d.identify(answerTimeout
 // Ping may take the late answer to another 21 for its own, which does no harm. A refusal shows life too.
 func (d *driver) Ping() error {
 	_, err := d.info(slowTimeout)
-	if err != nil && (errors.Is(err, readers.ErrTimeout) || readers.AsError(err).Code == readers.Offline) {
+	if errors.Is(err, readers.ErrTimeout) {
 		return err
 	}
-	return nil
+	return d.Optional(err)
 }
 
 func (d *driver) Close() error { return nil }
