@@ -11,21 +11,19 @@ const (
 	leastCrowd  = 10                    // tags that vouch for each other, though none has evidence of its own
 )
 
-// census counts the visits.
-type census struct {
-	seldom        int    // those that are heard seldom
-	firm, ordered [2]int // those with evidence above byOrder, and with byOrder, by the side that it points to
-}
+// census counts the visits that have evidence, by the side that it points to.
+type census struct{ all, ordered, firm [2]int }
 
-func (p *portal) count(c *census, v *visit) {
-	if p.heardSeldom(v) {
-		c.seldom++
-	}
-	if v.evidence == byOrder {
+func (c *census) add(v *visit) {
+	switch {
+	case v.evidence == none:
+		return
+	case v.evidence == byOrder:
 		c.ordered[v.to]++
-	} else if v.evidence != none {
+	case v.evidence > byOrder:
 		c.firm[v.to]++
 	}
+	c.all[v.to]++
 }
 
 // checkInterval is how often a tag is judged while it is being heard.
@@ -44,14 +42,14 @@ func (p *portal) check() {
 			p.forget(v)
 			continue
 		}
-		p.count(&left, v)
+		left.add(v)
 		p.due = min(p.due, v.checkAt)
 	}
 	p.census = left
 	for to, open := range p.open {
 		switch {
 		case open == nil:
-		case left.firm[to]+left.ordered[to] == 0 && p.barrier != broken, now >= open.began+longestPass:
+		case left.all[to] == 0 && p.barrier != broken, now >= open.began+longestPass:
 			p.endPass(to)
 		default:
 			p.due = min(p.due, open.began+longestPass)
@@ -63,33 +61,21 @@ func (p *portal) check() {
 // checkVisit judges a tag and plans its next check, unless it is to be forgotten.
 func (p *portal) checkVisit(v *visit) {
 	now := p.set.elapsed
-	v.gap = v.history.longestGap()
-	end := v.heard + p.quiet(v)
+	end, gap := v.heard+p.Quiet, v.history.longestGap()
 	p.judge(v, now >= end)
 	switch {
 	case now < end && v.evidence > byFew:
-		v.checkAt = min(end, v.since+p.settleTime(v))
+		v.checkAt = min(end, p.settled(v))
 	case now < end:
 		v.checkAt = end
 	case p.barrier == broken: // the load may be standing between the sides
 		v.checkAt = min(now+p.Quiet, v.heard+longestWait)
-	case p.heardSeldom(v): // its next reads are not a new walk
-		v.checkAt = v.heard + min(5*v.gap, longestWait)
+	case gap > max(p.Quiet/2, slowTurn): // it is heard seldom, so its next reads are not a new walk
+		v.checkAt = v.heard + min(5*gap, longestWait)
 	}
 }
 
-func (p *portal) heardSeldom(v *visit) bool { return v.gap > max(p.Quiet/2, slowTurn) }
-
-// quiet returns the silence that ends a visit. Where many tags are heard seldom, the antennas may be taking slow turns,
-// and one round of them looks like a walk. A tag that may have had only one round is given time for more.
-func (p *portal) quiet(v *visit) time.Duration {
-	if (v.evidence == byAbsence || v.evidence == byOrder) && v.heard-v.began < p.Quiet && p.census.seldom > max(1, len(p.visits)/3) {
-		return 4 * p.Quiet
-	}
-	return p.Quiet
-}
-
-func (p *portal) settleTime(v *visit) time.Duration { return max(settleTime, p.quiet(v)) }
+func (p *portal) settled(v *visit) time.Duration { return v.since + max(settleTime, p.Quiet) }
 
 // judge reports a tag if it has passed, and either its visit is over or it has not turned back for a while.
 func (p *portal) judge(v *visit, over bool) {
@@ -99,10 +85,13 @@ func (p *portal) judge(v *visit, over bool) {
 	} else {
 		v.judgeCrossing(now)
 	}
-	if v.tally.source == nil || v.admitted < v.heard-lateAtMost || over && v.evidence == byOrder && !p.hasCompany(v.to) {
+	if v.evidence == faint && p.barrier != unknown { // the barrier vouches for it
+		v.evidence = byFew
+	}
+	if v.tally.source == nil || v.admitted < v.heard-lateAtMost || over && v.evidence <= byOrder && !p.hasCompany(v.to) {
 		v.evidence = none
 	}
-	if v.evidence != none && over || v.evidence > byFew && now >= v.since+p.settleTime(v) {
+	if v.evidence != none && over || v.evidence > byFew && now >= p.settled(v) {
 		p.report(v)
 	}
 }
@@ -118,7 +107,7 @@ func (p *portal) finish() {
 	var all census
 	for v := range p.all {
 		p.judge(v, false)
-		p.count(&all, v)
+		all.add(v)
 	}
 	p.census = all
 	for v := range p.all {

@@ -2,138 +2,144 @@ package portal
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
-// A tag's direction is from the side that heard it best first, to the side that heard it best later. What follows
-// decides whether it crossed at all. It compares each side with itself, so the antennas need not be equally strong.
+// A tag goes from the side whose peak came first to the other. It has crossed if one of three things holds:
+//
+//   - Each side hears it much worse, or not at all, while it is at the other, and does not hear it well again.
+//   - One side heard it, and then only the other.
+//   - In a brief visit, where a peak may fall between two reads, the reads that stand out point one way.
+//
+// Each side is compared with itself, so the antennas need not be equally strong.
 // The limits are in dB, and allow for reads that scatter by 5 dB.
 const (
-	leastDrop     = 8  // of each side, from its best to the best that it hears while the tag is at the other
-	leastDrops    = 26 // of both sides together
-	dropOfAbsence = 13 // what it counts for if a side does not hear the tag at all then
-	peakSlack     = 3  // the sides' bests may differ by the smaller drop and this; more, and the tag never reached one
-
-	fewReads      = 32 // with no more than these, one side's peak may fall between its reads
-	leastFewDrops = 26 // of both sides together, from the best to the mean
-	strayBelow    = 28 // a side whose best is this far below the other's heard only strays
+	leastDrop  = 13   // from a side's peak to its level while the tag is at the other, on average
+	peakSlack  = 2    // the peaks may differ by the smaller drop and this; more, and the tag never reached one side
+	secondPeak = 0.6  // a side whose signal comes back to within this share of its drop has heard the tag return
+	standsOut  = 10   // a read that is this far above its side's floor has a vote
+	leastVote  = 0.28 // of the reads, on average
+	faintBelow = -61  // dBm; a tag beside an antenna is seldom so weak
 )
 
-// slowTurn is a silence that may be the time that a reader takes to come round to an antenna again.
-const slowTurn = 2 * time.Second
+const (
+	briefVisit = 4 * time.Second
+	slowTurn   = 2 * time.Second // a reader stays on an antenna for less, and may leave it for longer
+)
 
-const earliest, latest = time.Duration(math.MinInt64), time.Duration(math.MaxInt64)
-
-// evidence is what shows that a tag crossed.
+// evidence is what shows that a tag crossed, the weakest first.
 type evidence uint8
 
 const (
 	none      evidence = iota
-	byOrder            // too few reads to tell, all of one side first; it counts only among tags that go the same way
-	byFew              // the outline of a few reads, which counts only once the visit is over
-	byAbsence          // a side that did not hear it before, or does not hear it after
+	faint              // byAbsence, but so brief and weak that it may be one round of the antennas over a resting tag
+	byOrder            // byAbsence, but with too few reads to tell
+	byFew              // a brief visit, which counts only once it is over
+	byAbsence          // one side heard it, and then only the other
 	bySignal           // a peak on each side
 )
 
-// crossing is the judgement of a history.
-type crossing struct {
-	evidence evidence
-	to       uint8
-}
-
-func (h history) crossing() crossing {
-	var reads [2]int
-	for _, s := range h {
-		reads[s.side] += int(s.reads)
-	}
-	least := min(reads[0], reads[1])
-	if least == 0 {
-		return crossing{}
-	}
+// crossing returns what shows that the tag crossed, and the side that it went to.
+func (h history) crossing() (evidence, uint8) {
 	var space [mostSamples]sample
 	smooth := h.smoothed(space[:0])
-	from, to := smooth.sides()
-	if h.full() && from.lastGood < h[mostSamples/4].at { // what came before is forgotten, and may have been the other side
-		return crossing{}
+	from, to := smooth.hearing(0), smooth.hearing(1)
+	if to.peakAt < from.peakAt {
+		from, to = to, from
 	}
-	if found := smooth.drops(from, to); found != none && least > 1 {
-		return crossing{found, to.side}
+	reads, uneven := min(from.reads, to.reads), math.Abs(difference(from.best, to.best))
+	if reads == 0 || h.full() && from.peakEnd < h[mostSamples/4].at { // what came before is forgotten, and may have been the other side
+		return none, 0
 	}
-	switch from, to = h.sides(); {
-	case reads[0]+reads[1] > fewReads:
-	case least > 1 && h.outline(from, to):
-		return crossing{byFew, to.side}
-	case from.last < to.first && max(from.gap, to.gap) < slowTurn && math.Abs(difference(from.best, to.best)) <= dropOfAbsence+peakSlack:
-		return crossing{byOrder, to.side}
+	found := none
+	if from.last < to.first && max(from.gap, to.gap) < slowTurn && uneven <= leastDrop+peakSlack {
+		found = oneThenTheOther(from, to)
+	} else if left := smooth.drop(from.side); left > 0 && reads > 1 {
+		came := smooth.reverse().drop(to.side)
+		if came > 0 && left+came >= 2*leastDrop && uneven <= min(left, came)+peakSlack {
+			found = bySignal
+		}
 	}
-	return crossing{}
+	if found < byFew && reads > 1 && from.reads+to.reads <= singleSamples && h.span() < briefVisit {
+		if vote := h.vote(); vote >= leastVote {
+			return byFew, 1
+		} else if vote <= -leastVote {
+			return byFew, 0
+		}
+	}
+	return found, to.side
 }
 
-// sides returns first the side that heard the tag best first.
-func (h history) sides() (from, to hearing) {
-	if from, to = h.hearing(0), h.hearing(1); to.bestAt < from.bestAt {
-		return to, from
+func oneThenTheOther(from, to hearing) evidence {
+	level := (from.best + to.best) / 2
+	switch {
+	case min(from.reads, to.reads) < 3:
+		return byOrder
+	case level != silence && level < faintBelow && max(from.last-from.first, to.last-to.first) < slowTurn:
+		return faint
 	}
-	return from, to
+	return byAbsence
 }
 
-// drops asks that each side hears the tag much worse, or not at all, while it is at the other.
-// A tag that turns back fails this, since the first side hears it well again.
-func (h history) drops(from, to hearing) evidence {
-	// It is at a side from when that hears it well, but not in the middle third of its way.
-	third := (to.bestAt - from.bestAt) / 3
-	leaves, arrives := min(from.lastGood, from.bestAt+third), max(to.firstGood, to.bestAt-third)
-	leaves, arrives = max(leaves, to.first), min(arrives, from.last) // so that each side has a sample there
-	fromLate, _ := h.levels(from.side, arrives, latest)
-	toEarly, _ := h.levels(to.side, earliest, leaves)
-	left, came := difference(from.best, fromLate), difference(to.best, toEarly)
-	_, fromValley := h.levels(from.side, arrives, to.lastGood)
-	_, toValley := h.levels(to.side, from.firstGood, leaves)
-	if difference(fromLate, fromValley) > max(left, leastDrop) || difference(toEarly, toValley) > max(came, leastDrop) {
-		return none // a side has a second peak, beyond the other's
+// drop returns how much worse a side hears the tag once it has gone on to the other, or 0 if it comes back.
+func (h history) drop(side uint8) float64 {
+	here, there := h.hearing(side), h.hearing(1-side)
+	var drop, n float64
+	again := silence // its best from the other's peak on
+	for _, s := range h {
+		if s.side == side && s.hasDBm() && s.at >= min(there.peakStart, here.last) {
+			drop, n = drop+here.best-float64(s.dBm), n+1
+			if s.at >= min(there.peakAt, here.last) {
+				again = max(again, float64(s.dBm))
+			}
+		}
 	}
-	found := bySignal
-	if min(left, came) < leastDrop {
-		found = byAbsence
+	drop /= max(n, 1)
+	switch {
+	case here.gap < slowTurn && there.last-here.last > max(3*here.gap, time.Second): // it has fallen silent
+		return max(drop, leastDrop)
+	case difference(here.best, again) < secondPeak*drop:
+		return 0
 	}
-	apart := from.last < to.first && min(from.reads, to.reads) >= 3
-	if absent(to.last-from.last, from.gap, apart) {
-		left = max(left, dropOfAbsence)
-	}
-	if absent(to.first-from.first, to.gap, apart) {
-		came = max(came, dropOfAbsence)
-	}
-	least := min(left, came)
-	if least < leastDrop || left+came < leastDrops || math.Abs(difference(from.best, to.best)) > least+peakSlack {
-		return none
-	}
-	return found
+	return drop
 }
 
-// absent reports whether a side's silence, while the other heard the tag, is more than one of its usual gaps.
-// Less will do if the sides never heard it at the same time, unless they take slow turns.
-func absent(silent, gap time.Duration, apart bool) bool {
-	if apart {
-		return silent > 2*gap-time.Second
+// vote is positive for a tag that goes to side 1: its strong reads are early on side 0, or late on side 1.
+// Each counts by how far it stands out, and by its distance from the middle of the visit.
+func (h history) vote() float64 {
+	var levels [2][]float64
+	for _, s := range h {
+		if s.hasDBm() {
+			levels[s.side] = append(levels[s.side], float64(s.dBm))
+		}
 	}
-	return silent > max(3*gap, time.Second)
+	if levels[0] == nil || levels[1] == nil || h.span() == 0 {
+		return 0
+	}
+	floors := [2]float64{floor(levels[0]), floor(levels[1])}
+	if slices.Max(levels[0]) < floors[1]-standsOut || slices.Max(levels[1]) < floors[0]-standsOut {
+		return 0 // one side heard only strays
+	}
+	var sum float64
+	for _, s := range h {
+		late := float64(s.at-h[0].at)/float64(h.span()) - 0.5
+		if s.side == 0 {
+			late = -late
+		}
+		sum += late * max(0, float64(s.dBm)-floors[s.side]-standsOut)
+	}
+	return sum / float64(max(len(h), 16)) // fewer reads must not make noise count for more
 }
 
-// outline is drops for a short visit. It takes the two sides together, so one clear peak towards an end can be enough.
-func (h history) outline(from, to hearing) bool {
-	if math.Abs(difference(from.best, to.best)) > strayBelow {
-		return false
+// floor returns the mean of the weaker half.
+func floor(levels []float64) (mean float64) {
+	slices.Sort(levels)
+	weaker := levels[:(len(levels)+1)/2]
+	for _, dBm := range weaker {
+		mean += dBm / float64(len(weaker))
 	}
-	middle := (from.bestAt + to.bestAt) / 2
-	fromLate, fromMean := h.levels(from.side, middle, latest)
-	toEarly, toMean := h.levels(to.side, earliest, middle)
-	if difference(max(from.best, to.best), max(fromLate, toEarly)) < leastDrop {
-		return false
-	}
-	// Bests that are close in time say little about the order, and count for less.
-	span := max(from.last, to.last) - min(from.first, to.first)
-	weight := min(1, 3*float64(to.bestAt-from.bestAt)/float64(span))
-	return weight*(difference(from.best, fromMean)+difference(to.best, toMean)) >= leastFewDrops
+	return mean
 }
 
 // difference returns a minus b, or 0 if one of them is not known.

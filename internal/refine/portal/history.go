@@ -11,7 +11,7 @@ import (
 const (
 	singleSamples   = 32                     // a visit's first reads are each a sample
 	widestSample    = 400 * time.Millisecond // later ones share one with their neighbours
-	widestSmoothing = 750 * time.Millisecond
+	widestSmoothing = time.Second
 	mostSamples     = 256 // past it the oldest is dropped: 50 s or more
 )
 
@@ -49,6 +49,8 @@ func (h *history) add(side uint8, at, age time.Duration, signal event.DBm, reads
 	*h = append(*h, s)
 }
 
+func (h history) span() time.Duration { return h[len(h)-1].at - h[0].at }
+
 func (h history) full() bool { return len(h) == mostSamples }
 
 func (h *history) dropBefore(at time.Duration) {
@@ -60,7 +62,7 @@ func (s sample) hasDBm() bool { return float64(s.dBm) != silence }
 // smoothed returns a copy in which each sample is averaged with those of its side that are near in time.
 // A brief visit is smoothed less, or its peaks would run together.
 func (h history) smoothed(space history) history {
-	reach := min((h[len(h)-1].at-h[0].at)/6, widestSmoothing)
+	reach := min(h.span()/3, widestSmoothing)
 	for i, s := range h {
 		var sum, weights float32
 		for _, step := range [...]int{-1, 1} {
@@ -79,21 +81,29 @@ func (h history) smoothed(space history) history {
 	return space
 }
 
-// hearing sums up one side's samples.
+// reverse makes time run backwards, in place.
+func (h history) reverse() history {
+	slices.Reverse(h)
+	for i := range h {
+		h[i].at = -h[i].at
+	}
+	return h
+}
+
+// hearing sums up one side's samples. Its peak is those that are about as good as the best.
 type hearing struct {
 	side        uint8
 	reads       int
+	best        float64 // dBm
 	first, last time.Duration
 	gap         time.Duration // the longest between two samples
-	best        float64       // dBm
-	bestAt      time.Duration // the mean time of the samples, each weighted by its power
 
-	firstGood, lastGood time.Duration // of the samples that are about as good as the best
+	peakStart, peakAt, peakEnd time.Duration
 }
 
 func (h history) hearing(side uint8) hearing {
 	const aboutAsGood = 6 // dB
-	g := hearing{side: side, best: silence, firstGood: latest}
+	g := hearing{side: side, best: silence, peakStart: latest}
 	for _, s := range h {
 		if s.side != side {
 			continue
@@ -101,41 +111,16 @@ func (h history) hearing(side uint8) hearing {
 		if g.reads == 0 {
 			g.first, g.last = s.at, s.at
 		}
-		g.reads, g.gap, g.last, g.best = g.reads+int(s.reads), max(g.gap, s.at-g.last), max(g.last, s.at), max(g.best, float64(s.dBm))
+		g.reads, g.gap, g.last, g.best = g.reads+int(s.reads), max(g.gap, s.at-g.last), s.at, max(g.best, float64(s.dBm))
 	}
-	var sum, weights float64
+	var sum, n time.Duration
 	for _, s := range h {
-		if s.side != side {
-			continue
-		}
-		weight := 1.0
-		if g.best != silence {
-			weight = math.Exp((float64(s.dBm) - g.best) * math.Ln10 / 10)
-		}
-		sum, weights = sum+weight*float64(s.at-g.first), weights+weight
-		if float64(s.dBm) >= g.best-aboutAsGood {
-			g.firstGood, g.lastGood = min(g.firstGood, s.at), s.at
+		if s.side == side && float64(s.dBm) >= g.best-aboutAsGood {
+			g.peakStart, g.peakEnd, sum, n = min(g.peakStart, s.at), s.at, sum+s.at-g.first, n+1
 		}
 	}
-	if weights > 0 {
-		g.bestAt = g.first + time.Duration(sum/weights)
-	}
+	g.peakAt = g.first + sum/max(n, 1)
 	return g
-}
-
-// levels returns the best and the mean dBm of a side's samples in a span, or silence if it has none there.
-func (h history) levels(side uint8, from, to time.Duration) (best, mean float64) {
-	best = silence
-	var sum, n float64
-	for _, s := range h {
-		if s.side == side && s.hasDBm() && s.at >= from && s.at <= to {
-			best, sum, n = max(best, float64(s.dBm)), sum+float64(s.dBm), n+1
-		}
-	}
-	if n == 0 {
-		return silence, silence
-	}
-	return best, sum / n
 }
 
 // longestGap returns the longest time for which no side heard the tag.

@@ -6,14 +6,17 @@ package portal
 import (
 	"bytes"
 	"container/list"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/rfid-agent/rfid-agent/event"
 )
 
-// never is when a tag was admitted that has not been.
-const never = earliest
+const (
+	never  = time.Duration(math.MinInt64) // when a tag was admitted that has not been
+	latest = time.Duration(math.MaxInt64)
+)
 
 // Options configures a portal.
 type Options struct {

@@ -2,7 +2,6 @@ package portal
 
 import (
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -45,6 +44,10 @@ func TestShapesOfAVisit(t *testing.T) {
 		"as far as the middle":      {[][]read{steady(in, 0, 2, -45), between(2, 30)}, nil},
 		"turning back":              {[][]read{across(in, 0), steady(in, 1.6, 2.5, -50)}, nil},
 		"turning back, and staying": {[][]read{steady(in, 0, 2, 0), steady(out, 2, 5, 0), steady(in, 5, 150, 0)}, nil},
+		"strays after a peak":       {[][]read{steady(in, 0, 0.5, -45), steady(in, 0.5, 2, -65), steady(out, 1.5, 1.8, -80)}, nil},
+		"weak and brief":            {[][]read{weakly(0)}, nil},
+		"weak and slow":             {[][]read{steady(in, 0, 3, -70), steady(out, 3, 6, -70)}, passOut},
+		"weak, with a load":         {[][]read{across(in, 0), ofTag(1, weakly(1))}, []string{"in>out", "in>out", "in>out=2"}},
 		"one stray":                 {[][]read{{{0, out, -80, 0}}}, nil},
 		"a stray at the end":        {[][]read{steady(in, 0, 3, -50), {{3.5, out, -80, 0}}}, nil},
 		"several strays at the end": {[][]read{steady(in, 0, 2, -50), steady(out, 2, 2.5, -80)}, nil},
@@ -79,15 +82,14 @@ func TestWhatAPassSays(t *testing.T) {
 }
 
 func TestATagThatStopsInViewIsReportedOnceWithinTenSeconds(t *testing.T) {
-	d := dice{rand.New(rand.NewPCG(1, 2))}
-	stays := func(distance, _, height float64) float64 { return box(distance, 2, height) }
+	r := seeded()
 	var beside []float64
 	for second := range 100 {
 		beside = append(beside, float64(5+second))
 	}
 	visits := [][]read{slices.Concat(steady(in, 0, 4, 0), steady(out, 2, 100, 0))}
 	for range 20 {
-		visits = append(visits, model{lobe: stays}.reads(d, 100, [2][]float64{{1}, beside}))
+		visits = append(visits, scene{shape: flatTop, step: evenly}.reads(r, 100, [2][]float64{{1}, beside}))
 	}
 	for _, reads := range visits {
 		if pass := newRig(door).play(reads).end().want(t, passOut...)[1]; pass.Time.After(at(4 + 10)) {
@@ -199,13 +201,13 @@ func TestAMat(t *testing.T) {
 	}
 	newRig(mat).play(steady(in, 0, 1, -50), steady(in, 30, 31, -50)).end().want(t, ">", ">=1", ">", ">=1")
 
-	d, parked := dice{rand.New(rand.NewPCG(1, 2))}, newRig(Options{Zones: mat.Zones, Quiet: door.Quiet, MaxTags: 1000})
+	r, parked := seeded(), newRig(Options{Zones: mat.Zones, Quiet: door.Quiet, MaxTags: 1000})
 	var reads [][]read
-	for n := range uint32(200) {
-		reads = append(reads, ofTag(n, model{}.reads(d, 60, [2][]float64{})))
+	for n := range uint32(100) {
+		reads = append(reads, ofTag(n, scene{step: evenly}.reads(r, 60, [2][]float64{})))
 	}
-	if got := parked.play(reads...).end().Stats()[0].Counts[0].Tags; got > 4 {
-		t.Errorf("%d of 200 parked tags passed", got)
+	if got := parked.play(reads...).end().Stats()[0].Counts[0].Tags; got > 2 {
+		t.Errorf("%d of 100 parked tags passed", got)
 	}
 }
 
@@ -242,6 +244,11 @@ func TestALightBarrier(t *testing.T) {
 	set(120, 2) // the load stands where neither side hears it
 	r.play(steady(in, 120, 121, -50), steady(out, 140, 141, -50))
 	set(141)
+	r.want(t, passOut...)
+
+	set(145, 2) // with a barrier, a weak tag needs no company
+	r.play(weakly(145))
+	set(147)
 	r.want(t, passOut...)
 
 	set(150, 2) // the reader goes offline

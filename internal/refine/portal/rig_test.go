@@ -41,6 +41,11 @@ func across(from int, start float64) []read {
 	return slices.Concat(steady(from, start, start+0.9, -50), steady(1-from, start+0.9, start+1.6, -50))
 }
 
+// weakly is what one round of slow antennas hears of a resting tag.
+func weakly(start float64) []read {
+	return slices.Concat(steady(in, start, start+0.9, -66), steady(out, start+0.9, start+1.6, -66))
+}
+
 func ofTag(tag uint32, reads []read) []read {
 	for i := range reads {
 		reads[i].tag = tag

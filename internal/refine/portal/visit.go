@@ -23,7 +23,6 @@ type visit struct {
 
 	began, heard time.Duration
 	admitted     time.Duration // when it was last heard while the trigger allowed passes; never if it was not
-	gap          time.Duration // its longest silence, as of the last check
 	checkAt      time.Duration
 
 	evidence evidence      // that it has passed, and has yet to be reported
@@ -74,21 +73,21 @@ func (v *visit) add(source *Source, side uint8, e *event.Event, now time.Duratio
 
 // judgeCrossing brings the evidence up to date, at a portal with two sides.
 func (v *visit) judgeCrossing(now time.Duration) {
-	c := v.history.crossing()
-	if v.evidence == bySignal && c.evidence == none {
+	found, to := v.history.crossing()
+	if v.evidence == bySignal && found == none {
 		// If it turned back, its next try is judged by itself.
-		if home := v.history.hearing(1 - v.to); home.lastGood > v.history.hearing(v.to).bestAt {
-			v.history.dropBefore(home.lastGood)
+		if home := v.history.hearing(1 - v.to); home.peakEnd > v.history.hearing(v.to).peakAt {
+			v.history.dropBefore(home.peakEnd)
 		}
 	}
 	// A side is not reached twice, and a few reads count only if they are the whole visit.
-	if v.passed && c.to == v.reached || c.evidence <= byFew && v.history[0].at > v.began {
-		c.evidence = none
+	if v.passed && to == v.reached || found <= byFew && v.history[0].at > v.began {
+		found = none
 	}
-	if v.evidence <= byFew || v.to != c.to {
+	if v.evidence <= byFew || v.to != to {
 		v.since = now
 	}
-	v.evidence, v.to = c.evidence, c.to
+	v.evidence, v.to = found, to
 }
 
 // judgeMat is judgeCrossing for a portal with one side. A visit gives one pass at most.
@@ -97,7 +96,7 @@ func (v *visit) judgeMat() {
 	case v.passed:
 		v.evidence = none
 	case v.history.swing() >= leastSwing:
-		v.evidence, v.since = bySignal, v.history.hearing(0).bestAt
+		v.evidence, v.since = bySignal, v.history.hearing(0).peakAt
 	case v.heard-v.began <= longestOnMat:
 		v.evidence = byFew
 	default:
@@ -111,7 +110,7 @@ func (v *visit) pass() event.Event {
 	if !t.signal.Valid {
 		t.peakAt = t.first.Add(t.last.Sub(t.first) / 2)
 	}
-	v.history.dropBefore(v.history.hearing(v.to).bestAt - time.Second)
+	v.history.dropBefore(v.history.hearing(v.to).peakAt - time.Second)
 	v.tally, v.evidence, v.passed, v.reached = tally{}, none, true, v.to
 	return event.Event{
 		Type: event.TagPassed, Reader: t.source.Name, Protocol: t.source.Protocol, Labels: t.source.Labels,

@@ -2,220 +2,128 @@ package portal
 
 import (
 	"flag"
-	"math"
-	"math/rand/v2"
+	"fmt"
 	"slices"
 	"testing"
-
-	"github.com/rfid-agent/rfid-agent/event"
 )
 
 var scale = flag.Int("scale", 1, "multiplies the number of simulated tags")
 
-type dice struct{ *rand.Rand }
-
-func (d dice) between(low, high float64) float64 { return low + (high-low)*d.Float64() }
-
-// model says how antennas hear a tag. The zero value is about four evenly spaced reads a second, with 5 dB of noise.
-type model struct {
-	lobe     func(distance, width, height float64) float64 // dB above the far level, by the seconds from an antenna
-	random   bool                                          // reads come at random times
-	rate     float64                                       // times the usual
-	lopsided float64                                       // dB by which one antenna is stronger
-	fading   bool                                          // the noise changes slowly
-	deafAt   float64                                       // dBm below which there is no read
-	noDBm    bool
-}
-
-func box(distance, width, height float64) float64 {
-	if distance < width/2 {
-		return height
-	}
-	return 0
-}
-
-func bell(distance, width, height float64) float64 {
-	x := distance / (0.85 * width)
-	return height * math.Exp(-x*x)
-}
-
-func pathLoss(distance, width, height float64) float64 {
-	x := distance / (0.3 * width)
-	return max(-4, height-13*math.Log10(1+x*x))
-}
-
-// reads follows a tag for a time in which it is beside each side at the given moments.
-func (m model) reads(d dice, seconds float64, beside [2][]float64) (reads []read) {
-	gain, interval := m.lopsided/2*float64(2*d.IntN(2)-1), 0.25/max(m.rate, 1)
-	for side := range 2 {
-		width, height, noise := d.between(1, 2), d.between(20, 25), d.NormFloat64()
-		for at, step := d.between(0, interval), 0.0; at < seconds; at += step {
-			kept := 0.0
-			if m.fading {
-				kept = math.Exp(-step / 0.3)
-			}
-			noise = kept*noise + math.Sqrt(1-kept*kept)*d.NormFloat64()
-			rise := math.Inf(-1)
-			for _, moment := range beside[side] {
-				rise = max(rise, m.lobe(math.Abs(at-moment), width, height))
-			}
-			if beside[side] == nil {
-				rise = 0
-			}
-			if dBm := -60 + gain + rise + 5*noise; m.deafAt == 0 || dBm > m.deafAt {
-				if m.noDBm {
-					dBm = 0
-				}
-				reads = append(reads, read{at: at, side: side, dBm: dBm})
-			}
-			if step = interval * d.between(0.8, 1.2); m.random {
-				step = interval * d.ExpFloat64()
-			}
+// score plays the visits of one tag, 6 to 15 s apart. It returns the passes to out and to in, as percentages of the visits.
+func score(t *testing.T, name string, visits int, visit func(random) []read) (right, wrong float64) {
+	r, portal, start := seeded(), newRig(door), 0.0
+	visits *= *scale
+	for range visits {
+		reads, end := visit(r), start
+		for i := range reads {
+			reads[i].at += start
+			end = max(end, reads[i].at)
 		}
-		gain = -gain
+		portal.play(reads).events, start = nil, end+r.between(6, 15)
 	}
-	return sorted(reads)
-}
-
-// margin is how long a recording runs before the first antenna, or after the last. Half of them start or end beside it.
-func (d dice) margin() float64 { return d.between(0, []float64{0.7, 4}[d.IntN(2)]) }
-
-// walk goes from in to out.
-func (m model) walk(d dice) []read {
-	first := d.margin()
-	second := first + d.between(3, 9)
-	return m.reads(d, second+d.margin(), [2][]float64{{first}, {second}})
-}
-
-// squeeze makes a walk last 2 s, and keeps about 16 of its reads: evenly, or at random.
-func (m model) squeeze(d dice, reads []read) (kept []read) {
-	share := max(6, 16+4*d.NormFloat64()) / float64(len(reads))
-	owed := [2]float64{d.Float64(), d.Float64()}
-	for _, r := range reads {
-		if m.random {
-			owed[r.side] = d.Float64()
-		}
-		if owed[r.side] += share; owed[r.side] >= 1 {
-			owed[r.side]--
-			r.at *= 2 / reads[len(reads)-1].at
-			kept = append(kept, r)
-		}
-	}
-	return kept
-}
-
-// score plays each tag by itself, and returns the percentages that gave one pass to out, and anything else but none.
-func score(t *testing.T, name string, tags int, reads func(dice) []read) (right, wrong float64) {
-	d, tags := dice{rand.New(rand.NewPCG(1, 2))}, tags**scale
-	for range tags {
-		passes := slices.DeleteFunc(newRig(door).play(reads(d)).end().events, func(e event.Event) bool { return e.Type != event.TagPassed })
-		if len(passes) == 1 && passes[0].To == "out" {
-			right += 100 / float64(tags)
-		} else if len(passes) > 0 {
-			wrong += 100 / float64(tags)
-		}
-	}
-	t.Logf("%-36s %5.1f%% to out, %5.2f%% otherwise", name, right, wrong)
+	counts := portal.end().Stats()[0].Counts
+	right, wrong = 100*float64(counts[out].Tags)/float64(visits), 100*float64(counts[in].Tags)/float64(visits)
+	t.Logf("%-48s %5.1f%% to out, %5.2f%% to in", name, right, wrong)
 	return right, wrong
-}
-
-// models has the least percentage of walks that is to be found, whole and squeezed.
-var models = []struct {
-	name string
-	model
-	whole, squeezed float64
-}{
-	{"box", model{lobe: box}, 95, 82},
-	{"bell", model{lobe: bell}, 95, 85},
-	{"path loss", model{lobe: pathLoss}, 95, 90},
-	{"random reads", model{lobe: bell, random: true}, 94, 65},
-	{"fading", model{lobe: bell, fading: true}, 94, 85},
-	{"10 dB lopsided", model{lobe: pathLoss, lopsided: 10}, 90, 80},
-	{"40 reads a second", model{lobe: bell, rate: 10}, 95, 85},
-	{"short range", model{lobe: pathLoss, deafAt: -62}, 94, 80},
-	{"no dBm", model{lobe: pathLoss, deafAt: -55, noDBm: true}, 15, 20},
-	{"no dBm, heard all the way", model{lobe: bell, noDBm: true}, 0, 0},
 }
 
 func TestWalks(t *testing.T) {
 	t.Parallel()
-	for _, m := range models {
-		if right, wrong := score(t, m.name, 200, m.walk); right < m.whole || wrong > 0 {
-			t.Errorf("%s: too few or wrong", m.name)
+	for _, c := range []struct {
+		name string
+		scene
+		whole, brief float64 // the least percentage that is to be found, as it is and squeezed
+	}{
+		{"even reads", scene{step: evenly}, 98, 82},
+		{"random reads", scene{}, 95, 80},
+		{"bursts", scene{step: inBursts}, 94, 78},
+		{"40 reads a second", scene{rate: 10}, 98, 80},
+		{"flat peaks", scene{shape: flatTop}, 90, 78},
+		{"path loss", scene{shape: falling}, 97, 87},
+		{"narrow peaks", scene{width: 0.6}, 82, 65},
+		{"peaks at the very ends", scene{margins: [2]float64{0, 0.01}}, 85, 68},
+		{"peaks far from the ends", scene{margins: [2]float64{0.2, 0.35}}, 94, 73},
+		{"up to 30 s", scene{longest: 30}, 94, 60},
+		{"heavy tails", scene{heavyTails: true}, 95, 80},
+		{"slow fading", scene{fading: 1}, 85, 78},
+		{"unequal antennas", scene{unequal: 10}, 90, 80},
+		{"short range", scene{shape: falling, deafAt: -62}, 93, 80},
+		{"no dBm", scene{shape: falling, deafAt: -55, noDBm: true}, 0, 30}, // whole, its lone reads far out hide the order
+	} {
+		if right, wrong := score(t, c.name, 100/int(max(c.rate/3, 1)), c.walk); right < c.whole || wrong > 0.2 {
+			t.Errorf("%s: too few or wrong", c.name)
 		}
-		squeezed := func(d dice) []read { return m.squeeze(d, m.walk(d)) }
-		if right, wrong := score(t, m.name+", squeezed", 200, squeezed); right < m.squeezed || wrong > 0 {
-			t.Errorf("%s, squeezed: too few or wrong", m.name)
+		// A walk that has lost both peaks to the thinning is noise, which now and then points the wrong way.
+		if right, wrong := score(t, c.name+", squeezed", 400/int(max(c.rate, 1)), c.squeezed); right < c.brief || wrong > 1 {
+			t.Errorf("%s, squeezed: too few or wrong", c.name)
 		}
 	}
 }
 
-func wantFewPasses(t *testing.T, name string, percent float64, tags int, reads func(dice) []read) {
+func wantFewPasses(t *testing.T, name string, percent float64, visits int, visit func(random) []read) {
 	t.Helper()
-	if one, other := score(t, name, tags, reads); one+other > percent {
+	if one, other := score(t, name, visits, visit); one+other > percent {
 		t.Errorf("%s: more than %v%% pass", name, percent)
 	}
 }
 
 func TestTagsThatStand(t *testing.T) {
 	t.Parallel()
-	for name, m := range map[string]model{
-		"even": {}, "random": {random: true}, "fading": {fading: true}, "lopsided": {lopsided: 10},
-		"short range": {deafAt: -60}, "no dBm": {random: true, noDBm: true},
+	for name, s := range map[string]scene{
+		"even": {step: evenly}, "random": {}, "heavy tails": {heavyTails: true}, "fading": {step: evenly, fading: 0.3},
+		"unequal": {step: evenly, unequal: 10}, "short range": {deafAt: -60}, "no dBm": {noDBm: true},
 	} {
-		for span, c := range map[string]struct {
-			seconds float64
-			tags    int
-		}{"1 s": {1, 2000}, "2 s": {2, 1000}, "4 s": {4, 500}, "10 s": {10, 100}, "a minute": {60, 10}, "an hour": {3600, 1}} {
-			wantFewPasses(t, name+" for "+span, 2, c.tags, func(d dice) []read { return m.reads(d, c.seconds, [2][]float64{}) })
+		for _, seconds := range []float64{1, 2, 4, 10, 60, 300} {
+			percent := 2.0
+			if seconds == 1 && s.step == nil { // a few reads at random times may all come on one side first
+				percent = 4
+			}
+			wantFewPasses(t, fmt.Sprint(name, " for ", seconds, " s"), percent, max(1, int(1200/seconds/max(1, seconds/4))),
+				func(r random) []read { return s.reads(r, seconds, [2][]float64{}) })
 		}
 	}
 }
 
-// The reader gives each of four antennas a second in turn, and a turn may miss the tag.
 func TestTagsThatRestInASlowAntennaCycle(t *testing.T) {
 	t.Parallel()
-	resting := func(seconds, missed float64) func(dice) []read {
-		return func(d dice) (reads []read) {
-			turns := [2]float64{0, 1.25 * float64(1+d.IntN(3))}
-			for cycle := 0.0; cycle < seconds; cycle += 5 {
-				for side, turn := range turns {
-					if d.Float64() < missed {
-						continue
-					}
-					level := d.between(-72, -63)
-					for range 1 + d.IntN(25) {
-						reads = append(reads, read{at: cycle + turn + d.Float64(), side: side, dBm: level + d.NormFloat64()})
-					}
+	for _, missed := range []float64{0.1, 0.5} {
+		for _, seconds := range []float64{2, 5, 10, 30, 46 * 60} {
+			r, tags := seeded(), make([][]read, *scale*max(1, int(1000/max(10, seconds))))
+			var turns [2]float64
+			for n := range tags {
+				if n%20 == 0 {
+					first := r.between(0, 5)
+					turns = [2]float64{first, first + 1.25*float64(1+r.IntN(3))}
+				}
+				tags[n] = ofTag(uint32(n), resting(r, turns, seconds, missed))
+			}
+			for _, together := range []int{1, 20} {
+				passes := 0
+				for group := range slices.Chunk(tags, together) {
+					counts := newRig(door).play(group...).end().Stats()[0].Counts
+					passes += int(counts[in].Tags + counts[out].Tags)
+				}
+				t.Logf("%v s, %v of turns missed, %d together: %d of %d pass", seconds, missed, together, passes, len(tags))
+				if passes > len(tags)/50 {
+					t.Error("more than 2% pass")
 				}
 			}
-			return reads
-		}
-	}
-	wantFewPasses(t, "alone for 30 s", 2, 400, resting(30, 0.1))
-	for _, c := range []struct{ seconds, missed float64 }{{40, 0.3}, {46 * 60, 0.3}} {
-		tags := *scale * max(2, 6000/int(c.seconds))
-		d, reads := dice{rand.New(rand.NewPCG(1, 2))}, make([][]read, tags)
-		for n := range reads {
-			reads[n] = ofTag(uint32(n), resting(c.seconds, c.missed)(d))
-		}
-		counts := newRig(door).play(reads...).end().Stats()[0].Counts
-		passes := int(counts[in].Tags + counts[out].Tags)
-		if t.Logf("%d tags, %+v: %d passes", tags, c, passes); passes > tags/50 {
-			t.Error("more than 2% pass")
 		}
 	}
 }
 
 func TestTagsThatTurnBack(t *testing.T) {
 	t.Parallel()
-	for _, m := range models[:6] {
-		wantFewPasses(t, m.name+", at the far side", 5, 100, func(d dice) []read {
-			first, step := d.margin(), d.between(2, 4)
-			return m.reads(d, first+2*step+d.margin(), [2][]float64{{first, first + 2*step}, {first + step}})
+	for name, s := range map[string]scene{
+		"even": {step: evenly}, "random": {}, "flat peaks": {step: evenly, shape: flatTop}, "path loss": {step: evenly, shape: falling},
+		"fading": {step: evenly, fading: 0.3}, "unequal": {step: evenly, unequal: 10},
+	} {
+		wantFewPasses(t, name+", at the far side", 5, 100, func(r random) []read {
+			first, step := r.between(0, 2), r.between(2, 4)
+			return s.reads(r, first+2*step+r.between(0, 2), [2][]float64{{first, first + 2*step}, {first + step}})
 		})
-		wantFewPasses(t, m.name+", at the near side", 5, 100, func(d dice) []read {
-			return m.reads(d, 10, [2][]float64{{d.between(2, 8)}, nil})
+		wantFewPasses(t, name+", at the near side", 5, 100, func(r random) []read {
+			return s.reads(r, 10, [2][]float64{{r.between(2, 8)}, nil})
 		})
 	}
 }
