@@ -220,3 +220,21 @@ func FuzzStream(f *testing.F) {
 		}
 	})
 }
+
+func TestTheScanOfAProbeIsPublishedOnceByTheNextConnection(t *testing.T) {
+	for scan, want := range map[string]string{"4006381333931\r\n": "4006381333931", "\x0267003B51C6CB\x03": "67003B51C6"} {
+		subject("barcode").Run(t, want, func(r *drivertest.Rig) {
+			l := r.Open()
+			time.AfterFunc(100*time.Millisecond, func() { r.Port.Inject([]byte(scan)) })
+			if _, err := readers.Probe(r.Context(), Protocol, r.Settings, l); err != nil {
+				r.Fatal(err)
+			}
+			l.Close()
+			outcome(r, 0)
+			_ = r.Stop()
+			if got := outcome(r, 0); len(got) != 1 || !strings.Contains(got[0], want) {
+				r.Errorf("got %q", got)
+			}
+		})
+	}
+}

@@ -69,17 +69,6 @@ func TestReplayTakesWhatReadWrites(t *testing.T) {
 	}
 }
 
-func TestReadShowsTheScanByWhichItFoundAScanner(t *testing.T) {
-	t.Parallel()
-	r := ptyReader(t, "text")
-	p := start(t, "read", r.address, "--json", "--duration", "200ms")
-	p.await("it to listen", func() bool { return strings.Contains(p.stderr.String(), "trying text") })
-	r.Device.(*textsim.Device).Type("4006381333931\r\n")
-	if out := p.exits(0).stdout.String(); strings.Count(out, `"text":"4006381333931"`) != 1 {
-		t.Errorf("printed %q", out)
-	}
-}
-
 func TestAScannerThatCallsForEachScanLosesNone(t *testing.T) {
 	address := testenv.FreeAddress(t)
 	s := newSite(t, fmt.Sprintf(`readers.desk = { protocol = "text", address = "listen://%s" }`, address))
