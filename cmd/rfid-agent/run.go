@@ -64,7 +64,7 @@ func tuneRuntime(readers int) {
 		runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), 1+readers/readersPerCore))
 	}
 	if os.Getenv("GOGC") == "" && readers >= readersPerCore {
-		debug.SetGCPercent(40)
+		debug.SetGCPercent(20)
 	}
 }
 

@@ -8,34 +8,50 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers/internal/portable"
 )
 
-// recentTags is how many of the tags last read are always remembered. A map of more takes twice the memory.
+// recentTags is how many of the tags last read are always remembered.
 const recentTags = 896
 
 // sightings remembers the antenna that last saw each tag. Ids are kept as hashes, so that a read allocates nothing.
 type sightings struct {
 	seed         maphash.Seed
-	newer, older map[uint32]uint8
+	newer, older sightingTable
+	count        int // in newer
 }
 
-func newSightings() sightings {
-	return sightings{maphash.MakeSeed(), map[uint32]uint8{}, map[uint32]uint8{}}
+// A sightingTable has a mark for a tag in the upper bytes of an entry, and its antenna in the lowest.
+// Maps would take more than twice the memory, which counts with hundreds of readers.
+type sightingTable [1024]uint32
+
+// entry returns a tag's entry, or else an empty one for it.
+func (t *sightingTable) entry(hash uint64) (entry *uint32, mark uint32) {
+	for i, mark := hash>>32, uint32(hash)<<8|1<<31; ; i++ {
+		if entry = &t[i%uint64(len(t))]; *entry == 0 || *entry&^0xFF == mark {
+			return entry, mark
+		}
+	}
 }
+
+func newSightings() sightings { return sightings{seed: maphash.MakeSeed()} }
 
 func (s *sightings) note(id []byte, antenna int) {
-	if len(s.newer) == recentTags {
-		s.newer, s.older = s.older, s.newer
-		clear(s.newer)
+	if s.count == recentTags {
+		s.newer, s.older, s.count = sightingTable{}, s.newer, 0
 	}
-	s.newer[uint32(maphash.Bytes(s.seed, id))] = uint8(antenna)
+	entry, mark := s.newer.entry(maphash.Bytes(s.seed, id))
+	if *entry == 0 {
+		s.count++
+	}
+	*entry = mark | uint32(uint8(antenna))
 }
 
 // find returns antenna 0 for a tag whose read named none.
 func (s *sightings) find(id []byte) (antenna uint8, seen bool) {
-	key := uint32(maphash.Bytes(s.seed, id))
-	if antenna, seen = s.newer[key]; !seen {
-		antenna, seen = s.older[key]
+	hash := maphash.Bytes(s.seed, id)
+	entry, _ := s.newer.entry(hash)
+	if *entry == 0 {
+		entry, _ = s.older.entry(hash)
 	}
-	return antenna, seen
+	return uint8(*entry), *entry != 0
 }
 
 // onAntennaOf calls run once: on the antenna that last saw the tag if the tag is still there,
