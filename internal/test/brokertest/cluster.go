@@ -18,10 +18,11 @@ func HAProxy(t testing.TB, openAddr string, nodes ...string) *Server {
 	s := &Server{Addr: freeAddress(t), OpenAddr: openAddr, t: t}
 	config := "global\n nbthread 1\n maxconn 200\nlisten mqtt\n mode tcp\n balance roundrobin\n retries 0\n" +
 		" timeout connect 10s\n timeout client 1h\n timeout server 1h\n bind " + s.Addr + "\n"
+	lines := []string{config}
 	for i, node := range nodes {
-		config += fmt.Sprintf(" server node%d %s\n", i, node)
+		lines = append(lines, fmt.Sprintf(" server node%d %s\n", i, node))
 	}
-	s.launchWith(testenv.Program(t, "haproxy"), "-db", "-f", File(t, config))
+	s.launchWith(testenv.Program(t, "haproxy"), "-db", "-f", File(t, strings.Join(lines, "")))
 	return s
 }
 

@@ -26,6 +26,7 @@ func TestWhatAKilledAgentBorrowedIsGivenBack(t *testing.T) {
 
 	s.start()
 	s.metricIs(2, "rfid_reader_up")
+	s.metricIs(1, "rfid_mqtt_connected")
 	if siren.High(1) {
 		t.Error("the pulse goes on after the restart")
 	}

@@ -23,16 +23,19 @@ const brokerVariable = "RFID_AGENT_E2E_BROKER"
 
 var virtualHostsTaken atomic.Int64
 
-func usualBroker(t *testing.T) *brokertest.Server {
+// usualBroker also returns the environment that an agent needs for it.
+func usualBroker(t *testing.T) (*brokertest.Server, []string) {
 	t.Helper()
 	switch other := os.Getenv(brokerVariable); other {
 	case "":
-		return brokertest.Mosquitto(t)
+		return brokertest.Mosquitto(t), nil
 	case "pair":
-		return brokertest.Pair(t)
+		return brokertest.Pair(t), nil
 	default:
-		address := strings.Fields(other)[virtualHostsTaken.Add(1)-1]
-		return brokertest.HAProxy(t, address, address) // which a test can stop without disturbing the others
+		n := virtualHostsTaken.Add(1)
+		address := strings.Fields(other)[n-1]
+		// A test can stop its balancer without disturbing the others. Client ids must differ even between virtual hosts.
+		return brokertest.HAProxy(t, address, address), []string{fmt.Sprint("RFID_AGENT_MQTT__CLIENT_ID=gw-", n)}
 	}
 }
 
@@ -58,7 +61,13 @@ func TestOnTwoMosquittosBehindHAProxy(t *testing.T) {
 }
 
 func TestOnRabbitMQ(t *testing.T) {
-	runAgain(t, func(tests int) string { return strings.Join(brokertest.RabbitMQ(t, tests), " ") })
+	runAgain(t, func(tests int) string { return strings.Join(brokertest.RabbitMQ(t, tests), " ") },
+		// These need MQTT 5, which came with RabbitMQ 3.13.
+		"TestExpiredCommandNeverRuns", "TestResponseTopicAndCorrelation", "TestDoctorWritesAReport", "TestCommandDoesNotRunAfterSendHasGivenUp/5",
+		// These need retained messages on a wildcard subscription.
+		"TestRetainedCommandNeverRuns", "TestStatusIsRetained", "TestSIGTERMStopsInventory", "TestHomeAssistantDiscovery",
+		"TestReaderComesBackByItself", "TestTheEncodingGuide",
+		"TestNeitherOutputHoldsUpTheOther") // whose spool is too small for so slow a broker
 }
 
 func TestTheMainJobOverALinkThatKeepsDropping(t *testing.T) {

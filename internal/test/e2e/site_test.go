@@ -40,7 +40,10 @@ type site struct {
 func newSite(t *testing.T, keys ...string) *site {
 	t.Helper()
 	t.Parallel()
-	return newSiteOn(t, usualBroker(t), keys...)
+	broker, env := usualBroker(t)
+	s := newSiteOn(t, broker, keys...)
+	s.env = env
+	return s
 }
 
 func newSiteOn(t *testing.T, broker *brokertest.Server, keys ...string) *site {
