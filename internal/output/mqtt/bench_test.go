@@ -27,8 +27,11 @@ func BenchmarkDrain(b *testing.B) {
 				b.ResetTimer()
 				before := cpuTime(b)
 				r.start()
-				testenv.Eventually(b, "the backlog to drain", func() bool { return r.published.Load() == int64(b.N) })
+				testenv.Eventually(b, "the backlog to drain", func() bool { return r.spool.Stats().Events == 0 })
 				b.StopTimer()
+				if dropped := r.spool.Stats().Dropped["memory_full"]; dropped > 0 {
+					b.Logf("%d events were made faster than the disk took them", dropped)
+				}
 				b.ReportMetric(float64(cpuTime(b)-before)/float64(b.N), "cpu-ns/event")
 				b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "events/s")
 			})

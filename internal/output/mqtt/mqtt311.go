@@ -3,8 +3,10 @@ package mqtt
 import (
 	"cmp"
 	"log/slog"
+	"maps"
 	"net"
 	"net/url"
+	"slices"
 	"sync"
 	"time"
 
@@ -81,9 +83,7 @@ func (c *client311) subscribe(filter string) error {
 		c.wire.fail(cmp.Or(token.Error(), errClosed))
 		return c.wire.err()
 	}
-	var granted byte
-	for _, granted = range token.Result() { // of one filter, under a name that paho may have shortened
-	}
+	granted := slices.Collect(maps.Values(token.Result()))[0] // paho may have shortened the filter
 	return verdict{code: code(granted)}.orNil()
 }
 

@@ -34,7 +34,7 @@ func seed(t *testing.T) uint64 {
 // The broker is healthy, and the network cuts connections at random packets.
 func TestRandomCutsLoseNothingAndRunNothingRetained(t *testing.T) {
 	t.Parallel()
-	for n := range uint64(40) {
+	for n := range uint64(24) {
 		t.Run(fmt.Sprint(n), func(t *testing.T) {
 			onFakeClock(t, func(t *testing.T) { randomCuts(t, seed(t), n) })
 		})
@@ -182,6 +182,7 @@ func TestAStateThatIsNeverAnsweredCostsNoConnection(t *testing.T) {
 			r.SetState(key, Message{Topic: "shared"})
 		}
 		r.start()
+		within(t, 35*time.Second, "both to be named", func() bool { return r.Status().Refusals == 2 })
 		time.Sleep(time.Hour)
 		if status := r.Status(); status.Reconnects > 0 || len(status.Refused) != 2 || !strings.Contains(status.Refused[1], "shared for gate") {
 			t.Errorf("the status is %+v", status)

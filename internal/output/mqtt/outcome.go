@@ -30,11 +30,14 @@ func (p *pump) takeAnswers() {
 		p.hear(<-p.answered)
 	}
 	// A state or a reply that the broker ignores, while it goes on answering, need not cost the connection.
-	if len(p.flights) > 0 && p.flights[0].batch == nil && p.conn.err() == nil &&
+	for len(p.flights) > 0 && p.flights[0].batch == nil && p.conn.err() == nil &&
 		p.reached(p.waitedFrom.Add(p.conn.patience)) && p.conn.silentFor() < p.conn.patience-p.answerTime() {
-		f := p.flights[0]
+		f, since := p.flights[0], p.waitedFrom
 		p.land(f)
 		p.refused(f, errIgnoresIt)
+		if len(p.flights) > 0 && p.flights[0].sentAt.Sub(since) < p.answerTime() { // the next has waited as long
+			p.waitedFrom = since
+		}
 	}
 	if p.unsure && p.conn.err() == nil && p.reached(p.last.answeredAt.Add(confirmAfter)) {
 		p.confirm()

@@ -96,7 +96,7 @@ func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 func (w *wire) fill(p []byte) (int, error) {
 	if !w.heardAt.IsZero() { // the CONNACK has a timeout of its own
-		_ = w.Conn.SetReadDeadline(time.Now().Add(w.patience))
+		_ = w.SetReadDeadline(time.Now().Add(w.patience))
 	}
 	if err := w.err(); err != nil {
 		return 0, err

@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/rfid-agent/rfid-agent/internal/userfile"
 )
@@ -19,6 +20,7 @@ type TLS struct {
 
 // Config reads the files, for a connection to a host.
 func (t TLS) Config(host string) (c *tls.Config, err error) {
+	host, _, _ = strings.Cut(host, "%") // a certificate names no zone
 	// Servers on Windows, such as IoT Hub's for WebSocket, renegotiate to ask for a client certificate.
 	c = &tls.Config{ServerName: cmp.Or(t.ServerName, host), NextProtos: t.ALPN, Renegotiation: tls.RenegotiateOnceAsClient}
 	if t.CAFile != "" {
