@@ -66,8 +66,7 @@ func TestOnRabbitMQ(t *testing.T) {
 		"TestExpiredCommandNeverRuns", "TestResponseTopicAndCorrelation", "TestDoctorWritesAReport", "TestCommandDoesNotRunAfterSendHasGivenUp/5",
 		// These need retained messages on a wildcard subscription.
 		"TestRetainedCommandNeverRuns", "TestStatusIsRetained", "TestSIGTERMStopsInventory", "TestHomeAssistantDiscovery",
-		"TestReaderComesBackByItself", "TestTheEncodingGuide",
-		"TestNeitherOutputHoldsUpTheOther") // whose spool is too small for so slow a broker
+		"TestReaderComesBackByItself", "TestTheEncodingGuide")
 }
 
 func TestTheMainJobOverALinkThatKeepsDropping(t *testing.T) {

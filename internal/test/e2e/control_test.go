@@ -67,7 +67,7 @@ func TestALogThatStallsOrEndsCostsNeitherReadsNorCommands(t *testing.T) {
 	fifo := filepath.Join(s.dir, "log")
 	must(t, syscall.Mkfifo(fifo, 0o600))
 	log := orPanic(os.OpenFile(fifo, os.O_RDWR, 0))
-	s.agent = launch(t, nil, "/bin/sh", "-c", `exec "$0" run -c "$1" 2>"$2"`, binary, s.config(), fifo)
+	s.agent = launch(t, s.env, "/bin/sh", "-c", `exec "$0" run -c "$1" 2>"$2"`, binary, s.config(), fifo)
 	s.event("rfe", event.ReaderOnline, "")
 	for n := range 500 { // their audit lines are twice what a pipe holds
 		s.publish("rfe", "get_present", fmt.Sprintf("%0128d", n), "")

@@ -160,8 +160,8 @@ func TestNeitherOutputHoldsUpTheOther(t *testing.T) {
 	r := s.onTCP("rfe", `dedupe = "0s"`)
 	s.run()
 	reads := 0
-	for ; s.metric("rfid_webhook_events_dropped_total") == 0; reads += 100 {
-		s.event("rfe", event.TagRead, r.reportMany(100)[99])
+	for ; s.metric("rfid_webhook_events_dropped_total") == 0; reads += 20 { // few enough for the broker's spool to hold them all
+		s.event("rfe", event.TagRead, r.reportMany(20)[19])
 	}
 	s.readiness(http.StatusServiceUnavailable, "a redirect is not followed")
 	s.metricIs(0, "rfid_spool_events")
