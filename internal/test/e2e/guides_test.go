@@ -40,7 +40,7 @@ func guideSite(t *testing.T, name string, nth int) (*site, map[string]*reader) {
 	}
 	path := filepath.Join(s.dir, "config.toml")
 	must(t, os.WriteFile(path, text, 0o600))
-	s.agent = launch(t, env, binary, "run", "-c", path)
+	s.agent = launch(t, append(env, s.env...), binary, "run", "-c", path)
 	s.page = s.agent.logs("started").Page
 	s.status("", envelope.Online)
 	for _, reader := range slices.Sorted(maps.Keys(simulators)) {
