@@ -73,7 +73,7 @@ func TestDemo(t *testing.T) {
 	served = append(served, names(`(?m)^(rfid_exporter_\w+|rfid_agent_up|rfid_agent_duplicate|rfid_metrics_\w+)`, exported)...)
 	served = append(served, names(`# TYPE (rfid_webhook_\w+)`, webhookPage)...)
 	slices.Sort(served)
-	same(t, "metrics and their docs", served, names("`(rfid_\\w+)`", read(t, "../docs/metrics.md")))
+	same(t, "metrics and their docs", served, names("`(rfid_\\w+)`", read(t, "../docs/reference/metrics.md")))
 	for _, name := range names(`(rfid_\w+)`, read(t, "prometheus/alerts.yml")) {
 		if !slices.Contains(served, name) {
 			t.Errorf("an alert uses %s, which the agent does not serve", name)

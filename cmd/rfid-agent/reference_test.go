@@ -17,7 +17,7 @@ status 0 if it worked, 2 if its arguments or the config are wrong, and 1 if anyt
 `
 
 func TestTheCommandLineReferenceIsCurrent(t *testing.T) {
-	const path = "../../docs/cli.md"
+	const path = "../../docs/reference/cli.md"
 	var page strings.Builder
 	page.WriteString(referenceHead)
 	for _, cmd := range rootCommand().Commands() {
@@ -40,6 +40,6 @@ func TestTheCommandLineReferenceIsCurrent(t *testing.T) {
 		}
 	}
 	if saved, _ := os.ReadFile(path); string(saved) != page.String() {
-		t.Error("docs/cli.md is stale: run go test ./cmd/rfid-agent -update")
+		t.Error("docs/reference/cli.md is stale: run go test ./cmd/rfid-agent -update")
 	}
 }

@@ -2,7 +2,7 @@
 
 // Bench measures the built agent from a reader's bytes to an MQTT subscriber, beside a Node-RED
 // flow and a publisher of ready-made packets (the ceiling). "bench soak" looks for leaks and losses.
-// docs/performance.md gives the method.
+// docs/reference/performance.md gives the method.
 package main
 
 import (

@@ -1,5 +1,5 @@
 // Package fleet carries metrics from agents that Prometheus cannot reach. An agent publishes a report,
-// and an Exporter serves the reports of all agents. docs/fleet.md gives the format and the limits.
+// and an Exporter serves the reports of all agents. docs/guides/fleet.md gives the format and the limits.
 package fleet
 
 import (

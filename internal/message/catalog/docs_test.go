@@ -16,7 +16,7 @@ import (
 var update = flag.Bool("update", false, "rewrite the generated parts of the docs")
 
 func TestGeneratedDocsAreCurrent(t *testing.T) {
-	current(t, "configuration.md", func(page string) string {
+	current(t, "reference/configuration.md", func(page string) string {
 		page = splice(t, page, "keys", catalog.KeyTable("Key", reflect.TypeFor[config.Config]()))
 		return splice(t, page, "reader-keys", catalog.KeyTable("Key", reflect.TypeFor[config.Reader]()))
 	})
@@ -25,7 +25,7 @@ func TestGeneratedDocsAreCurrent(t *testing.T) {
 		if p.OnBus() {
 			own = append(own, reflect.TypeFor[config.Bus]())
 		}
-		current(t, "commands/"+p.Name+".md", func(string) string { return catalog.Markdown(p) })
+		current(t, "reference/commands/"+p.Name+".md", func(string) string { return catalog.Markdown(p) })
 		current(t, "readers/"+p.Name+".md", func(page string) string {
 			return splice(t, splice(t, page, "keys", catalog.KeyTable("Key", own...)), "codes", catalog.CodeTable(p))
 		})

@@ -62,7 +62,7 @@ func Text(p *readers.Protocol) string {
 func Markdown(p *readers.Protocol) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "# Commands of protocol `%s`\n\n", p.Name)
-	fmt.Fprintf(&b, "Generated from the declarations. See [commands](../commands.md) for how to send one, and [the reader's page](../readers/%s.md).\n", p.Name)
+	fmt.Fprintf(&b, "Generated from the declarations. See [commands](../commands.md) for how to send one, and [the reader's page](../../readers/%s.md).\n", p.Name)
 	for _, c := range Commands(p) {
 		fmt.Fprintf(&b, "\n## %s\n\n%s Level: %s.\n", c.Name, c.Summary, c.Level)
 		if table := KeyTable("Argument", c.Args); table != "" {

@@ -1,4 +1,4 @@
-// Package native is the profile with the agent's own topics, which docs/events.md describes.
+// Package native is the profile with the agent's own topics, which docs/reference/events.md describes.
 package native
 
 import (

@@ -193,10 +193,10 @@ func Login(t testing.TB, user, password string, others ...string) string {
 	return "allow_anonymous false\npassword_file " + path
 }
 
-// DocumentedACL returns the ACL that docs/brokers.md recommends. It is for tests three folders below the root.
+// DocumentedACL returns the ACL that docs/platforms/brokers.md recommends. It is for tests three folders below the root.
 func DocumentedACL(t testing.TB) string {
 	t.Helper()
-	page, err := os.ReadFile("../../../docs/brokers.md")
+	page, err := os.ReadFile("../../../docs/platforms/brokers.md")
 	must(t, err)
 	_, acl, _ := strings.Cut(string(page), "# acl_file\n")
 	acl, _, _ = strings.Cut(acl, "```")
