@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -88,7 +89,7 @@ func TestARelease(t *testing.T) {
 			t.Fatal(err)
 		}
 		run(t, exec.Command("tar", "-C", dir, "-xzf", filepath.Join(dir, strings.TrimPrefix(manifest.Layers[0].Digest, "sha256:"))))
-		words := append(emulator, dir+"/usr/bin/rfid-agent", "demo", "--duration=15s", "--mqtt-listen=127.0.0.1:0", "--http-listen=127.0.0.1:0")
+		words := slices.Concat(emulator, []string{dir + "/usr/bin/rfid-agent", "demo", "--duration=15s", "--mqtt-listen=127.0.0.1:0", "--http-listen=127.0.0.1:0"})
 		demo := exec.Command(words[0], words[1:]...)
 		demo.Env = append(os.Environ(), "TMPDIR="+dir+"/tmp")
 		if out, err := demo.CombinedOutput(); err != nil || !regexp.MustCompile(`demo/portal +tag\.read`).Match(out) {

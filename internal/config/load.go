@@ -61,7 +61,7 @@ func Parse(file string, text []byte, environ []string, protocols ...*readers.Pro
 	}
 	l.doubtValues("", k.Raw())
 	c := l.build(k.Raw())
-	c.Warnings = append(guess, l.warnings...)
+	c.Warnings = slices.Concat(guess, l.warnings)
 	if file != "" && len(bytes.TrimSpace(text)) == 0 && len(c.Readers) == 0 { // a reload would remove every reader
 		return nil, fmt.Errorf("%s: is empty; start from config.example.toml", file)
 	}

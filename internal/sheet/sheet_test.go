@@ -9,7 +9,7 @@ func TestCellsStayTextAndReadBack(t *testing.T) {
 		"3000E200":                 `="3000E200"`,
 		"1/2":                      `="1/2"`,
 		"=1+1":                     "'=1+1",
-		" @SUM(A1)":                "' @SUM(A1)",
+		"\t@SUM(A1)":               "'\t@SUM(A1)",
 		"-5":                       "'-5",
 		`="1"`:                     `'="1"`,
 		"'tis":                     "''tis",
