@@ -3,7 +3,7 @@ package presence
 import "hash/maphash"
 
 // index finds a tag by its id. It is a hash table that links the tags of a bucket through tag.next,
-// because a map in which tags come and go takes a third of a full Tracker's memory.
+// because a map in which tags come and go takes much more memory.
 type index struct {
 	seed    maphash.Seed
 	buckets []*node[tag] // at least as many as there are tags, and a power of two
