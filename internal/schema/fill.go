@@ -127,9 +127,11 @@ func (f Field) Convert(text string) any {
 	switch kind := f.Kind(); {
 	case f.Type.Kind() == reflect.Interface:
 		return Untyped(text)
-	case kind == Integer:
+	case kind == Integer, kind == Number: // alike, since one protocol may take fractions where another does not
 		if n, err := parseInteger(trimmed); err == nil {
 			return n
+		} else if value, err := ParseJSON([]byte(text)); err == nil {
+			return value
 		}
 	case kind == Bool:
 		if b, err := strconv.ParseBool(strings.ToLower(trimmed)); err == nil {
@@ -141,7 +143,7 @@ func (f Field) Convert(text string) any {
 			items = append(items, f.Item().Convert(strings.TrimSpace(item)))
 		}
 		return items
-	case kind >= Number:
+	case kind > Number:
 		if value, err := ParseJSON([]byte(text)); err == nil {
 			return value
 		}

@@ -53,9 +53,11 @@ func TestRows(t *testing.T) {
 func TestArgumentsTakeTheirDeclaredTypes(t *testing.T) {
 	for words, want := range map[string]string{
 		"write_tag tag=1234 offset=0x10 data=0011 other=1": `{"data":"0011","offset":16,"other":"1","tag":"1234"}`,
-		"set_gpio pins=1,2":                        `{"pins":[1,2]}`,
-		"set_output on=true duration=1s":           `{"duration":"1s","on":true}`,
-		`read_multiple parts=[{"length":2}] a=b=c`: `{"a":"b=c","parts":[{"length":2}]}`,
+		"set_radio power_dbm=0x14":                         `{"power_dbm":20}`,
+		"set_radio power_dbm=20.5":                         `{"power_dbm":20.5}`,
+		"set_gpio pins=1,2":                                `{"pins":[1,2]}`,
+		"set_output on=true duration=1s":                   `{"duration":"1s","on":true}`,
+		`read_multiple parts=[{"length":2}] a=b=c`:         `{"a":"b=c","parts":[{"length":2}]}`,
 	} {
 		fields := strings.Fields(words)
 		if args, err := Arguments(fields[0], fields[1:]); err != nil || string(envelope.JSON(args)) != want {

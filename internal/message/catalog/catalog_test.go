@@ -16,6 +16,14 @@ import (
 	"github.com/rfid-agent/rfid-agent/readers"
 )
 
+// typedAs returns the same kind for those that Field.Convert treats alike.
+func typedAs(kind schema.Kind) schema.Kind {
+	if kind == schema.Number {
+		return schema.Integer
+	}
+	return max(kind, schema.Duration)
+}
+
 func TestDeclarationsAreSound(t *testing.T) {
 	snake, secret := regexp.MustCompile(`^[a-z][a-z0-9_]*$`), regexp.MustCompile(`^(password|key|pin)$`)
 	kinds := map[string]schema.Kind{}
@@ -27,7 +35,7 @@ func TestDeclarationsAreSound(t *testing.T) {
 			}
 			for _, k := range keys(c.Args, c.Name+" ") {
 				// The send command types a value by its command and key alone.
-				if kind, seen := kinds[k.path]; seen && max(kind, schema.Duration) != max(k.Kind(), schema.Duration) {
+				if kind, seen := kinds[k.path]; seen && typedAs(kind) != typedAs(k.Kind()) {
 					t.Errorf("%s: %s has another type in another protocol", p.Name, k.path)
 				}
 				if kinds[k.path] = k.Kind(); !snake.MatchString(k.Name) || secret.MatchString(k.Name) && k.Kind() <= schema.Hex && !k.Secret {
