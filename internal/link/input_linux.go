@@ -90,7 +90,7 @@ func (p *inputPort) Read(b []byte) (int, error) {
 		}
 	}
 	if err != nil {
-		err = fmt.Errorf("%s went away: %w", p.Name(), err)
+		err = fmt.Errorf("%s went away: %w", p.Name(), cmp.Or(errors.Unwrap(err), err))
 	}
 	return copy(b, text), err
 }

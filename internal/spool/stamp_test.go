@@ -30,8 +30,9 @@ func TestStampsAreTheTimeMovedOnForEachReader(t *testing.T) {
 		for _, name := range []output.Stream{"dock/tags", "door/tags", "dock/presence", "location", "dock/tags"} {
 			r.Append(name, nil)
 		}
-		r.Append(tagStream, make([]byte, maxRecord)) // makes a gap event
 		taken := r.take(5)
+		r.Append(tagStream, make([]byte, maxRecord)) // a gap event could overtake those
+		taken = append(taken, r.take(1)...)          // it is made once a reader asks
 		pass(time.Second)
 		r.Append(tagStream, nil)
 		want := []int64{start, start, start + 1, start, start + 2, start + 1, start + 1000}

@@ -27,7 +27,10 @@ func TestGeneratedDocsAreCurrent(t *testing.T) {
 		}
 		current(t, "reference/commands/"+p.Name+".md", func(string) string { return catalog.Markdown(p) })
 		current(t, "readers/"+p.Name+".md", func(page string) string {
-			return splice(t, splice(t, page, "keys", catalog.KeyTable("Key", own...)), "codes", catalog.CodeTable(p))
+			if page = splice(t, page, "keys", catalog.KeyTable("Key", own...)); p.Passive { // it has no codes
+				return page
+			}
+			return splice(t, page, "codes", catalog.CodeTable(p))
 		})
 	}
 }
