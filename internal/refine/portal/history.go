@@ -9,11 +9,12 @@ import (
 )
 
 const (
-	singleSamples   = 32                     // a visit's first reads are each a sample
-	widestSample    = 400 * time.Millisecond // later ones share one with their neighbours
-	widestSmoothing = time.Second
-	mostSamples     = 256 // past it the oldest is dropped: 50 s or more
+	singleSamples = 32                     // a visit's first reads are each a sample
+	widestSample  = 400 * time.Millisecond // later ones share one with their neighbours
+	mostSamples   = 256                    // past it the oldest is dropped: 50 s or more
 )
+
+const narrowestSmoothing, widestSmoothing = 200 * time.Millisecond, time.Second
 
 // silence is the level of a side that gives no dBm, or does not hear the tag.
 var silence = math.Inf(-1)
@@ -62,7 +63,7 @@ func (s sample) hasDBm() bool { return float64(s.dBm) != silence }
 // smoothed returns a copy in which each sample is averaged with those of its side that are near in time.
 // A brief visit is smoothed less, or its peaks would run together.
 func (h history) smoothed(space history) history {
-	reach := min(h.span()/3, widestSmoothing)
+	reach := min(narrowestSmoothing+h.span()/6, widestSmoothing)
 	for i, s := range h {
 		var sum, weights float32
 		for _, step := range [...]int{-1, 1} {

@@ -60,6 +60,22 @@ func TestWalks(t *testing.T) {
 	}
 }
 
+// Its peaks are so narrow that too much smoothing would flatten them.
+func TestABriskWalkIsFound(t *testing.T) {
+	t.Parallel()
+	right, _ := score(t, "3 s, at 10 reads a second", 500, func(r random) (reads []read) {
+		for at := r.between(0, 0.1); at < 3; at += 0.1 {
+			for side, beside := range []float64{0.75, 2.25} {
+				reads = append(reads, read{at: at, side: side, dBm: -60 + rounded((at-beside)/0.5, 23) + 3*r.NormFloat64()})
+			}
+		}
+		return reads
+	})
+	if right < 99.5 {
+		t.Error("too few")
+	}
+}
+
 func wantFewPasses(t *testing.T, name string, percent float64, visits int, visit func(random) []read) {
 	t.Helper()
 	if one, other := score(t, name, visits, visit); one+other > percent {
